@@ -1,0 +1,125 @@
+//! The embedded store, shared by the processes of one machine.
+
+mod socket;
+
+use std::fs::{File, TryLockError};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use async_trait::async_trait;
+use parking_lot::Mutex;
+use tokio::net::UnixStream;
+use tokio::time::{Instant, sleep};
+
+use crate::call::{Answer, Call, Relay};
+use crate::{EmbeddedStore, ErrorKind, Result, StoreError};
+
+/// How long to wait for a process that holds the file but is not serving it, as during a repair.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+/// The embedded store of a data folder, whichever process has it open.
+///
+/// The first process opens the file and serves it to the others over a socket.
+/// When it ends, however it ends, the next one to make a call takes its place.
+pub struct LocalStore {
+    folder: PathBuf,
+    owner: OnceLock<Owner>,
+    idle: Mutex<Vec<UnixStream>>,
+}
+
+/// Fields drop in order, so the lock outlasts the open file.
+struct Owner {
+    _listener: socket::Listener,
+    store: Arc<EmbeddedStore>,
+    _lock: File,
+}
+
+enum Route<'a> {
+    Direct(&'a EmbeddedStore),
+    Socket(UnixStream),
+}
+
+impl LocalStore {
+    /// Opens the store in `folder`, creating both if need be.
+    pub async fn open(folder: &Path) -> Result<Self> {
+        std::fs::create_dir_all(folder)?;
+        let store = Self { folder: folder.to_owned(), owner: OnceLock::new(), idle: Mutex::default() };
+        store.route().await?;
+        Ok(store)
+    }
+
+    /// Whether `folder` holds a store.
+    pub fn exists(folder: &Path) -> bool {
+        folder.join("store.redb").exists()
+    }
+
+    async fn route(&self) -> Result<Route<'_>> {
+        if let Some(owner) = self.owner.get() {
+            return Ok(Route::Direct(&owner.store));
+        }
+        if let Some(stream) = self.idle.lock().pop() {
+            return Ok(Route::Socket(stream));
+        }
+        let deadline = Instant::now() + PATIENCE;
+        while Instant::now() < deadline {
+            if let Some(owner) = self.try_to_own()? {
+                return Ok(Route::Direct(&owner.store));
+            }
+            match socket::connect(&self.folder).await {
+                Ok(stream) => return Ok(Route::Socket(stream)),
+                Err(error) if error.kind() == std::io::ErrorKind::PermissionDenied => {
+                    return Err(error.into());
+                }
+                Err(_) => sleep(Duration::from_millis(20)).await,
+            }
+        }
+        let cause = format!("another process holds {} and does not answer", self.folder.display());
+        Err(StoreError::new(ErrorKind::Unavailable, cause))
+    }
+
+    fn try_to_own(&self) -> Result<Option<&Owner>> {
+        let lock = File::options().create(true).append(true).open(self.folder.join("store.lock"))?;
+        match lock.try_lock() {
+            Err(TryLockError::WouldBlock) => return Ok(self.owner.get()),
+            Err(TryLockError::Error(error)) => return Err(error.into()),
+            Ok(()) => {}
+        }
+        let store = Arc::new(EmbeddedStore::open(&self.folder.join("store.redb"))?);
+        File::open(&self.folder)?.sync_all()?;
+        let listener = socket::Listener::start(&self.folder, &store)?;
+        Ok(Some(self.owner.get_or_init(|| Owner { _listener: listener, store, _lock: lock })))
+    }
+}
+
+#[async_trait]
+impl Relay for LocalStore {
+    async fn relay(&self, call: Call) -> Result<Answer> {
+        let mut tries_left = 5;
+        loop {
+            let mut stream = match self.route().await? {
+                Route::Direct(store) => return call.run(store).await,
+                Route::Socket(stream) => stream,
+            };
+            match socket::ask(&mut stream, &call).await {
+                Ok(answer) => {
+                    self.idle.lock().push(stream);
+                    return answer;
+                }
+                Err(error) => {
+                    self.idle.lock().clear();
+                    // A repeated conditional write could lose to its own first try and say "no".
+                    // One that found the socket closed was never sent.
+                    let unsent = error.kind() == std::io::ErrorKind::BrokenPipe;
+                    if tries_left == 0 || (matches!(call, Call::WriteIf(..)) && !unsent) {
+                        return Err(StoreError::new(
+                            ErrorKind::Unavailable,
+                            "the process that held it has gone",
+                        ));
+                    }
+                    tries_left -= 1;
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! Files in a folder of this machine.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::ops::Range;
+use std::os::unix::fs::{FileExt, PermissionsExt};
+use std::path::Path;
+
+use bytes::Bytes;
+
+/// Unfinished files have this prefix, and are never listed.
+const UNFINISHED: &str = ".unfinished-";
+
+pub(super) fn unless_missing<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    use io::ErrorKind::{InvalidFilename, IsADirectory, NotADirectory, NotFound};
+    match result {
+        Err(error) if matches!(error.kind(), NotFound | NotADirectory | IsADirectory | InvalidFilename) => {
+            Ok(None)
+        }
+        other => other.map(Some),
+    }
+}
+
+pub(super) fn read_range(path: &Path, range: Range<u64>) -> io::Result<(Bytes, u64)> {
+    let file = File::open(path)?;
+    let size = file.metadata()?.len();
+    let mut bytes = vec![0; range.end.min(size).saturating_sub(range.start) as usize];
+    file.read_exact_at(&mut bytes, range.start)?;
+    Ok((bytes.into(), size))
+}
+
+/// Writes beside the file, flushes, and renames: a crash leaves the whole file or none.
+pub(super) fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let folder = path.parent().ok_or(io::ErrorKind::InvalidInput)?;
+    create_folder(folder)?;
+    let readable = fs::Permissions::from_mode(0o666);
+    let mut file = tempfile::Builder::new().prefix(UNFINISHED).permissions(readable).tempfile_in(folder)?;
+    file.as_file_mut().write_all(bytes)?;
+    file.as_file().sync_data()?;
+    file.persist(path)?;
+    File::open(folder)?.sync_all()
+}
+
+fn create_folder(folder: &Path) -> io::Result<()> {
+    if let (false, Some(parent)) = (folder.is_dir(), folder.parent()) {
+        create_folder(parent)?;
+        fs::create_dir_all(folder)?;
+        File::open(parent)?.sync_all()?;
+    }
+    Ok(())
+}
+
+/// Adds up to `limit` names of files below `folder` to `names`.
+pub(super) fn list(folder: &Path, prefix: &str, limit: usize, names: &mut Vec<String>) -> io::Result<()> {
+    for entry in unless_missing(fs::read_dir(folder))?.into_iter().flatten() {
+        let entry = entry?;
+        let name = entry.file_name().to_string_lossy().into_owned();
+        if names.len() >= limit {
+            break;
+        } else if entry.path().is_dir() {
+            list(&entry.path(), &format!("{prefix}{name}/"), limit, names)?;
+        } else if !name.starts_with(UNFINISHED) {
+            names.push(format!("{prefix}{name}"));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,120 @@
+//! Neuroglancer's `compressed_segmentation` encoding, for one channel.
+//!
+//! A file is little-endian 32-bit words. The first is the channel's offset; the others count from there.
+//! Each block has two header words: its table's offset (24 bits) with the bits per voxel (8), and its
+//! voxels' offset. A voxel is an index into the table. Blocks at the edge are stored at full size.
+
+use crate::{Labels, VoxelBox, grid_positions};
+
+/// The blocks of a chunk, as whole boxes that may reach beyond it.
+fn blocks(chunk: VoxelBox, size: [i64; 3]) -> impl Iterator<Item = VoxelBox> {
+    grid_positions(chunk.cells(chunk.min, size)).map(move |block| VoxelBox::of_cell(block, chunk.min, size))
+}
+
+/// For each row of a block that lies in the chunk: its place in the block and in the chunk, and its length.
+fn rows(block: VoxelBox, chunk: VoxelBox) -> impl Iterator<Item = (usize, usize, usize)> {
+    let ([width, height, depth], [block_x, block_y, _]) = (block.intersect(&chunk).shape(), block.shape());
+    let [chunk_x, chunk_y, _] = chunk.shape();
+    let [x0, y0, z0] = std::array::from_fn(|axis| (block.min[axis] - chunk.min[axis]) as usize);
+    (0..depth).flat_map(move |z| {
+        (0..height)
+            .map(move |y| (block_x * (y + block_y * z), x0 + chunk_x * (y0 + y + chunk_y * (z0 + z)), width))
+    })
+}
+
+/// `None` if the bytes are not such a chunk. A label takes `label_words` words: 1 or 2.
+pub(super) fn decode(
+    bytes: &[u8],
+    bounds: VoxelBox,
+    block_size: [i64; 3],
+    label_words: usize,
+) -> Option<Labels> {
+    let words: Vec<u32> = bytes.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)).collect();
+    let channel = words.get(*words.first()? as usize..)?;
+    let mut labels = Labels::background(bounds);
+    for (number, block) in blocks(bounds, block_size).enumerate() {
+        let &[table, voxels] = channel.get(2 * number..)?.first_chunk()?;
+        let bits = (table >> 24) as usize;
+        let table = channel.get((table & 0xff_ffff) as usize..)?;
+        let label = |index: usize| match label_words {
+            1 => table.get(index).map(|&low| u64::from(low)),
+            _ => table
+                .get(2 * index..)?
+                .first_chunk()
+                .map(|&[low, high]| u64::from(high) << 32 | u64::from(low)),
+        };
+        if !matches!(bits, 0 | 1 | 2 | 4 | 8 | 16 | 32) {
+            return None;
+        }
+        for (in_block, in_chunk, length) in rows(block, bounds) {
+            let row = &mut labels.values[in_chunk..in_chunk + length];
+            if bits == 0 {
+                row.fill(label(0)?);
+                continue;
+            }
+            for (x, value) in row.iter_mut().enumerate() {
+                let bit = (in_block + x) * bits;
+                let word = channel.get(voxels as usize + bit / 32)?;
+                *value = label((word >> (bit % 32) & u32::MAX >> (32 - bits)) as usize)?;
+            }
+        }
+    }
+    Some(labels)
+}
+
+/// Encodes 64-bit labels. `None` if the chunk is too varied for the format's 24-bit offsets.
+pub(super) fn encode(labels: &Labels, block_size: [i64; 3]) -> Option<Vec<u8>> {
+    let mut channel = vec![0u32; 2 * blocks(labels.bounds, block_size).count()];
+    for (number, block) in blocks(labels.bounds, block_size).enumerate() {
+        let voxels = || {
+            rows(block, labels.bounds)
+                .flat_map(|(in_block, at, length)| (in_block..).zip(&labels.values[at..at + length]))
+        };
+        let mut table: Vec<u64> = voxels().map(|(_, &label)| label).collect();
+        table.dedup();
+        table.sort_unstable();
+        table.dedup();
+        let bits = [0, 1, 2, 4, 8, 16].into_iter().find(|&bits| table.len() <= 1 << bits).unwrap_or(32);
+        let start = channel.len();
+        channel.resize(start + (bits * block.shape().iter().product::<usize>()).div_ceil(32), 0);
+        for (place, label) in voxels().filter(|_| bits > 0) {
+            channel[start + place * bits / 32] |=
+                (table.partition_point(|other| other < label) as u32) << (place * bits % 32);
+        }
+        channel[2 * number] =
+            u32::try_from(channel.len()).ok().filter(|&at| at < 1 << 24)? | (bits as u32) << 24;
+        channel[2 * number + 1] = start as u32;
+        channel.extend(table.iter().flat_map(|&label| [label as u32, (label >> 32) as u32]));
+    }
+    Some(std::iter::once(1).chain(channel).flat_map(u32::to_le_bytes).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn random_chunk(rng: &mut fastrand::Rng) -> Labels {
+        let mut labels = Labels::background(VoxelBox { min: [-3, 5, 0], max: [rng.i64(-2..20), 22, 9] });
+        let variety = rng.u64(1..600);
+        labels.values.fill_with(|| rng.u64(..variety) << 31);
+        labels
+    }
+
+    #[test]
+    fn chunks_survive_a_round_trip() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..50 {
+            let labels = random_chunk(&mut rng);
+            assert_eq!(decode(&encode(&labels, [8; 3]).unwrap(), labels.bounds, [8; 3], 2), Some(labels));
+        }
+    }
+
+    #[test]
+    fn a_truncated_chunk_is_refused() {
+        let labels = random_chunk(&mut fastrand::Rng::with_seed(2));
+        let bytes = encode(&labels, [8; 3]).unwrap();
+        for length in (0..bytes.len()).step_by(37) {
+            assert_eq!(decode(&bytes[..length], labels.bounds, [8; 3], 2), None);
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! One scale of a precomputed volume, as its `info` file describes it.
+
+use serde::Deserialize;
+
+use super::sharded::Sharding;
+use crate::{Resolution, VoxelBox, VoxelPos};
+
+/// The volume at one resolution.
+#[derive(Clone, Debug, Deserialize)]
+pub struct Scale {
+    /// The folder that holds its chunks.
+    pub key: String,
+    /// The size of its voxels.
+    pub resolution: Resolution,
+    size: [i64; 3],
+    #[serde(default)]
+    voxel_offset: VoxelPos,
+    chunk_sizes: Vec<[i64; 3]>,
+    pub(super) encoding: String,
+    #[serde(rename = "compressed_segmentation_block_size")]
+    pub(super) block_size: Option<[i64; 3]>,
+    pub(super) sharding: Option<Sharding>,
+}
+
+impl Scale {
+    /// Its voxels.
+    pub fn bounds(&self) -> VoxelBox {
+        VoxelBox::of_cell([0; 3], self.voxel_offset, self.size)
+    }
+
+    /// The positions of the stored chunks that hold any of `voxels`.
+    pub fn chunks_in(&self, voxels: &VoxelBox) -> VoxelBox {
+        let inside = voxels.intersect(&self.bounds());
+        match inside.is_empty() {
+            true => VoxelBox { min: [0; 3], max: [0; 3] },
+            false => inside.cells(self.voxel_offset, self.chunk_sizes[0]),
+        }
+    }
+
+    /// The voxels of a stored chunk.
+    pub fn chunk_bounds(&self, position: [i64; 3]) -> VoxelBox {
+        VoxelBox::of_cell(position, self.voxel_offset, self.chunk_sizes[0]).intersect(&self.bounds())
+    }
+
+    /// What makes this scale unusable, if anything.
+    pub(super) fn fault(&self) -> Option<&'static str> {
+        let is_block = |size: &[i64; 3]| {
+            size.iter().all(|side| (1..1 << 20).contains(side)) && size.iter().product::<i64>() <= 1 << 28
+        };
+        if !self.resolution.0.iter().all(|size| (1e-3..1e9).contains(size)) {
+            Some("a resolution that is not a positive number of nanometres")
+        } else if !self.size.iter().all(|side| (1..1 << 31).contains(side)) {
+            Some("a size that is not from 1 to 2^31")
+        } else if self.voxel_offset.iter().any(|at| at.unsigned_abs() > 1 << 31) {
+            Some("an offset beyond 2^31")
+        } else if !self.chunk_sizes.first().is_some_and(is_block) {
+            Some("a chunk size that is missing, empty or above 2^28 voxels")
+        } else if self.encoding == "compressed_segmentation"
+            && !self.block_size.as_ref().is_some_and(is_block)
+        {
+            Some("no usable compressed_segmentation_block_size")
+        } else if self.key.is_empty()
+            || self.key.starts_with('/')
+            || self.key.split('/').any(|part| part == "..")
+        {
+            Some("a key outside its folder")
+        } else if self.sharding.as_ref().is_some_and(|sharding| !sharding.is_sane()) {
+            Some("impossible sharding")
+        } else {
+            None
+        }
+    }
+}
