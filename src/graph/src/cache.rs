@@ -1,0 +1,55 @@
+//! One cache for all tables, of facts that never change.
+
+use std::any::Any;
+use std::sync::Arc;
+
+/// What an entry holds, which fixes its type.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Shelf {
+    ChunkIndex,
+    KnownEdges,
+    Nodes,
+    Operation,
+    Parents,
+}
+
+/// A value that knows roughly how much memory it holds.
+pub(crate) trait Cached: Any + Send + Sync {
+    const SHELF: Shelf;
+
+    fn heap_bytes(&self) -> usize;
+}
+
+type Key = (u32, Shelf, u64);
+type Entry = (Arc<dyn Any + Send + Sync>, u64);
+
+const BYTES_PER_ENTRY: usize = 160;
+
+#[derive(Clone)]
+struct ByBytes;
+
+impl quick_cache::Weighter<Key, Entry> for ByBytes {
+    fn weight(&self, _: &Key, entry: &Entry) -> u64 {
+        entry.1
+    }
+}
+
+pub(crate) struct Cache(quick_cache::sync::Cache<Key, Entry, ByBytes, foldhash::fast::FixedState>);
+
+impl Cache {
+    pub(crate) fn new(bytes: u64) -> Self {
+        let entries = (bytes / 16_384).max(16) as usize;
+        Self(quick_cache::sync::Cache::with(entries, bytes, ByBytes, Default::default(), Default::default()))
+    }
+
+    pub(crate) fn get<T: Cached>(&self, table: u32, id: u64) -> Option<Arc<T>> {
+        self.0.get(&(table, T::SHELF, id))?.0.downcast().ok()
+    }
+
+    pub(crate) fn insert<T: Cached>(&self, table: u32, id: u64, value: T) -> Arc<T> {
+        let bytes = (BYTES_PER_ENTRY + size_of::<T>() + value.heap_bytes()) as u64;
+        let value = Arc::new(value);
+        self.0.insert((table, T::SHELF, id), (value.clone(), bytes));
+        value
+    }
+}

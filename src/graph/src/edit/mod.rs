@@ -1,0 +1,141 @@
+//! Edits. Each kind chooses which edges change; the rest is shared.
+
+mod cut;
+mod flow;
+mod merge;
+mod rebuild;
+mod split;
+mod undo;
+
+use std::array::from_fn;
+use std::sync::Arc;
+
+pub use merge::MergeOptions;
+pub(crate) use rebuild::Rebuilt;
+pub use split::SplitPreview;
+use store::Timestamp;
+use volume::VoxelBox;
+
+use crate::collections::{Map, distinct};
+use crate::commit::{Patience, Turn};
+use crate::read::Region;
+use crate::{Action, Click, Edge, Error, Event, Graph, NodeId, Operation, Result, SupervoxelId, UserId};
+
+/// The box of an edit reaches this many voxels beyond its clicks.
+const MARGIN: [i64; 3] = [240, 240, 24];
+
+/// The edges that an edit changes, in the trees that hold their ends.
+pub(crate) struct Plan {
+    pub(crate) region: Region,
+    /// Inactive so far.
+    pub(crate) added: Vec<Edge>,
+    /// Active so far.
+    pub(crate) removed: Vec<Edge>,
+    /// One of `added` that no edge file has.
+    pub(crate) invented: Option<Edge>,
+}
+
+enum Decision {
+    Apply(Plan),
+    NothingToDo,
+    /// The edit turns out to concern other supervoxels.
+    Locate(Vec<SupervoxelId>),
+}
+
+/// The current roots of the supervoxels that an edit is about.
+struct Located {
+    root_of: Map<SupervoxelId, NodeId>,
+    /// Sorted.
+    roots: Vec<NodeId>,
+    locks: Vec<(NodeId, Event)>,
+}
+
+fn supervoxels_of(clicks: &[Click]) -> Vec<SupervoxelId> {
+    clicks.iter().map(|click| click.supervoxel).collect()
+}
+
+fn ends_of(edges: &[Edge]) -> Vec<SupervoxelId> {
+    distinct(edges.iter().flat_map(|edge| edge.ends()))
+}
+
+impl Graph {
+    /// How far beyond its clicks, in voxels, an edit looks.
+    pub const EDIT_MARGIN: [i64; 3] = MARGIN;
+
+    /// The trees of `roots` in the box of the clicks.
+    async fn region_near(&self, roots: &[NodeId], clicks: &[Click]) -> Result<Region> {
+        // Scripts name a supervoxel with any position. One that is nowhere near counts as the middle of its chunk.
+        let place = |click: &Click| {
+            let chunk = self.layout().voxels_of(self.layout().chunk_of(click.supervoxel));
+            if chunk.grow(MARGIN).contains(click.voxel) {
+                click.voxel
+            } else {
+                from_fn(|axis| chunk.min[axis].midpoint(chunk.max[axis]))
+            }
+        };
+        let boxes = clicks.iter().map(|click| VoxelBox::of_voxel(place(click)).grow(MARGIN));
+        let hull = boxes.reduce(|a, b| VoxelBox {
+            min: from_fn(|axis| a.min[axis].min(b.min[axis])),
+            max: from_fn(|axis| a.max[axis].max(b.max[axis])),
+        });
+        // Upper ends are excluded, so the box ends a margin beyond the highest click's corner.
+        let hull = hull.map(|hull| VoxelBox { max: hull.max.map(|end| end - 1), ..hull });
+        self.region_around(roots, hull, &supervoxels_of(clicks)).await
+    }
+
+    async fn locate_all(&self, supervoxels: &[SupervoxelId]) -> Result<Located> {
+        let ancestry = self
+            .ancestry(&supervoxels.iter().map(|&id| id.into()).collect::<Vec<_>>(), Timestamp::MAX)
+            .await?;
+        let root_of = |(index, &id): (usize, &SupervoxelId)| {
+            Ok((id, *ancestry.way(index).last().ok_or_else(|| Error::unknown_node(id))?))
+        };
+        let root_of: Map<_, _> = supervoxels.iter().enumerate().map(root_of).collect::<Result<_>>()?;
+        Ok(Located { roots: distinct(root_of.values().copied()), root_of, locks: ancestry.locks })
+    }
+
+    /// Waits for its turn at the roots of `supervoxels`, and commits what `decide` makes of them.
+    /// If another edit gets there first, it starts again from the new roots.
+    async fn edit(
+        &self,
+        user: UserId,
+        action: Action,
+        mut supervoxels: Vec<SupervoxelId>,
+        decide: impl AsyncFn(&Located) -> Result<Decision>,
+    ) -> Result<Option<Arc<Operation>>> {
+        let (mut turn, mut patience) = (Turn::default(), Patience::new());
+        loop {
+            patience.check()?;
+            let located = self.locate_all(&supervoxels).await?;
+            if patience.within(self.writer.turns.take(&mut turn, &located.roots)).await?.has_waited() {
+                continue;
+            }
+            if let Some(&(root, lock)) = located.locks.first() {
+                self.outwait(root, lock, &mut patience).await?;
+                continue;
+            }
+            match decide(&located).await? {
+                Decision::NothingToDo => return Ok(None),
+                Decision::Locate(others) => supervoxels = others,
+                Decision::Apply(plan) => match self.commit(user, &action, plan, &turn).await? {
+                    Some(operation) => return Ok(Some(operation)),
+                    None => self.back_off().await,
+                },
+            }
+        }
+    }
+
+    /// An edit that either changes edges or is refused.
+    async fn apply(
+        &self,
+        user: UserId,
+        action: Action,
+        supervoxels: Vec<SupervoxelId>,
+        plan: impl AsyncFn(&Located) -> Result<Plan>,
+    ) -> Result<Arc<Operation>> {
+        let operation = self
+            .edit(user, action, supervoxels, async |located| plan(located).await.map(Decision::Apply))
+            .await?;
+        Ok(operation.expect("a plan is always applied"))
+    }
+}

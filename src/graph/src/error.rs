@@ -1,0 +1,53 @@
+//! Failures, sorted by what the caller should do next.
+
+use store::{ErrorKind, StoreError};
+use volume::VolumeError;
+
+use crate::{NodeId, OperationId};
+
+/// The result of a call to a graph.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Why a call failed. After any of these but [`Error::OutcomeUnknown`], the graph is as it was.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The request is wrong, or impossible as the graph stands.
+    #[error("{0}")]
+    Refused(String),
+    /// The table, node or operation does not exist.
+    #[error("{0}")]
+    NotFound(String),
+    /// Other edits held the neuron for too long. The same request may be sent again.
+    #[error("other edits have kept this neuron busy")]
+    Busy,
+    /// The store failed.
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    /// A bulk file could not be used.
+    #[error(transparent)]
+    File(#[from] VolumeError),
+    /// The store failed just as the edit was being committed.
+    #[error("operation {operation} may or may not have been applied, because {cause}; its details will tell")]
+    OutcomeUnknown {
+        /// It is in the log if, and only if, it was applied.
+        operation: OperationId,
+        /// The failure.
+        cause: StoreError,
+    },
+}
+
+impl Error {
+    pub(crate) fn damaged(what: impl std::fmt::Display) -> Self {
+        StoreError::new(ErrorKind::Damaged, what).into()
+    }
+
+    pub(crate) fn refused(why: impl Into<String>) -> Self {
+        Self::Refused(why.into())
+    }
+
+    /// For an id that names no node.
+    pub fn unknown_node(id: impl Into<NodeId>) -> Self {
+        Self::NotFound(format!("there is no node {}", id.into()))
+    }
+}

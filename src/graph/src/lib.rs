@@ -1,0 +1,38 @@
+//! The ChunkedGraph: a forest of immutable trees over supervoxels, with edits and their history.
+//!
+//! Open a [`Graph`] through a [`Catalog`]. `docs/architecture.md` explains the design.
+
+mod cache;
+mod catalog;
+mod check;
+mod clock;
+mod collections;
+mod commit;
+mod edit;
+mod error;
+mod graph;
+mod history;
+mod ids;
+mod import;
+mod keys;
+mod layout;
+mod node;
+mod parallel;
+mod read;
+mod record;
+mod stored;
+
+pub use catalog::{Catalog, Environment};
+pub use clock::{Clock, SystemClock};
+pub use edit::{MergeOptions, SplitPreview};
+pub use error::{Error, Result};
+pub use graph::Graph;
+pub use history::{Action, Change, Life, Operation, PastRoots, RootLineage};
+pub use ids::{Edge, NodeId, OperationId, SupervoxelId, UserId};
+pub use import::{ChunkSource, Counts, Dataset, SourceEdges};
+pub use layout::{Chunk, Layout};
+pub use node::Event;
+pub use parallel::{Progress, in_parallel};
+pub use read::{Click, ContactSite, Point};
+pub use store::Timestamp;
+pub use stored::known_edges::KnownEdge;

@@ -1,0 +1,35 @@
+//! Runs chunk-sized jobs on every core.
+
+use tokio::runtime::Handle;
+use tokio::task::JoinSet;
+
+/// Runs `job` for each item, a few at a time on threads that may block, and hands the results to
+/// `collect` in any order. After an error it starts no more, and waits for those under way.
+pub async fn in_parallel<I, T, E, F>(
+    items: impl IntoIterator<Item = I>,
+    job: impl Fn(I) -> F,
+    mut collect: impl FnMut(T),
+) -> Result<(), E>
+where
+    F: Future<Output = Result<T, E>> + Send + 'static,
+    T: Send + 'static,
+    E: Send + 'static,
+{
+    // More jobs than cores, so that some compute while others wait for the store.
+    let width = 4 * std::thread::available_parallelism().map_or(1, usize::from);
+    let (mut items, mut running, mut outcome) = (items.into_iter(), JoinSet::new(), Ok(()));
+    loop {
+        while outcome.is_ok() && running.len() < width {
+            let Some(future) = items.next().map(&job) else { break };
+            running.spawn_blocking(|| Handle::current().block_on(future));
+        }
+        match running.join_next().await {
+            None => return outcome,
+            Some(Ok(result)) => outcome = outcome.and(result.map(&mut collect)),
+            Some(Err(panic)) => std::panic::resume_unwind(panic.into_panic()),
+        }
+    }
+}
+
+/// Is told the name of a long job's present stage, how many of its steps are done, and how many it has.
+pub type Progress<'a> = &'a (dyn Fn(&str, u64, u64) + Sync);

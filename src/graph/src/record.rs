@@ -1,0 +1,83 @@
+//! The envelope of every stored value: version, compression, payload, checksum.
+
+use bytes::Bytes;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use store::{Cell, Key, Row, RowWrite, Timestamp};
+
+use crate::{Error, Result};
+
+const VERSION: u8 = 1;
+const PLAIN: u8 = 0;
+const ZSTD: u8 = 1;
+const COMPRESS_FROM_BYTES: usize = 2048;
+
+/// The checksum covers the record's place too, so a value that has strayed is damaged.
+fn checksum(place: &[u8], body: &[u8]) -> [u8; 4] {
+    let mut hasher = crc32fast::Hasher::new();
+    hasher.update(place);
+    hasher.update(body);
+    hasher.finalize().to_le_bytes()
+}
+
+pub(crate) fn encode<T: Serialize + ?Sized>(place: &[u8], value: &T) -> Bytes {
+    let mut bytes = postcard::to_extend(value, vec![VERSION, PLAIN]).expect("records can be serialized");
+    if bytes.len() >= COMPRESS_FROM_BYTES {
+        let packed = zstd::bulk::compress(&bytes[2..], 1).expect("compressing in memory works");
+        bytes = [&[VERSION, ZSTD], &packed[..]].concat();
+    }
+    bytes.extend(checksum(place, &bytes));
+    bytes.into()
+}
+
+pub(crate) fn decode<T: DeserializeOwned>(place: &[u8], bytes: &[u8]) -> Result<T> {
+    let damaged = |fault: &str| Error::damaged(format!("the record at {} {fault}", place.escape_ascii()));
+    let body = bytes.split_last_chunk().filter(|&(body, sum)| *sum == checksum(place, body));
+    let value = match body.ok_or_else(|| damaged("fails its checksum"))?.0 {
+        [VERSION, PLAIN, payload @ ..] => postcard::from_bytes(payload).ok(),
+        [VERSION, ZSTD, payload @ ..] => {
+            zstd::decode_all(payload).ok().and_then(|plain| postcard::from_bytes(&plain).ok())
+        }
+        [version, ..] if *version > VERSION => {
+            return Err(Error::Refused(format!(
+                "the data has format {version}, which needs a newer chunkedgraph"
+            )));
+        }
+        _ => None,
+    };
+    value.ok_or_else(|| damaged("cannot be decoded"))
+}
+
+/// A cell of the row `key` that has only one version.
+pub(crate) fn cell<T: Serialize + ?Sized>(key: &[u8], column: &[u8], value: &T) -> Cell {
+    Cell { column: column.to_vec(), time: Timestamp::ZERO, value: encode(key, value) }
+}
+
+pub(crate) fn put<T: Serialize + ?Sized>(key: Key, column: &[u8], value: &T) -> RowWrite {
+    let cell = cell(&key, column, value);
+    RowWrite::set(key, [cell])
+}
+
+pub(crate) fn get<T: DeserializeOwned>(key: &[u8], row: &Row, column: &[u8]) -> Result<Option<T>> {
+    row.get(column).map(|cell| decode(key, &cell.value)).transpose()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_changed_byte_or_place_is_noticed() {
+        for value in [vec![7u64; 3], vec![7; 3000]] {
+            let bytes = encode(b"here", &value);
+            assert_eq!(decode::<Vec<u64>>(b"here", &bytes).unwrap(), value);
+            assert!(decode::<Vec<u64>>(b"there", &bytes).is_err());
+            for at in 0..bytes.len() {
+                let mut changed = bytes.to_vec();
+                changed[at] ^= 1;
+                assert!(decode::<Vec<u64>>(b"here", &changed).is_err());
+                assert!(decode::<Vec<u64>>(b"here", &bytes[..at]).is_err());
+            }
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! Operation records, their outcomes, and the log that orders them by time.
+
+use std::sync::Arc;
+
+use futures::future::try_join_all;
+use serde::{Deserialize, Serialize};
+use store::{Condition, Key, Row, RowWrite, Timestamp};
+
+use super::parents::Link;
+use crate::cache::{Cached, Shelf};
+use crate::collections::{Map, distinct};
+use crate::keys::{Keys, Kind, VALUE};
+use crate::{Action, Error, Graph, NodeId, Operation, OperationId, Result, record};
+
+pub(crate) const RECORD: &[u8] = b"r";
+const OUTCOME: &[u8] = b"o";
+/// Starts a column for each try at redoing the row's operation.
+const REDO: u8 = b'd';
+
+/// Is set once, and never changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Outcome {
+    Committed,
+    Aborted,
+}
+
+/// What anyone needs to finish an operation, or to clear it away.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Changes {
+    /// Sorted.
+    pub(crate) new_nodes: Vec<NodeId>,
+    pub(crate) links: Vec<(NodeId, Link)>,
+}
+
+impl Changes {
+    /// Links of new nodes, which nothing reaches before the commit, or else those of older ones.
+    pub(crate) fn links(&self, of_new_nodes: bool) -> impl Iterator<Item = &(NodeId, Link)> {
+        self.links.iter().filter(move |(node, _)| self.new_nodes.binary_search(node).is_ok() == of_new_nodes)
+    }
+}
+
+impl Cached for Operation {
+    const SHELF: Shelf = Shelf::Operation;
+
+    fn heap_bytes(&self) -> usize {
+        32 * (self.added.len() + self.removed.len() + self.lineage.len() + self.clicked().len()) + 128
+    }
+}
+
+fn outcome_in(key: &Key, row: &Row) -> Result<Option<Outcome>> {
+    record::get(key, row, OUTCOME)
+}
+
+impl Graph {
+    pub(crate) fn operation_rows(&self, operation: &Operation, changes: &Changes) -> Vec<RowWrite> {
+        let id = operation.id;
+        let mut rows = vec![
+            record::put(self.keys.row(Kind::Operation, id.0), RECORD, operation),
+            record::put(self.keys.row(Kind::Changes, id.0), VALUE, changes),
+            record::put(self.keys.log(operation.time, id), VALUE, &()),
+        ];
+        if let Action::Redo(original) = operation.action {
+            let column = [&[REDO], &id.0.to_be_bytes()[..]].concat();
+            rows.push(record::put(self.keys.row(Kind::Operation, original.0), &column, &()));
+        }
+        rows
+    }
+
+    pub(crate) async fn outcome(&self, id: OperationId) -> Result<Option<Outcome>> {
+        let key = self.keys.row(Kind::Operation, id.0);
+        outcome_in(&key, &self.store().read_row(key.clone()).await?)
+    }
+
+    /// Gives the operation an outcome unless it has one, and returns the one that stands.
+    pub(crate) async fn decide(&self, id: OperationId, wanted: Outcome) -> Result<Outcome> {
+        let row = record::put(self.keys.row(Kind::Operation, id.0), OUTCOME, &wanted);
+        if self.store().write_if(Condition::Absent(OUTCOME.into()), row).await? {
+            return Ok(wanted);
+        }
+        self.outcome(id).await?.ok_or_else(|| Error::damaged(format!("operation {id} has lost its outcome")))
+    }
+
+    /// Those of `ids` that are committed.
+    pub(crate) async fn operations_by_id(
+        &self,
+        ids: Vec<OperationId>,
+    ) -> Result<Map<OperationId, Arc<Operation>>> {
+        let (mut found, mut missing) = (Map::default(), Vec::new());
+        for id in distinct(ids) {
+            match self.cached(id.0) {
+                Some(operation) => drop(found.insert(id, operation)),
+                None => missing.push(id.0),
+            }
+        }
+        for ((key, row), id) in
+            self.rows(Kind::Operation, &missing, Timestamp::MAX).await?.iter().zip(missing)
+        {
+            if outcome_in(key, row)? == Some(Outcome::Committed) {
+                let operation: Option<Operation> = record::get(key, row, RECORD)?;
+                let operation =
+                    operation.ok_or_else(|| Error::damaged(format!("operation {id} has lost its record")))?;
+                found.insert(operation.id, self.cache(id, operation));
+            }
+        }
+        Ok(found)
+    }
+
+    /// The operations of those ids that have been applied, oldest first.
+    pub async fn operations(&self, ids: Vec<OperationId>) -> Result<Vec<Arc<Operation>>> {
+        let mut operations: Vec<_> = self.operations_by_id(ids).await?.into_values().collect();
+        operations.sort_unstable_by_key(|operation| (operation.time, operation.id));
+        Ok(operations)
+    }
+
+    /// The operation of that id.
+    pub async fn operation(&self, id: OperationId) -> Result<Arc<Operation>> {
+        self.operations(vec![id])
+            .await?
+            .pop()
+            .ok_or_else(|| Error::NotFound(format!("there is no operation {id}")))
+    }
+
+    /// The operations from `first` to `last`, both included, oldest first.
+    pub async fn operations_between(&self, first: Timestamp, last: Timestamp) -> Result<Vec<Arc<Operation>>> {
+        let shards =
+            try_join_all(self.keys.log_between(first, last).map(|range| self.store().scan_all(range)))
+                .await?;
+        self.operations(shards.iter().flatten().map(|(key, _)| OperationId(Keys::id_in(key))).collect()).await
+    }
+
+    /// The newest redo of an operation.
+    pub(crate) async fn last_redo(&self, original: OperationId) -> Result<Option<Arc<Operation>>> {
+        let row = self.store().read_row(self.keys.row(Kind::Operation, original.0)).await?;
+        let tries = row.0.iter().filter(|cell| cell.column.first() == Some(&REDO));
+        Ok(self.operations(tries.map(|cell| OperationId(Keys::id_in(&cell.column))).collect()).await?.pop())
+    }
+
+    /// The changes of committed operations.
+    pub(crate) async fn changes(&self, ids: &[OperationId]) -> Result<Vec<Changes>> {
+        let found = self.values(Kind::Changes, &ids.iter().map(|id| id.0).collect::<Vec<_>>()).await?;
+        let lost = |id| Error::damaged(format!("operation {id} has lost its changes"));
+        found.into_iter().zip(ids).map(|(changes, id)| changes.ok_or_else(|| lost(id))).collect()
+    }
+}
