@@ -1,2 +1,71 @@
-//! x
-fn main() {}
+//! The `chunkedgraph` command.
+
+mod demo;
+mod export;
+mod import;
+mod output;
+mod serve;
+mod storage;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::output::Output;
+use crate::storage::Storage;
+
+/// A proofreading backend for connectomics.
+#[derive(Parser)]
+#[command(name = "chunkedgraph", version)]
+struct Arguments {
+    #[command(flatten)]
+    storage: Storage,
+    /// Print the result as JSON
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Make a small dataset with errors to correct, and serve it
+    Demo(demo::Demo),
+    /// Make a table from a dataset in PyChunkedGraph's ingest format
+    Import(import::Import),
+    /// Serve all tables
+    Serve(serve::Serve),
+    /// Verify that a table's roots are the connected components of its active edges
+    Check {
+        /// The table
+        table: String,
+    },
+    /// Write a table's segmentation to a file
+    Export(export::Export),
+}
+
+async fn run(Arguments { storage, json, command }: Arguments) -> anyhow::Result<()> {
+    let output = Output::new(json);
+    match command {
+        Command::Demo(demo) => demo.run(&storage, &output).await,
+        Command::Import(import) => import.run(&storage, &output).await,
+        Command::Serve(serve) => serve.run(&storage, &output).await,
+        Command::Export(export) => export.run(&storage, &output).await,
+        Command::Check { table } => {
+            let counts = storage.table(&table).await?.check(&output.progress()).await?;
+            output.counts(&table, "is sound", counts);
+            Ok(())
+        }
+    }
+}
+
+#[tokio::main]
+async fn main() -> ExitCode {
+    match run(Arguments::parse()).await {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {}", format!("{error:#}").replace('\n', " "));
+            ExitCode::FAILURE
+        }
+    }
+}

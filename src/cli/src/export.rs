@@ -1,0 +1,117 @@
+//! `chunkedgraph export`
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use graph::{Graph, NodeId, Timestamp, in_parallel};
+use serde_json::json;
+use tempfile::NamedTempFile;
+use volume::npy::NpyWriter;
+use volume::{VoxelBox, grid_positions};
+
+use crate::{Output, Storage};
+
+#[derive(clap::Args)]
+pub(crate) struct Export {
+    /// The table
+    table: String,
+    /// Write each voxel's root id, as a NumPy array with axes z, y, x
+    #[arg(long, value_name = "OUT.npy")]
+    labels: PathBuf,
+    /// A past time: seconds since 1970, or a date and time such as 2026-01-31T12:00:00Z
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    at: Option<Timestamp>,
+    /// Only these voxels, upper ends excluded
+    #[arg(long, value_name = "X0-X1_Y0-Y1_Z0-Z1", allow_hyphen_values = true)]
+    bounds: Option<VoxelBox>,
+}
+
+/// A date or time without an offset is in UTC.
+fn parse_time(text: &str) -> Result<Timestamp, &'static str> {
+    let in_utc = || jiff::tz::Offset::UTC.to_timestamp(text.parse().ok()?).ok();
+    let micros = match text.parse::<f64>() {
+        Ok(seconds) => Some((seconds * 1e6).round()),
+        Err(_) => {
+            text.parse::<jiff::Timestamp>().ok().or_else(in_utc).map(|time| time.as_microsecond() as f64)
+        }
+    };
+    let millis = micros
+        .map(|micros| micros / 1e3)
+        .filter(|millis| (0.0..Timestamp::MAX.millis() as f64).contains(millis));
+    millis
+        .map(|millis| Timestamp::from_millis(millis as u64))
+        .ok_or("give seconds since 1970, or a time such as 2026-01-31T12:00:00Z")
+}
+
+/// A file that takes the place of `path` only once it is whole.
+fn draft_of(path: &Path) -> std::io::Result<NamedTempFile> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    tempfile::Builder::new()
+        .permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666))
+        .tempfile_in(folder)
+}
+
+impl Export {
+    pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
+        let (graph, path) = (storage.table(&self.table).await?, &self.labels);
+        ensure!(
+            path.extension().is_some_and(|end| end.eq_ignore_ascii_case("npy")),
+            "labels are written as .npy, not as {}",
+            path.display()
+        );
+        let volume = graph.layout().bounds();
+        let bounds = self.bounds.unwrap_or(volume);
+        ensure!(
+            !bounds.is_empty() && bounds.intersect(&volume) == bounds,
+            "the bounds must be a part of the volume, {volume}"
+        );
+        // Sealing first makes all chunks show one moment, whatever is edited meanwhile.
+        let at = graph.seal().await?.min(self.at.unwrap_or(Timestamp::MAX));
+        ensure!(at >= graph.created(), "table {} did not exist yet at that time", self.table);
+
+        let failed = || format!("cannot write {}", path.display());
+        let draft = draft_of(path).with_context(failed)?;
+        let array = Arc::new(NpyWriter::new(draft.reopen()?, bounds).with_context(failed)?);
+        let scale = &graph.volume().scales()[0];
+        let (blocks, progress, mut done) = (scale.chunks_in(&bounds), output.progress(), 0);
+        let job = |block| {
+            write_roots(graph.clone(), scale.chunk_bounds(block).intersect(&bounds), at, array.clone())
+        };
+        in_parallel(grid_positions(blocks), job, |()| {
+            done += 1;
+            progress("exporting", done, blocks.shape().iter().product::<usize>() as u64);
+        })
+        .await?;
+        drop(progress);
+        draft.as_file().sync_all().with_context(failed)?;
+        draft.persist(path).with_context(failed)?;
+        let seconds = at.millis() as f64 / 1e3;
+        output.result(
+            &format!("Wrote {}.", path.display()),
+            &json!({"labels": path, "bounds": bounds.to_string(), "timestamp": seconds}),
+        );
+        Ok(())
+    }
+}
+
+async fn write_roots(
+    graph: Arc<Graph>,
+    bounds: VoxelBox,
+    at: Timestamp,
+    array: Arc<NpyWriter>,
+) -> Result<()> {
+    let mut labels = graph.volume().read(&graph.volume().scales()[0], bounds).await?;
+    let supervoxels: Vec<NodeId> = labels.distinct().into_iter().map(NodeId).collect();
+    let roots = graph.roots(&supervoxels, at).await?;
+    for run in labels.values.chunk_by_mut(|a, b| a == b) {
+        run.fill(
+            supervoxels
+                .binary_search(&NodeId(run[0]))
+                .ok()
+                .and_then(|index| roots[index])
+                .map_or(0, |root| root.0),
+        );
+    }
+    array.write(&labels).context("cannot write the labels")
+}

@@ -1,0 +1,73 @@
+//! Failures as clients see them.
+
+use std::time::Duration;
+
+use axum::http::StatusCode;
+use axum::response::Response;
+use graph::{Error, Timestamp};
+use serde_json::json;
+use store::ErrorKind;
+use volume::VolumeError;
+
+use crate::reply;
+
+pub(crate) type Result<T> = std::result::Result<T, ApiError>;
+
+/// A message may quote its request, but not at any length.
+const LONGEST_MESSAGE: usize = 600;
+
+pub(crate) struct ApiError {
+    status: StatusCode,
+    message: String,
+}
+
+impl ApiError {
+    pub(crate) fn new(status: u16, message: impl AsRef<str>) -> Self {
+        let status = StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+        Self { status, message: message.as_ref().chars().take(LONGEST_MESSAGE).collect() }
+    }
+
+    pub(crate) fn bad(message: impl AsRef<str>) -> Self {
+        Self::new(400, message)
+    }
+
+    pub(crate) fn into_response(self, now: Timestamp, took: Duration) -> Response {
+        let code = self.status.as_u16();
+        if self.status.is_server_error() {
+            eprintln!("{} answered {code}: {}", reply::text_time(now), self.message);
+        }
+        let message = format!("[{code}]: {}", self.message);
+        let body = json!({"code": code, "message": message, "timestamp": reply::text_time(now), "duration": took.as_secs_f64() * 1e3});
+        let mut response = reply::json(&body);
+        *response.status_mut() = self.status;
+        response
+    }
+}
+
+impl std::fmt::Display for ApiError {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.message.fmt(f)
+    }
+}
+
+impl From<Error> for ApiError {
+    /// Clients resend on 503 unasked, so only a request that changed nothing may get it.
+    fn from(error: Error) -> Self {
+        let status = match &error {
+            Error::Refused(_) => return Self::new(400, error.to_string()),
+            Error::NotFound(_) => return Self::new(404, error.to_string()),
+            Error::OutcomeUnknown { .. } => return Self::new(500, error.to_string()),
+            Error::Busy | Error::File(VolumeError::Access { .. }) => 503,
+            Error::Store(cause) if cause.kind() == ErrorKind::Unavailable => 503,
+            Error::Store(cause) if cause.kind() == ErrorKind::Full => 507,
+            _ => 500,
+        };
+        Self::new(status, format!("{error}; nothing was changed"))
+    }
+}
+
+impl From<VolumeError> for ApiError {
+    fn from(error: VolumeError) -> Self {
+        Error::from(error).into()
+    }
+}

@@ -1,0 +1,49 @@
+//! Where neurons touch.
+
+use axum::response::Response;
+use graph::{ContactSite, Graph, NodeId};
+use serde_json::{Value, json};
+
+use crate::error::Result;
+use crate::reply;
+use crate::request::Request;
+
+pub(super) async fn of_node(graph: &Graph, request: &Request, id: NodeId) -> Result<Response> {
+    let sites = graph.contact_sites(id, request.bounds()?, request.until("timestamp")?).await?;
+    let (layout, areas_only) = (graph.layout(), request.flag("areas_only", true)?);
+    let describe = |site: &ContactSite| {
+        let (chunk, resolution) = (layout.voxels_of(layout.chunk_of(site.largest[1])), layout.resolution());
+        if areas_only {
+            json!(site.area)
+        } else {
+            json!([resolution.corner(chunk.min).0, resolution.corner(chunk.max).0, site.area])
+        }
+    };
+    let groups: Vec<(u64, &[ContactSite])> = match request.flag("partners", true)? {
+        true => {
+            sites.chunk_by(|a, b| a.partner == b.partner).map(|group| (group[0].partner.0, group)).collect()
+        }
+        false => (0..).zip(sites.chunks(1)).collect(),
+    };
+    Ok(reply::json(&reply::object(
+        groups.into_iter().map(|(key, group)| (key, group.iter().map(describe).collect())),
+    )))
+}
+
+pub(super) async fn of_pair(
+    graph: &Graph,
+    request: &Request,
+    first: NodeId,
+    second: NodeId,
+) -> Result<Response> {
+    // At its birth the second root is current, even if it has been retired since.
+    let born = graph.lives_of_roots(&[second]).await?[0].born;
+    let mut sites: Vec<Value> = Vec::new();
+    for site in graph.contact_sites(first, None, born).await?.iter().filter(|site| site.partner == second) {
+        sites.push(json!([graph.locate(site).await?.0, site.area]));
+    }
+    let (first, second) = (request.ids.one(first), request.ids.one(second));
+    Ok(reply::json(
+        &json!({"contact_sites": sites, "contact_sites_key": ["coordinate", "area"], "root_ids": [first, second]}),
+    ))
+}

@@ -1,0 +1,90 @@
+//! When roots lived, and which came from which.
+
+use axum::response::Response;
+use graph::{Error, Graph, NodeId, Timestamp};
+use serde_json::{Value, json};
+
+use crate::error::{ApiError, Result};
+use crate::reply;
+use crate::request::Request;
+
+pub(super) async fn is_latest(graph: &Graph, request: &Request) -> Result<Response> {
+    let (at, lives) = (request.until("timestamp")?, graph.lives(&request.node_ids()?).await?);
+    let is_latest = lives.iter().map(|life| life.is_some_and(|life| life.includes(at)));
+    Ok(reply::json(&reply::object([("is_latest", is_latest.collect())])))
+}
+
+pub(super) async fn timestamps(graph: &Graph, request: &Request) -> Result<Response> {
+    let (ids, at) = (request.node_ids()?, request.time("timestamp")?);
+    let times: Vec<Timestamp> = if request.flag("latest", false)? {
+        let ends =
+            graph.lives_of_roots(&ids).await?.into_iter().map(|life| life.retired_by.map(|end| end.time));
+        ends.map(|end| end.into_iter().chain(at).min().unwrap_or_else(|| graph.now())).collect()
+    } else {
+        let births = graph.births(&ids).await?.into_iter().zip(ids);
+        births
+            .map(|(birth, id)| birth.ok_or_else(|| Error::unknown_node(id)))
+            .collect::<graph::Result<_>>()?
+    };
+    Ok(reply::json(&reply::object([("timestamp", times.into_iter().map(reply::seconds).collect())])))
+}
+
+pub(super) async fn valid_nodes(graph: &Graph, request: &Request) -> Result<Response> {
+    let (ids, span) =
+        (request.node_ids()?, request.since("start_timestamp")?..=request.until("end_timestamp")?);
+    let births = graph.births(&ids).await?;
+    let valid =
+        ids.into_iter().zip(births).filter(|(_, birth)| birth.is_some_and(|birth| span.contains(&birth)));
+    Ok(reply::json(&reply::object([("valid_roots", request.ids.list(valid.map(|pair| pair.0)))])))
+}
+
+pub(super) async fn lineage(graph: &Graph, request: &Request, roots: &[NodeId]) -> Result<Response> {
+    let lineage =
+        graph.lineage(roots, request.since("timestamp_past")?, request.until("timestamp_future")?).await?;
+    let nodes = lineage.roots.iter().map(|(&id, life)| {
+        let mut node = json!({"id": request.ids.one(id), "timestamp": reply::seconds(life.born)});
+        if let Some(end) = life.retired_by {
+            node["operation_id"] = request.ids.number(end.operation.0);
+        }
+        node
+    });
+    let links = lineage
+        .links
+        .iter()
+        .map(|&(old, new)| json!({"source": request.ids.one(old), "target": request.ids.one(new)}));
+    let (nodes, links): (Value, Value) = (nodes.collect(), links.collect());
+    Ok(reply::json(
+        &json!({"directed": true, "multigraph": false, "graph": {}, "nodes": nodes, "links": links}),
+    ))
+}
+
+pub(super) async fn past_ids(graph: &Graph, request: &Request) -> Result<Response> {
+    let (roots, past) = (request.node_ids()?, request.time("timestamp_past")?.unwrap_or(Timestamp::ZERO));
+    let found = graph.past_roots(&roots, past, request.until("timestamp_future")?).await?;
+    let ancestors =
+        roots.iter().zip(&found).map(|(root, past)| (root, request.ids.list(past.ancestors.iter().copied())));
+    let merged =
+        found.iter().flat_map(|past| &past.merged_into).map(|&(old, new)| (old, request.ids.one(new)));
+    Ok(reply::json(&json!({"past_id_map": reply::object(ancestors), "future_id_map": reply::object(merged)})))
+}
+
+pub(super) async fn delta_roots(graph: &Graph, request: &Request) -> Result<Response> {
+    request.text("timestamp_past").ok_or_else(|| ApiError::bad("timestamp_past is required"))?;
+    let operations = graph
+        .operations_between(request.since("timestamp_past")?, request.until("timestamp_future")?)
+        .await?;
+    let old =
+        request.ids.list(operations.iter().flat_map(|operation| operation.old_roots.iter().map(|old| old.0)));
+    let new = request.ids.list(operations.iter().flat_map(|operation| operation.new_roots.iter().copied()));
+    Ok(reply::json(&json!({"old_roots": old, "new_roots": new})))
+}
+
+pub(super) fn iso(request: &Request, time: Timestamp) -> Response {
+    reply::json(
+        &json!({"iso": reply::text_time(time).replace(' ', request.text("delimiter").unwrap_or(" "))}),
+    )
+}
+
+pub(super) async fn last_edit(graph: &Graph, request: &Request, root: NodeId) -> Result<Response> {
+    Ok(iso(request, graph.lives_of_roots(&[root]).await?[0].born))
+}

@@ -1,0 +1,157 @@
+//! Look-ups of roots, leaves, edges and paths.
+
+use axum::http::HeaderName;
+use axum::response::Response;
+use graph::{Error, Graph, NodeId};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use volume::PointNm;
+
+use crate::body::{List, Points};
+use crate::error::{ApiError, Result};
+use crate::reply::{self, or_zero};
+use crate::request::Request;
+
+/// Bounds the memory of one reply, which repeated or overlapping ids could otherwise multiply.
+const MOST_LEAVES: usize = 50_000_000;
+const ROOTS_AT_ONCE: usize = 64;
+
+pub(super) async fn ancestors(graph: &Graph, request: &Request, ids: &[NodeId]) -> Result<Vec<NodeId>> {
+    let layer = request.number("stop_layer")?.unwrap_or(u8::MAX);
+    Ok(graph.ancestors(ids, layer, request.until("timestamp")?).await?.into_iter().map(or_zero).collect())
+}
+
+pub(super) async fn root(graph: &Graph, request: &Request, id: NodeId) -> Result<Response> {
+    match (ancestors(graph, request, &[id]).await?[0], graph.layout().admits(id)) {
+        (NodeId(0), true) if graph.births(&[id]).await?[0].is_some() => {
+            Err(ApiError::bad(format!("node {id} did not exist yet at that time")))
+        }
+        (NodeId(0), _) => Err(Error::unknown_node(id).into()),
+        (root, _) => Ok(reply::json(&json!({"root_id": request.ids.one(root)}))),
+    }
+}
+
+pub(super) async fn roots(graph: &Graph, request: &Request, ids: &[NodeId]) -> Result<Response> {
+    Ok(reply::json(&reply::object([("root_ids", request.ids.list(ancestors(graph, request, ids).await?))])))
+}
+
+pub(super) async fn roots_from_coords(graph: &Graph, request: &Request) -> Result<Response> {
+    #[derive(Deserialize)]
+    struct Body {
+        coords: List<[f64; 3]>,
+    }
+    let coords = if request.body().trim_ascii_start().starts_with(b"[") {
+        request.json()?
+    } else {
+        request.json::<Body>()?.coords
+    };
+    let supervoxels = graph.supervoxels_at(&coords.0.into_iter().map(PointNm).collect::<Vec<_>>()).await?;
+    roots(
+        graph,
+        request,
+        &supervoxels.into_iter().map(|id| or_zero(id.map(NodeId::from))).collect::<Vec<_>>(),
+    )
+    .await
+}
+
+pub(super) async fn supervoxel_lookup(graph: &Graph, request: &Request) -> Result<Response> {
+    let clicks = graph.resolve(&request.json::<Points>()?.points()).await?;
+    Ok(reply::json(&request.ids.list(clicks.iter().map(|click| click.supervoxel))))
+}
+
+pub(super) async fn children(graph: &Graph, request: &Request, id: NodeId) -> Result<Response> {
+    Ok(reply::json(&json!({"children_ids": request.ids.list(graph.children(id).await?)})))
+}
+
+async fn leaves_of(graph: &Graph, request: &Request, ids: &[NodeId]) -> Result<Vec<Vec<NodeId>>> {
+    Ok(graph.leaves(ids, request.bounds()?, request.number("stop_layer")?.unwrap_or(1)).await?)
+}
+
+pub(super) async fn leaves(graph: &Graph, request: &Request, id: NodeId) -> Result<Response> {
+    let leaves = leaves_of(graph, request, &[id]).await?.into_iter().flatten();
+    Ok(reply::json(&reply::object([("leaf_ids", request.ids.list(leaves))])))
+}
+
+pub(super) async fn leaves_many(graph: &Graph, request: &Request) -> Result<Response> {
+    let (mut ids, mut found, mut count) = (request.node_ids()?, Vec::new(), 0);
+    ids.sort_unstable();
+    ids.dedup();
+    for some in ids.chunks(ROOTS_AT_ONCE.max(ids.len() / ROOTS_AT_ONCE)) {
+        for (&id, leaves) in some.iter().zip(leaves_of(graph, request, some).await?) {
+            count += leaves.len();
+            found.push((id, if id.layer() == 1 { vec![id] } else { leaves }));
+        }
+        if count > MOST_LEAVES {
+            return Err(ApiError::bad(format!(
+                "these ids have more than {MOST_LEAVES} leaves: ask for fewer at a time"
+            )));
+        }
+    }
+    Ok(reply::json(&reply::object(found.into_iter().map(|(id, leaves)| (id, request.ids.list(leaves))))))
+}
+
+pub(super) async fn layer2_graph(graph: &Graph, request: &Request, id: NodeId) -> Result<Response> {
+    let bounds = request.bounds()?;
+    let pairs = graph.layer2_graph(id, bounds).await?.into_iter().map(|pair| request.ids.list(pair));
+    let response = reply::json(&reply::object([("edge_graph", pairs.collect())]));
+    Ok(reply::with_header(
+        response,
+        HeaderName::from_static("used-bounds"),
+        if bounds.is_some() { "True" } else { "False" },
+    ))
+}
+
+pub(super) async fn subgraph(graph: &Graph, request: &Request, id: NodeId) -> Result<Response> {
+    let edges = graph.subgraph(id, request.bounds()?).await?;
+    let (nodes, areas) = (
+        request.ids.edges(edges.iter().map(|known| known.edge)),
+        Value::from_iter(edges.iter().map(|known| known.area)),
+    );
+    // JSON has no infinity, but Python reads this word as one.
+    let text = |affinity: f32| {
+        if affinity.is_infinite() { "Infinity".into() } else { Value::from(f64::from(affinity)).to_string() }
+    };
+    let affinities = edges.iter().map(|known| text(known.affinity)).collect::<Vec<String>>().join(",");
+    Ok(reply::bytes(
+        "application/json",
+        format!(r#"{{"nodes":{nodes},"affinities":[{affinities}],"areas":{areas}}}"#),
+    ))
+}
+
+pub(super) async fn chunk_members(
+    graph: &Graph,
+    request: &Request,
+    chunk: NodeId,
+    is_binary: bool,
+) -> Result<Response> {
+    if chunk.layer() != 2 || !graph.layout().admits(chunk) {
+        return Err(ApiError::bad(format!("{chunk} is not the id of a layer-2 chunk of this table")));
+    }
+    let members = graph.chunk_members(graph.layout().chunk_of(chunk), request.until("timestamp")?).await?;
+    let flat = members.iter().flat_map(|&(piece, supervoxel)| [piece, supervoxel.into()]);
+    if is_binary {
+        return Ok(reply::packed(flat));
+    }
+    let groups = members
+        .chunk_by(|a, b| a.0 == b.0)
+        .map(|group| (group[0].0, request.ids.list(group.iter().map(|pair| pair.1))));
+    let children =
+        if request.flag("as_array", false)? { request.ids.list(flat) } else { reply::object(groups) };
+    Ok(reply::json(&reply::object([("l2_chunk_children", children)])))
+}
+
+pub(super) async fn minimal_cover(graph: &Graph, request: &Request) -> Result<Response> {
+    Ok(reply::packed(graph.minimal_cover(&request.node_ids()?, request.until("timestamp")?).await?))
+}
+
+pub(super) async fn find_path(graph: &Graph, request: &Request) -> Result<Response> {
+    let (path, layout) = (graph.find_path(request.two_points()?).await?, graph.layout());
+    let centres =
+        path.iter().map(|&piece| layout.resolution().centre(&layout.voxels_of(layout.chunk_of(piece))).0);
+    let centres: Vec<[f64; 3]> = centres.collect();
+    let without_mesh = if request.flag("precision_mode", true)? { &path[..] } else { &[] };
+    let ids = |ids: &[NodeId]| request.ids.list(ids.iter().copied());
+    Ok(reply::json(
+        &json!({"l2_path": ids(&path), "centroids_list": centres, "failed_l2_ids": ids(without_mesh)}),
+    ))
+}

@@ -1,0 +1,102 @@
+//! Serves the supervoxel volume, wherever it is stored.
+
+use std::ops::Range;
+
+use axum::http::StatusCode;
+use axum::http::header::{CACHE_CONTROL, CONTENT_ENCODING, CONTENT_RANGE, HeaderValue, VARY};
+use axum::response::Response;
+use graph::Graph;
+use serde_json::Value;
+use volume::{Encoded, Files};
+
+use crate::error::{ApiError, Result};
+use crate::reply;
+use crate::request::Request;
+
+const BINARY: &str = "application/octet-stream";
+/// A shard can be far larger than memory, and is read by ranges.
+const LARGEST_REPLY: u64 = 1 << 30;
+
+/// Without the keys that point to files which we do not serve.
+pub(super) fn volume_info(graph: &Graph) -> Value {
+    let mut info = graph.volume().info().clone();
+    if let Some(keys) = info.as_object_mut() {
+        keys.retain(|key, _| {
+            !matches!(&**key, "mesh" | "mesh_metadata" | "skeletons" | "segment_properties")
+        });
+    }
+    info
+}
+
+pub(super) async fn file(graph: &Graph, request: &Request, path: &[&str]) -> Result<Response> {
+    let missing = || ApiError::new(404, format!("there is no file {}", request.path()));
+    let Some((&name, folder)) = path.split_last() else { return Err(missing()) };
+    if path == ["info"] {
+        return Ok(reply::json(&volume_info(graph)));
+    }
+    // Only chunks and shards, so that nothing else beside the volume can be read.
+    let is_plain = name.len() < 200
+        && !name.starts_with('.')
+        && name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c));
+    let scale = graph
+        .volume()
+        .scales()
+        .iter()
+        .find(|scale| is_plain && scale.key.trim_end_matches('/') == folder.join("/"));
+    let files = graph.volume().files().join(&scale.ok_or_else(missing)?.key);
+    let response = match request.header("range").and_then(byte_range) {
+        Some(range) => part(&files, name, range).await?,
+        None if name.ends_with(".shard") => part(&files, name, 0..u64::MAX).await?,
+        None => {
+            whole(
+                &files,
+                name,
+                request.header("accept-encoding").is_some_and(|accepted| accepted.contains("gzip")),
+            )
+            .await?
+        }
+    };
+    Ok(reply::with_header(response.ok_or_else(missing)?, CACHE_CONTROL, "max-age=3600"))
+}
+
+/// Other forms of the header may be ignored.
+fn byte_range(header: &str) -> Option<Range<u64>> {
+    let (first, last) = header.strip_prefix("bytes=")?.split_once('-')?;
+    let range = first.parse().ok()?..if last.is_empty() {
+        u64::MAX
+    } else {
+        last.parse::<u64>().ok()?.saturating_add(1)
+    };
+    (!range.is_empty()).then_some(range)
+}
+
+async fn whole(files: &Files, name: &str, accepts_gzip: bool) -> Result<Option<Response>> {
+    let response = match accepts_gzip {
+        false => files.read_decoded(name).await?.map(|bytes| reply::bytes(BINARY, bytes)),
+        true => files.read_encoded(name).await?.map(|Encoded { bytes, gzipped }| match gzipped {
+            true => reply::with_header(reply::bytes(BINARY, bytes), CONTENT_ENCODING, "gzip"),
+            false => reply::bytes(BINARY, bytes),
+        }),
+    };
+    Ok(response.map(|response| reply::with_header(response, VARY, "Accept-Encoding")))
+}
+
+async fn part(files: &Files, name: &str, range: Range<u64>) -> Result<Option<Response>> {
+    let Some((_, size)) = files.read_range(name, 0..1).await? else { return whole(files, name, false).await };
+    let (is_whole, range) = (range == (0..u64::MAX), range.start..range.end.min(size));
+    if range.is_empty() || range.end - range.start > LARGEST_REPLY {
+        return Err(ApiError::new(
+            416,
+            format!("ask for a range of at most 1 GiB within the file's {size} bytes"),
+        ));
+    }
+    let Some((bytes, _)) = files.read_range(name, range.clone()).await? else { return Ok(None) };
+    let mut response = reply::bytes(BINARY, bytes);
+    if !is_whole {
+        let sent = HeaderValue::try_from(format!("bytes {}-{}/{size}", range.start, range.end - 1))
+            .expect("it is ASCII");
+        response.headers_mut().insert(CONTENT_RANGE, sent);
+        *response.status_mut() = StatusCode::PARTIAL_CONTENT;
+    }
+    Ok(Some(response))
+}
