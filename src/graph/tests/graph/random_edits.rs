@@ -1,0 +1,127 @@
+//! Thousands of random edits, each compared with the model, and every past state afterwards.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use chunkedgraph_graph::*;
+use fastrand::Rng;
+
+use crate::model::Model;
+use crate::world::{LATEST, USER, World};
+
+/// What each kind of edit promises, beyond leaving a sound graph.
+fn assert_is_as_asked(
+    operation: &Operation,
+    world: &World,
+    before: &[Option<NodeId>],
+    after: &[Option<NodeId>],
+) {
+    let place = |id| world.supervoxels.iter().position(|&other| other == id).unwrap();
+    let moves: BTreeSet<_> = before
+        .iter()
+        .zip(after)
+        .filter(|(old, new)| old != new)
+        .map(|(old, new)| (old.unwrap(), new.unwrap()))
+        .collect();
+    assert_eq!(operation.lineage, Vec::from_iter(moves));
+    let is_infinite =
+        |edge: &Edge| world.edges.iter().any(|known| known.edge == *edge && known.affinity.is_infinite());
+    assert!(!operation.removed.iter().any(is_infinite));
+    match &operation.action {
+        Action::Merge(clicks) => {
+            let [a, b] = clicks.map(|click| place(click.supervoxel));
+            assert!(before[a] != before[b] && after[a] == after[b] && operation.removed.is_empty());
+        }
+        Action::Split { .. } => assert!(operation.added.is_empty() && operation.old_roots.len() == 1),
+        _ => {}
+    }
+}
+
+/// Returns how many merges, splits, undos and redos were applied.
+async fn run(seed: u64) -> [usize; 4] {
+    let (world, mut random) = (World::random(seed).imported().await, Rng::with_seed(seed));
+    // Two servers, whose caches go stale by each other's edits. One of them can hardly cache at all.
+    let servers =
+        [world.server().await, world.catalog(world.store.clone(), 0, 8 << 10).open("t").await.unwrap()];
+    let (mut model, mut counts, mut last_id) = (Model::of(&world), [0; 4], 0);
+    let mut roots = model.assert_matches(&servers[0], LATEST).await;
+    let mut history = vec![(servers[0].created(), model.clone(), roots.clone())];
+    let mut last_root_of_piece = BTreeMap::new();
+    for _ in 0..150 {
+        let operation = match world.random_edit(&servers[random.usize(..2)], &mut random, last_id).await {
+            Ok(Some(operation)) => operation,
+            Ok(None) | Err(Error::Refused(_) | Error::NotFound(_)) => continue,
+            Err(error) => panic!("{error}"),
+        };
+        model.apply(&operation);
+        let before =
+            std::mem::replace(&mut roots, model.assert_matches(&servers[random.usize(..2)], LATEST).await);
+        assert_is_as_asked(&operation, &world, &before, &roots);
+        let pieces = servers[0].ancestors(&world.ids(), 2, LATEST).await.unwrap();
+        last_root_of_piece.extend(pieces.into_iter().flatten().zip(roots.iter().copied()));
+        history.push((operation.time, model.clone(), roots.clone()));
+        last_id = operation.id.0;
+        counts[match operation.action {
+            Action::Merge(_) => 0,
+            Action::Split { .. } => 1,
+            Action::Undo(_) => 2,
+            _ => 3,
+        }] += 1;
+    }
+
+    let ends: Vec<_> = history
+        .iter()
+        .skip(1)
+        .map(|next| Timestamp::from_millis(next.0.millis() - 1))
+        .chain([LATEST])
+        .collect();
+    let mut moments: Vec<_> = history
+        .iter()
+        .zip(ends)
+        .flat_map(|((start, model, roots), end)| [(*start, model, roots), (end, model, roots)])
+        .collect();
+    random.shuffle(&mut moments);
+    for graph in [&servers[0], &world.server().await] {
+        for &(at, model, roots) in &moments {
+            assert_eq!(&model.assert_matches(graph, at).await, roots);
+        }
+        let pieces: Vec<_> = last_root_of_piece.keys().copied().collect();
+        assert!(graph.roots(&pieces, LATEST).await.unwrap().iter().eq(last_root_of_piece.values()));
+    }
+    assert_eq!(Model::replayed(&world, &*world.server().await).await, model);
+    let counted = servers[1].check(&|_, _, _| ()).await.unwrap();
+    assert_eq!(counted.roots as usize, BTreeSet::from_iter(roots).len());
+    counts
+}
+
+#[tokio::test(start_paused = true)]
+async fn roots_are_the_components_after_every_edit_and_at_every_past_time() {
+    let mut total = [0; 4];
+    for seed in 0..160 {
+        println!("seed {seed}");
+        let counts = run(seed).await;
+        total = std::array::from_fn(|kind| total[kind] + counts[kind]);
+    }
+    println!("merges, splits, undos and redos: {total:?}");
+    assert!(total.iter().all(|&count| count >= 1000));
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_undo_at_once_restores_the_edges_and_a_redo_repeats_the_edit() {
+    for seed in 0..40 {
+        let (world, mut random) = (World::random(seed).imported().await, Rng::with_seed(seed));
+        let (graph, mut model) = (world.server().await, Model::of(&world));
+        for _ in 0..40 {
+            let Ok(Some(operation)) = world.random_edit(&graph, &mut random, 0).await else { continue };
+            let before = model.clone();
+            model.apply(&operation);
+            let after = model.clone();
+            let undo = graph.undo(USER, operation.id).await.unwrap().unwrap();
+            model.apply(&undo);
+            assert_eq!(model, before, "seed {seed}");
+            assert!(graph.undo(USER, operation.id).await.unwrap().is_none());
+            model.apply(&graph.undo(USER, undo.id).await.unwrap().unwrap());
+            assert_eq!(model, after, "seed {seed}");
+            assert!(matches!(graph.redo(USER, operation.id).await, Err(Error::Refused(_))));
+        }
+    }
+}

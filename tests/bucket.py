@@ -1,0 +1,62 @@
+"""As much of S3 as the server uses, over a folder."""
+
+import re
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qs, unquote, urlsplit
+
+
+class Handler(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+
+    def log_message(self, *_):
+        pass
+
+    def answer(self, status, body=b"", **headers):
+        self.send_response(status)
+        usual = {"Content-Length": len(body), "ETag": '"0"', "Last-Modified": "Thu, 01 Jan 2026 00:00:00 GMT"}
+        for name, value in {**usual, **headers}.items():
+            self.send_header(name.replace("_", "-"), str(value))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def place(self):
+        return self.server.folder / unquote(urlsplit(self.path).path).lstrip("/")
+
+    def do_GET(self):
+        self.server.before_reading(self.path)
+        path, query = self.place(), parse_qs(urlsplit(self.path).query)
+        if "list-type" in query:
+            files = (file for file in (path / query.get("prefix", [""])[0]).rglob("*") if file.is_file())
+            entry = "<Contents><Key>{}</Key><Size>{}</Size><LastModified>2026-01-01T00:00:00Z</LastModified></Contents>"
+            entries = "".join(entry.format(file.relative_to(path), file.stat().st_size) for file in files)
+            return self.answer(200, f"<ListBucketResult>{entries}</ListBucketResult>".encode())
+        if not path.is_file():
+            return self.answer(404)
+        content = path.read_bytes()
+        if span := re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", "")):
+            first, last = int(span[1]), min(int(span[2]), len(content) - 1)
+            return self.answer(
+                206, content[first : last + 1], Content_Range=f"bytes {first}-{last}/{len(content)}"
+            )
+        return self.answer(200, content)
+
+
+@contextmanager
+def serving(folder, before_reading=lambda path: None):
+    """Each subfolder is a bucket. Yields the environment that leads there."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.folder, server.before_reading = folder, before_reading
+        server.handle_error = lambda *_: None
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        try:
+            yield {
+                "AWS_ENDPOINT": f"http://127.0.0.1:{server.server_port}",
+                "AWS_ALLOW_HTTP": "true",
+                "AWS_ACCESS_KEY_ID": "test",
+                "AWS_SECRET_ACCESS_KEY": "test",
+            }
+        finally:
+            server.shutdown()

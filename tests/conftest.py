@@ -1,0 +1,45 @@
+"""Fixtures, and the settings that keep every client on loopback."""
+
+import os
+import socket
+import tempfile
+
+import pytest
+from harness import Demo, Site
+
+# The clients keep secrets and caches in the home folder, and look for cloud credentials when imported.
+HOME = tempfile.TemporaryDirectory()
+for name in list(os.environ):
+    if name.lower().endswith("_proxy") or name.startswith(("AWS_", "GOOGLE_", "BIGTABLE_")):
+        del os.environ[name]
+os.environ.update(HOME=HOME.name, NO_GCE_CHECK="true", AWS_EC2_METADATA_DISABLED="true")
+
+resolve = socket.getaddrinfo
+
+
+def resolve_only_loopback(host, *arguments, **options):
+    assert host in ("127.0.0.1", "localhost"), f"a test tried to reach {host}"
+    return resolve(host, *arguments, **options)
+
+
+socket.getaddrinfo = resolve_only_loopback
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    Site(folder / "unused").run("demo", "--write-dataset", folder / "dataset")
+    return Demo(folder / "dataset")
+
+
+@pytest.fixture
+def site(tmp_path):
+    return Site(tmp_path / "data")
+
+
+@pytest.fixture
+def server(site, demo):
+    """A server of the demo's table, as imported."""
+    site.run("import", demo.yml, "--name", "demo")
+    with site.serve() as server:
+        yield server

@@ -1,0 +1,134 @@
+"""Runs the binary, and talks to it as a client would."""
+
+import csv
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import requests
+
+PROJECT = Path(__file__).resolve().parent.parent
+BINARY = Path(os.environ.get("CHUNKEDGRAPH", PROJECT / "target/debug/chunkedgraph"))
+
+
+def shared(path):
+    """Reference data that is not part of the project."""
+    found = PROJECT.parent / "shared" / path
+    if not found.exists():
+        pytest.skip(f"{found} is absent")
+    return found
+
+
+class Site:
+    """One place where tables are kept."""
+
+    def __init__(self, folder, *options, **environment):
+        self.folder = folder
+        self.command = [BINARY, "--data", folder, "--json", *options]
+        self.environment = {**os.environ, **environment}
+
+    def start(self, *arguments, **options):
+        command = [str(part) for part in (*self.command, *arguments)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}
+        return subprocess.Popen(command, text=True, env=self.environment, **pipes)
+
+    def run(self, *arguments):
+        process = self.start(*arguments)
+        out, error = process.communicate(timeout=300)
+        assert process.returncode == 0, error
+        return json.loads(out)
+
+    def refusal(self, *arguments):
+        """The one sentence that a failing command prints."""
+        process = self.start(*arguments)
+        out, error = process.communicate(timeout=300)
+        assert (process.returncode, out, len(error.splitlines())) == (1, "", 1), error
+        return error
+
+    def serve(self, *options, table="demo", **process_options):
+        return Server(self, ("serve", "--no-auth", *options), table, **process_options)
+
+
+class Server:
+    def __init__(self, site, command, table, **process_options):
+        self.site, self.table = site, table
+        listen = () if "--listen" in command else ("--listen", "127.0.0.1:0")
+        self.process = site.start(*command, *listen, **{"stderr": None, **process_options})
+        self.url = json.loads(self.process.stdout.readline())["url"]
+        self.source = f"graphene://{self.url}/segmentation/table/{table}"
+        self.http = requests.Session()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def kill(self):
+        self.process.kill()
+        self.process.communicate()
+
+    def send(self, method, path, body=None, headers=None, **query):
+        prefix = "" if path.startswith("/") else f"/segmentation/api/v1/table/{self.table}/"
+        data = body if body is None or isinstance(body, bytes) else json.dumps(body, default=int)
+        url = self.url + prefix + path
+        return self.http.request(method, url, data=data, params=query, headers=headers, timeout=60)
+
+    def ask(self, method, path, body=None, **query):
+        reply = self.send(method, path, body, **query)
+        assert reply.status_code == 200, reply.text
+        return reply.json()
+
+    def get(self, path, body=None, **query):
+        return self.ask("GET", path, body, **query)
+
+    def post(self, path, body=None, **query):
+        return self.ask("POST", path, body, **query)
+
+    def root(self, node, **query):
+        return self.get(f"node/{node}/root", **query)["root_id"]
+
+    def roots(self, nodes, **query):
+        return self.post("roots", {"node_ids": list(nodes)}, **query)["root_ids"]
+
+    def leaves(self, node, **query):
+        return self.get(f"node/{node}/leaves", **query)["leaf_ids"]
+
+
+class Demo:
+    """The demo's dataset, and what is known to be true of it."""
+
+    def __init__(self, folder):
+        self.folder, self.yml = folder, folder / "dataset.yml"
+        scale = json.loads((folder / "ws/info").read_text())["scales"][0]
+        self.resolution, self.offset = np.array(scale["resolution"]), np.array(scale["voxel_offset"])
+        self.voxel = {int(row[0]): np.array(row[1:4], int) for row in self.rows("points")}
+        self.truth = {int(supervoxel): int(neuron) for supervoxel, neuron in self.rows("truth")}
+        errors = [(kind, (int(a), int(b))) for kind, a, b in self.rows("errors")]
+        self.false_splits = [pair for kind, pair in errors if kind == "false_split"]
+        self.false_merges = [pair for kind, pair in errors if kind == "false_merge"]
+
+    def rows(self, name):
+        return list(csv.reader((self.folder / f"{name}.csv").read_text().splitlines()))[1:]
+
+    def nm(self, supervoxel):
+        return (self.voxel[supervoxel] + 0.5) * self.resolution
+
+    def point(self, supervoxel, node=None):
+        return [node or supervoxel, *self.nm(supervoxel).tolist()]
+
+    def merge(self, pair):
+        return [self.point(end) for end in pair]
+
+    def split(self, pair):
+        return {"sources": [self.point(pair[0])], "sinks": [self.point(pair[1])]}
+
+
+def partition(items, labels):
+    groups = {}
+    for item, label in zip(items, labels, strict=True):
+        groups.setdefault(label, set()).add(item)
+    return {frozenset(group) for group in groups.values()}
