@@ -6,9 +6,11 @@ import os
 import subprocess
 from pathlib import Path
 
+import DracoPy
 import numpy as np
 import pytest
 import requests
+import trimesh
 
 PROJECT = Path(__file__).resolve().parent.parent
 BINARY = Path(os.environ.get("CHUNKEDGRAPH", PROJECT / "target/debug/chunkedgraph"))
@@ -97,6 +99,28 @@ class Server:
     def leaves(self, node, **query):
         return self.get(f"node/{node}/leaves", **query)["leaf_ids"]
 
+    def fragments(self, node, **query):
+        return self.get(f"/meshing/api/v1/table/{self.table}/manifest/{node}:0", **query)["fragments"]
+
+    def fragment_url(self, name):
+        info = self.get(f"/segmentation/table/{self.table}/info")
+        return f"{info['data_dir']}/{info['mesh']}/dynamic/{name}"
+
+    def mesh(self, node, **query):
+        """All fragments of a node, with equal vertices welded."""
+        parts = [
+            DracoPy.decode(self.http.get(self.fragment_url(name)).content)
+            for name in self.fragments(node, **query)
+        ]
+        corners = np.concatenate([part.points[part.faces.ravel()] for part in parts])
+        vertices, faces = np.unique(corners, axis=0, return_inverse=True)
+        return trimesh.Trimesh(vertices, faces.reshape(-1, 3), process=False)
+
+
+def open_share(mesh):
+    """The share of edges that have only one triangle."""
+    return np.mean(np.bincount(mesh.edges_unique_inverse) == 1)
+
 
 class Demo:
     """The demo's dataset, and what is known to be true of it."""
@@ -107,6 +131,7 @@ class Demo:
         self.resolution, self.offset = np.array(scale["resolution"]), np.array(scale["voxel_offset"])
         self.voxel = {int(row[0]): np.array(row[1:4], int) for row in self.rows("points")}
         self.truth = {int(supervoxel): int(neuron) for supervoxel, neuron in self.rows("truth")}
+        self.size = {int(row[0]): int(row[4]) for row in self.rows("points")}
         errors = [(kind, (int(a), int(b))) for kind, a, b in self.rows("errors")]
         self.false_splits = [pair for kind, pair in errors if kind == "false_split"]
         self.false_merges = [pair for kind, pair in errors if kind == "false_merge"]

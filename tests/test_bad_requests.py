@@ -53,6 +53,8 @@ def test_each_fault_is_named(server, demo):
         ("GET", f"node/{root}/leaves", None, {"bounds": f"0-{1 << 63}_0-1_0-1"}, 400, "bounds"),
         ("GET", f"root/{a}/change_log", None, {}, 404, f"no root {a}"),
         ("GET", "operation_details", None, {"operation_ids": "one"}, 400, "operation_ids"),
+        ("GET", f"/meshing/api/v1/table/demo/manifest/{UNKNOWN_ROOT}:0", None, {}, 404, str(UNKNOWN_ROOT)),
+        ("POST", "merge", [here, there], {"remesh": "perhaps"}, 400, "remesh"),
         ("GET", "merge", None, {}, 404, "no route GET"),
         ("GET", "/segmentation/table/other/info", None, {}, 404, "no table other"),
         ("GET", "/data/demo/..%2Fdataset.yml", None, {}, 404, "no file"),
@@ -115,6 +117,7 @@ def test_no_mixture_of_odd_ids_and_parameters_is_a_server_error(server, demo):
                 for path in (f"l2_chunk_children/{id}", f"node/contact_sites_pair/{id}/{lone}")
             ),
             *(("GET", name, body) for name in ("valid_nodes", "past_id_mapping", "tabular_change_log_many")),
+            ("GET", f"/meshing/api/v1/table/demo/manifest/{id}:0", None),
             *(("POST", name, body) for name in with_ids),
             *(("POST", name, [point, point]) for name in ("merge", "graph/find_path", "supervoxel_lookup")),
             ("POST", "split", {"sources": [point], "sinks": [demo.point(supervoxel)]}),

@@ -27,7 +27,7 @@ def merge(client, demo, pair):
 def test_no_method_is_left_out():
     methods = {name for name in vars(ChunkedGraphClient) if not name.startswith("_")}
     used = set(re.findall(r"client\.(\w+)", Path(__file__).read_text()))
-    assert methods - used == {"default_url_mapping", "timestamp", "remesh_level2_chunks"}
+    assert methods - used == {"default_url_mapping", "timestamp"}
 
 
 def test_the_hierarchy_reads_the_same_up_and_down(client, demo):
@@ -65,6 +65,10 @@ def test_the_hierarchy_reads_the_same_up_and_down(client, demo):
     assert (path[0], path[-1]) == (piece, client.get_root_id(last, level2=True))
     assert all(sorted(step) in pairs for step in pairwise(path))
     assert centres.shape == (len(path), 3) and len(failed) == 0
+    on_meshes, same_path, failed = client.find_path(root, demo.nm(first), demo.nm(last), precision_mode=True)
+    assert same_path.tolist() == path.tolist() and len(failed) == 0
+    assert 0 < np.abs((on_meshes - centres) / demo.resolution / [64, 64, 32]).max() <= 0.5
+    client.remesh_level2_chunks(path)
     assert client.find_path(root, demo.nm(first), demo.nm(first))[1].tolist() == [piece]
 
 

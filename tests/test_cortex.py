@@ -1,11 +1,13 @@
 """A real dataset, against the answers that PyChunkedGraph gave for it."""
 
+import csv
+import gzip
 import json
-import re
 import subprocess
 import sys
 
-from harness import shared
+import numpy as np
+from harness import open_share, partition, shared
 
 
 def test_the_import_is_right_and_the_recorded_scenario_replays(site):
@@ -18,6 +20,23 @@ def test_the_import_is_right_and_the_recorded_scenario_replays(site):
         command = [sys.executable, shared("tools/replay.py"), server.url, "cortex", scenario]
         report = subprocess.run(command, check=False, capture_output=True, text=True).stdout
         assert site.run("check", "cortex")["supervoxels"] == counts["supervoxels"]
-    unsupported = [step["step"] for step in steps if step["path"].startswith("/meshing/")]
-    assert [int(step) for step in re.findall(r"^step (\d+)", report, re.MULTILINE)] == unsupported, report
-    assert f"{len(steps) - len(unsupported)} passed" in report
+    assert f"{len(steps)} passed, 0 failed" in report, report
+
+
+def test_meshes_are_closed_at_rest_and_straight_after_edits(site):
+    folder = shared("data/cortex")
+    site.run("import", folder / "dataset.yml", "--name", "cortex")
+    with gzip.open(folder / "points.csv.gz", "rt") as file:
+        voxels = {int(row[0]): np.array(row[1:4], int) for row in list(csv.reader(file))[1:]}
+    with (folder / "errors.csv").open() as file:
+        errors = list(csv.reader(file))[1:]
+    with site.serve(table="cortex") as server:
+        largest = sorted(partition(voxels, server.roots(voxels)), key=len)[-2:]
+        assert all(open_share(server.mesh(server.root(min(neuron)))) < 0.001 for neuron in largest)
+        for kind, *pair in errors[::40]:
+            a, b = ([int(end), *(voxels[int(end)] * [16, 16, 40]).tolist()] for end in pair)
+            request = ("merge", [a, b]) if "split" in kind else ("split", {"sources": [a], "sinks": [b]})
+            edit = server.post(*request)
+            assert all(open_share(server.mesh(root)) < 0.001 for root in edit["new_root_ids"])
+            undo = server.post("undo", {"operation_id": edit["operation_id"]})
+            assert all(open_share(server.mesh(root)) < 0.001 for root in undo["new_root_ids"])

@@ -42,6 +42,6 @@ impl Demo {
             dataset.copy_volume = true;
             catalog.import(TABLE, dataset, &output.progress()).await?;
         }
-        self.address.serve(listener, catalog, output).await
+        self.address.serve(listener, catalog, storage, output).await
     }
 }

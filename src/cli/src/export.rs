@@ -1,10 +1,12 @@
 //! `chunkedgraph export`
 
+use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use graph::{Graph, NodeId, Timestamp, in_parallel};
+use meshing::{Format, Library};
 use serde_json::json;
 use tempfile::NamedTempFile;
 use volume::npy::NpyWriter;
@@ -17,8 +19,14 @@ pub(crate) struct Export {
     /// The table
     table: String,
     /// Write each voxel's root id, as a NumPy array with axes z, y, x
-    #[arg(long, value_name = "OUT.npy")]
-    labels: PathBuf,
+    #[arg(long, value_name = "OUT.npy", required_unless_present = "mesh", conflicts_with = "mesh")]
+    labels: Option<PathBuf>,
+    /// Write a neuron's surface in nanometres, as .obj, .ply, .gltf or .glb
+    #[arg(long, visible_alias = "out", value_name = "OUT.obj", requires = "root", conflicts_with = "bounds")]
+    mesh: Option<PathBuf>,
+    /// The neuron: a root, even a retired one, or any node in it
+    #[arg(long, value_name = "ID", requires = "mesh")]
+    root: Option<u64>,
     /// A past time: seconds since 1970, or a date and time such as 2026-01-31T12:00:00Z
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     at: Option<Timestamp>,
@@ -52,9 +60,54 @@ fn draft_of(path: &Path) -> std::io::Result<NamedTempFile> {
         .tempfile_in(folder)
 }
 
+fn finish(draft: NamedTempFile, path: &Path) -> std::io::Result<()> {
+    draft.as_file().sync_all()?;
+    draft.persist(path)?;
+    Ok(())
+}
+
 impl Export {
     pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
-        let (graph, path) = (storage.table(&self.table).await?, &self.labels);
+        let graph = storage.table(&self.table).await?;
+        match (&self.labels, &self.mesh, self.root) {
+            (Some(path), ..) => self.write_labels(graph, path, output).await,
+            (_, Some(path), Some(id)) => self.write_mesh(graph, NodeId(id), path, storage, output).await,
+            _ => bail!("give --labels, or --mesh and --root"),
+        }
+    }
+
+    async fn write_mesh(
+        &self,
+        graph: Arc<Graph>,
+        id: NodeId,
+        path: &Path,
+        storage: &Storage,
+        output: &Output,
+    ) -> Result<()> {
+        let format = path.extension().and_then(|end| Format::of_extension(end.to_str()?));
+        let format = format.with_context(|| {
+            format!("a mesh is written as .obj, .ply, .gltf or .glb, not as {}", path.display())
+        })?;
+        let root = graph.roots(&[id], self.at.unwrap_or(Timestamp::MAX)).await?[0];
+        let root = root.with_context(|| {
+            format!("there is no node {id}{}", if self.at.is_some() { " at that time" } else { "" })
+        })?;
+        let failed = || format!("cannot write {}", path.display());
+        let draft = draft_of(path).with_context(failed)?;
+        let surface = Library::new(storage.mesh_cache_bytes()).mesher(&graph).await?.surface(root).await?;
+        ensure!(!surface.triangles.is_empty(), "root {root} has no voxels at the scale that is meshed");
+        let mut out = BufWriter::new(draft.as_file());
+        surface.write(format, &mut out).and_then(|()| out.flush()).with_context(failed)?;
+        drop(out);
+        finish(draft, path).with_context(failed)?;
+        output.result(
+            &format!("Wrote {}.", path.display()),
+            &json!({"mesh": path, "root": root.0, "triangles": surface.triangles.len()}),
+        );
+        Ok(())
+    }
+
+    async fn write_labels(&self, graph: Arc<Graph>, path: &Path, output: &Output) -> Result<()> {
         ensure!(
             path.extension().is_some_and(|end| end.eq_ignore_ascii_case("npy")),
             "labels are written as .npy, not as {}",
@@ -84,8 +137,7 @@ impl Export {
         })
         .await?;
         drop(progress);
-        draft.as_file().sync_all().with_context(failed)?;
-        draft.persist(path).with_context(failed)?;
+        finish(draft, path).with_context(failed)?;
         let seconds = at.millis() as f64 / 1e3;
         output.result(
             &format!("Wrote {}.", path.display()),

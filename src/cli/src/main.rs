@@ -3,6 +3,7 @@
 mod demo;
 mod export;
 mod import;
+mod mesh;
 mod output;
 mod serve;
 mod storage;
@@ -13,6 +14,10 @@ use clap::{Parser, Subcommand};
 
 use crate::output::Output;
 use crate::storage::Storage;
+
+/// Meshing makes many short-lived buffers, on which the usual allocator spends a tenth of the time.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// A proofreading backend for connectomics.
 #[derive(Parser)]
@@ -33,6 +38,8 @@ enum Command {
     Demo(demo::Demo),
     /// Make a table from a dataset in PyChunkedGraph's ingest format
     Import(import::Import),
+    /// Make all meshes ahead of time. It goes on where it was stopped
+    Mesh(mesh::Mesh),
     /// Serve all tables
     Serve(serve::Serve),
     /// Verify that a table's roots are the connected components of its active edges
@@ -40,7 +47,7 @@ enum Command {
         /// The table
         table: String,
     },
-    /// Write a table's segmentation to a file
+    /// Write a table's segmentation, or a neuron's mesh, to a file
     Export(export::Export),
 }
 
@@ -49,6 +56,7 @@ async fn run(Arguments { storage, json, command }: Arguments) -> anyhow::Result<
     match command {
         Command::Demo(demo) => demo.run(&storage, &output).await,
         Command::Import(import) => import.run(&storage, &output).await,
+        Command::Mesh(mesh) => mesh.run(&storage, &output).await,
         Command::Serve(serve) => serve.run(&storage, &output).await,
         Command::Export(export) => export.run(&storage, &output).await,
         Command::Check { table } => {

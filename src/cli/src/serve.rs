@@ -33,7 +33,7 @@ impl Serve {
     pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
         ensure!(self.no_auth, "there are no accounts yet, so serve needs --no-auth");
         let listener = self.address.bind().await?;
-        self.address.serve(listener, storage.catalog().await?, output).await
+        self.address.serve(listener, storage.catalog().await?, storage, output).await
     }
 }
 
@@ -60,6 +60,7 @@ impl Address {
         self,
         listener: TcpListener,
         catalog: Arc<Catalog>,
+        storage: &Storage,
         output: &Output,
     ) -> Result<()> {
         let (mut interrupt, mut terminate) =
@@ -72,7 +73,7 @@ impl Address {
         output.result(&format!("Serving at {url}{sources}"), &json!({"url": url, "tables": tables}));
 
         let mut options = server::Options::default();
-        options.public_url = self.public_url;
+        (options.public_url, options.mesh_cache_bytes) = (self.public_url, storage.mesh_cache_bytes());
         let stop = async move {
             tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
         };

@@ -14,7 +14,7 @@ pub(crate) struct Storage {
     /// The folder that holds the store and the bulk files
     #[arg(long, global = true, value_name = "DIR", default_value = "chunkedgraph-data")]
     data: PathBuf,
-    /// Memory for cached nodes and edges
+    /// Memory for cached nodes, edges and meshes
     #[arg(long, global = true, value_name = "MIB", default_value_t = 1024)]
     cache_mib: u32,
 }
@@ -27,6 +27,11 @@ impl Storage {
         Ok(Files::open(&format!("file://{path}"), Path::new("."))?)
     }
 
+    /// A quarter of the cache.
+    pub(crate) fn mesh_cache_bytes(&self) -> u64 {
+        u64::from(self.cache_mib) << 18
+    }
+
     /// Makes an empty store if there is none.
     pub(crate) async fn catalog(&self) -> Result<Arc<Catalog>> {
         let files = self.folder()?;
@@ -34,7 +39,7 @@ impl Storage {
             .await
             .with_context(|| format!("cannot open {files}"))?;
         let seed = RandomState::new().hash_one(std::process::id());
-        let cache_bytes = u64::from(self.cache_mib) << 20;
+        let cache_bytes = (u64::from(self.cache_mib) << 20) - self.mesh_cache_bytes();
         Ok(Arc::new(Catalog::new(Environment::new(
             Arc::new(store),
             files,

@@ -50,6 +50,11 @@ impl Graph {
         &self.name
     }
 
+    /// Tells this table from any other that has had its name.
+    pub fn identity(&self) -> &str {
+        &self.table.folder
+    }
+
     /// Its geometry.
     pub fn layout(&self) -> &Layout {
         &self.table.contents.layout

@@ -132,8 +132,14 @@ impl Layout {
         1 << (self.counter_bits(layer) - 1)
     }
 
-    pub(crate) fn is_imported(&self, id: NodeId) -> bool {
+    /// Whether an id is of the kind that the import makes. Below the top layer, those count from 1 in each chunk.
+    pub fn is_imported(&self, id: NodeId) -> bool {
         id.layer() == 1 || id.0 & self.first_edit_counter(id.layer()) == 0
+    }
+
+    /// The low bits of an id, which tell the nodes of one chunk apart.
+    pub fn counter_of(&self, id: NodeId) -> u64 {
+        id.0 & ((1 << self.counter_bits(id.layer())) - 1)
     }
 
     /// Whether the id's layer and chunk exist.

@@ -33,6 +33,6 @@ pub use import::{ChunkSource, Counts, Dataset, SourceEdges};
 pub use layout::{Chunk, Layout};
 pub use node::Event;
 pub use parallel::{Progress, in_parallel};
-pub use read::{Click, ContactSite, Point};
+pub use read::{Click, ContactSite, Outline, Point};
 pub use store::Timestamp;
 pub use stored::known_edges::KnownEdge;

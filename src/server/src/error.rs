@@ -10,6 +10,7 @@ use store::ErrorKind;
 use volume::VolumeError;
 
 use crate::reply;
+use crate::request::Request;
 
 pub(crate) type Result<T> = std::result::Result<T, ApiError>;
 
@@ -29,6 +30,10 @@ impl ApiError {
 
     pub(crate) fn bad(message: impl AsRef<str>) -> Self {
         Self::new(400, message)
+    }
+
+    pub(crate) fn no_file(request: &Request) -> Self {
+        Self::new(404, format!("there is no file {}", request.path()))
     }
 
     pub(crate) fn into_response(self, now: Timestamp, took: Duration) -> Response {

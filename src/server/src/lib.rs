@@ -25,15 +25,24 @@ use crate::request::Request;
 const SWEEP_INTERVAL: Duration = Duration::from_secs(10);
 
 /// How a server presents itself.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
     /// The address that clients reach it at. Without it, each request's own headers tell.
     pub public_url: Option<String>,
+    /// Memory for mesh fragments.
+    pub mesh_cache_bytes: u64,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { public_url: None, mesh_cache_bytes: 256 << 20 }
+    }
 }
 
 struct Server {
     catalog: Arc<Catalog>,
+    meshes: Arc<meshing::Library>,
     options: Options,
     metrics: Metrics,
 }
@@ -49,6 +58,7 @@ pub async fn serve(
     let sweeper = tokio::spawn(sweep_for_ever(catalog.clone()));
     let app = axum::Router::new().fallback(answer).with_state(Arc::new(Server {
         catalog,
+        meshes: meshing::Library::new(options.mesh_cache_bytes),
         options,
         metrics: Metrics::default(),
     }));

@@ -1,6 +1,7 @@
 //! The forms that replies take.
 
 use axum::body::Body;
+use axum::http::StatusCode;
 use axum::http::header::{CONTENT_TYPE, HeaderName, HeaderValue};
 use axum::response::Response;
 use graph::{Edge, NodeId, Timestamp};
@@ -37,6 +38,12 @@ impl IdStyle {
 /// Zero stands for no node.
 pub(crate) fn or_zero(id: Option<NodeId>) -> NodeId {
     id.unwrap_or(NodeId(0))
+}
+
+pub(crate) fn empty(status: StatusCode) -> Response {
+    let mut response = Response::new(Body::empty());
+    *response.status_mut() = status;
+    response
 }
 
 pub(crate) fn bytes(content_type: &'static str, body: impl Into<Body>) -> Response {

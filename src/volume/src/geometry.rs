@@ -62,6 +62,13 @@ impl VoxelBox {
         (0..3).all(|axis| (self.min[axis]..self.max[axis]).contains(&voxel[axis]))
     }
 
+    /// The place of one of its voxels among them all, x fastest.
+    pub fn index(&self, voxel: VoxelPos) -> usize {
+        let ([width, height, _], [x, y, z]) =
+            (self.shape(), from_fn(|axis| (voxel[axis] - self.min[axis]) as usize));
+        x + width * (y + height * z)
+    }
+
     /// The voxels in both boxes.
     #[must_use]
     pub fn intersect(&self, other: &Self) -> Self {
@@ -145,9 +152,7 @@ impl Labels {
 
     /// Where in `values` a voxel of the box is.
     pub fn index(&self, voxel: VoxelPos) -> usize {
-        let ([width, height, _], min) = (self.bounds.shape(), self.bounds.min);
-        let [x, y, z] = from_fn(|axis| (voxel[axis] - min[axis]) as usize);
-        x + width * (y + height * z)
+        self.bounds.index(voxel)
     }
 
     /// The label of a voxel; background outside the box.

@@ -37,8 +37,6 @@ impl Build {
     /// Each chunk of each layer has its own range of root ids, so that jobs need not agree on anything.
     fn number_roots(&self, chunk: Chunk, branches: Vec<Branch>) -> Result<Vec<Node>> {
         let layout = self.graph.layout();
-        let ([width, height, _], [x, y, z]) =
-            (layout.grid(chunk.layer).shape().map(|side| side as u64), chunk.position.map(|at| at as u64));
         let chunk_bits = layout.chunk_count(chunk.layer).next_power_of_two().ilog2();
         let local_bits = layout.first_edit_counter(layout.layers()).ilog2() - LAYER_BITS - chunk_bits;
         if branches.len() as u64 > 1 << local_bits || local_bits < FEWEST_LOCAL_BITS {
@@ -47,7 +45,9 @@ impl Build {
                 branches.len()
             )));
         }
-        let first = ((u64::from(chunk.layer) << chunk_bits) | (x + width * (y + height * z))) << local_bits;
+        let first = ((u64::from(chunk.layer) << chunk_bits)
+            | layout.grid(chunk.layer).index(chunk.position) as u64)
+            << local_bits;
         let root = |(branch, counter)| Node {
             id: layout.id(layout.layers(), [0; 3], counter),
             birth: None,

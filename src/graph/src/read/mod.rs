@@ -5,9 +5,11 @@ mod clicks;
 mod contacts;
 mod cover;
 mod descendants;
+mod outlines;
 mod path;
 mod region;
 
 pub use clicks::{Click, Point};
 pub use contacts::ContactSite;
+pub use outlines::Outline;
 pub(crate) use region::Region;

@@ -8,7 +8,7 @@ use crate::cache::{Cached, Shelf};
 use crate::collections::{Map, distinct};
 use crate::keys::{Kind, VALUE};
 use crate::node::Node;
-use crate::{Error, Graph, NodeId, Result, record};
+use crate::{Chunk, Error, Graph, NodeId, Result, record};
 
 const NODES_PER_PAGE: u64 = 128;
 
@@ -50,6 +50,20 @@ impl Graph {
     /// Nodes that a caller names. Supervoxels, and the leavings of failed edits, are `None`.
     pub(crate) async fn find_nodes(&self, ids: &[NodeId]) -> Result<Vec<Option<Arc<Node>>>> {
         self.load_nodes(ids, false).await
+    }
+
+    /// The nodes that the import made in a chunk below the top layer, in order.
+    pub async fn imported_nodes(&self, chunk: Chunk) -> Result<Vec<NodeId>> {
+        let mut ids = Vec::new();
+        loop {
+            let counters = (ids.len() as u64 + 1..).take(8 * NODES_PER_PAGE as usize);
+            let next: Vec<NodeId> =
+                counters.map(|counter| self.layout().id(chunk.layer, chunk.position, counter)).collect();
+            for node in self.find_nodes(&next).await? {
+                let Some(node) = node.filter(|node| node.birth.is_none()) else { return Ok(ids) };
+                ids.push(node.id);
+            }
+        }
     }
 
     pub(crate) async fn find_node(&self, id: NodeId) -> Result<Arc<Node>> {

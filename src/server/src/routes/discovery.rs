@@ -1,5 +1,7 @@
 //! How clients find tables and their voxels.
 
+use std::sync::Arc;
+
 use axum::response::Response;
 use graph::Graph;
 use serde_json::json;
@@ -45,9 +47,12 @@ pub(super) async fn index(server: &Server, request: &Request) -> Result<Response
     ))
 }
 
-pub(super) fn table_info(server: &Server, graph: &Graph, request: &Request) -> Result<Response> {
+pub(super) async fn table_info(server: &Server, graph: &Arc<Graph>, request: &Request) -> Result<Response> {
     let (layout, mut info) = (graph.layout(), super::voxels::volume_info(graph));
     info["data_dir"] = format!("{}/data/{}", own_url(server, request)?, graph.name()).into();
+    let mesher = server.meshes.fresh_mesher(graph).await?;
+    info["mesh"] = mesher.folder().into();
+    info["mesh_metadata"] = super::meshes::metadata(&mesher);
     info["app"] = json!({"supported_api_versions": [1]});
     info["chunks_start_at_voxel_offset"] = true.into();
     info["graph"] = json!({

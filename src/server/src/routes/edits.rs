@@ -10,13 +10,16 @@ use serde_json::{Value, json};
 use super::logs;
 use crate::body::{Id, Points};
 use crate::error::{ApiError, Result};
-use crate::reply;
 use crate::request::Request;
+use crate::{Server, reply};
 
-fn edited(request: &Request, operation: Option<Arc<Operation>>) -> Result<Response> {
-    let id = operation.as_ref().map(|operation| request.ids.number(operation.id.0));
-    let roots = request.ids.list(operation.iter().flat_map(|operation| operation.new_roots.iter().copied()));
-    Ok(reply::json(&json!({"operation_id": id, "new_root_ids": roots})))
+#[derive(Clone, Copy)]
+pub(super) enum Edit {
+    Merge,
+    AdminMerge,
+    Split,
+    Undo,
+    Redo,
 }
 
 fn sides(request: &Request) -> Result<(Vec<Point>, Vec<Point>)> {
@@ -38,20 +41,42 @@ fn operation_id(request: &Request) -> Result<OperationId> {
     request.json().map(|body: Body| OperationId(body.operation_id.0))
 }
 
-pub(super) async fn merge(graph: &Graph, request: &Request, within_one_root: bool) -> Result<Response> {
-    let mut options = MergeOptions::default();
-    options.within_one_root = within_one_root;
-    options.farthest_chunks = request.number("chebyshev_distance")?.unwrap_or(options.farthest_chunks);
-    edited(request, Some(graph.merge(request.user(), request.two_points()?, options).await?))
+async fn apply(graph: &Graph, request: &Request, edit: Edit) -> Result<Option<Arc<Operation>>> {
+    let user = request.user();
+    Ok(match edit {
+        Edit::Merge | Edit::AdminMerge => {
+            let mut options = MergeOptions::default();
+            options.within_one_root =
+                matches!(edit, Edit::AdminMerge) && request.flag("allow_same_segment_merge", false)?;
+            options.farthest_chunks =
+                request.number("chebyshev_distance")?.unwrap_or(options.farthest_chunks);
+            Some(graph.merge(user, request.two_points()?, options).await?)
+        }
+        Edit::Split => Some(match (sides(request)?, request.flag("mincut", true)?) {
+            ((sources, sinks), true) => graph.split(user, &sources, &sinks).await?,
+            ((sources, sinks), false) => graph.remove_edges(user, &sources, &sinks).await?,
+        }),
+        Edit::Undo => graph.undo(user, operation_id(request)?).await?,
+        Edit::Redo => graph.redo(user, operation_id(request)?).await?,
+    })
 }
 
-pub(super) async fn split(graph: &Graph, request: &Request) -> Result<Response> {
-    let (sources, sinks) = sides(request)?;
-    let operation = match request.flag("mincut", true)? {
-        true => graph.split(request.user(), &sources, &sinks).await?,
-        false => graph.remove_edges(request.user(), &sources, &sinks).await?,
-    };
-    edited(request, Some(operation))
+pub(super) async fn answer(
+    server: &Server,
+    graph: &Arc<Graph>,
+    request: &Request,
+    edit: Edit,
+) -> Result<Response> {
+    // Nothing may be refused once the edit is applied, so this is read first.
+    let remesh = request.flag("remesh", true)?;
+    let operation = apply(graph, request, edit).await?;
+    let (id, roots) =
+        operation.as_ref().map_or((None, &[][..]), |operation| (Some(operation.id), &operation.new_roots));
+    if remesh {
+        server.meshes.mesh_soon(graph, roots);
+    }
+    let (id, roots) = (id.map(|id| request.ids.number(id.0)), request.ids.list(roots.iter().copied()));
+    Ok(reply::json(&json!({"operation_id": id, "new_root_ids": roots})))
 }
 
 pub(super) async fn preview(graph: &Graph, request: &Request) -> Result<Response> {
@@ -61,16 +86,8 @@ pub(super) async fn preview(graph: &Graph, request: &Request) -> Result<Response
     Ok(reply::json(&json!({"supervoxel_connected_components": parts, "illegal_split": preview.is_isolating})))
 }
 
-pub(super) async fn undo(graph: &Graph, request: &Request) -> Result<Response> {
-    edited(request, graph.undo(request.user(), operation_id(request)?).await?)
-}
-
-pub(super) async fn redo(graph: &Graph, request: &Request) -> Result<Response> {
-    edited(request, graph.redo(request.user(), operation_id(request)?).await?)
-}
-
 /// Goes on past the undos that are refused, and lists them.
-pub(super) async fn roll_back(graph: &Graph, request: &Request) -> Result<Response> {
+pub(super) async fn roll_back(server: &Server, graph: &Arc<Graph>, request: &Request) -> Result<Response> {
     let target = UserId(request.number("user_id")?.ok_or_else(|| ApiError::bad("user_id is required"))?);
     let skipped = request.id_list("skip_operation_ids")?.unwrap_or_default();
     let operations = graph
@@ -79,7 +96,10 @@ pub(super) async fn roll_back(graph: &Graph, request: &Request) -> Result<Respon
     let (mut undone, mut refused) = (Vec::new(), Vec::new());
     for operation in operations.iter().rev().filter(|operation| !skipped.contains(&operation.id.0)) {
         match graph.undo(request.user(), operation.id).await {
-            Ok(_) => undone.push(operation),
+            Ok(undo) => {
+                undo.inspect(|undo| server.meshes.mesh_soon(graph, &undo.new_roots));
+                undone.push(operation);
+            }
             Err(Error::Refused(reason)) => refused.push((operation.id, reason.into())),
             Err(error) => {
                 let (count, id) = (undone.len(), operation.id);

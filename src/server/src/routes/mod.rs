@@ -5,10 +5,12 @@ mod discovery;
 mod edits;
 mod lineage;
 mod logs;
+mod meshes;
 mod reads;
 mod voxels;
 
-use axum::body::Body;
+use std::sync::Arc;
+
 use axum::http::header::{
     ACCESS_CONTROL_ALLOW_HEADERS, ACCESS_CONTROL_ALLOW_METHODS, ACCESS_CONTROL_MAX_AGE,
 };
@@ -17,6 +19,7 @@ use axum::response::Response;
 use graph::Graph;
 use serde_json::json;
 
+use self::edits::Edit;
 use crate::error::{ApiError, Result};
 use crate::request::{Request, node_in_path as node};
 use crate::{Server, reply};
@@ -31,11 +34,9 @@ fn preflight() -> Response {
         (ACCESS_CONTROL_ALLOW_HEADERS, "Authorization, Content-Type, Content-Encoding, Range, *"),
         (ACCESS_CONTROL_MAX_AGE, "7200"),
     ];
-    let mut response = allowed.into_iter().fold(Response::new(Body::empty()), |response, (name, value)| {
+    allowed.into_iter().fold(reply::empty(StatusCode::NO_CONTENT), |response, (name, value)| {
         reply::with_header(response, name, value)
-    });
-    *response.status_mut() = StatusCode::NO_CONTENT;
-    response
+    })
 }
 
 pub(crate) async fn route(server: &Server, request: &Request) -> Result<Response> {
@@ -48,11 +49,20 @@ pub(crate) async fn route(server: &Server, request: &Request) -> Result<Response
             get(&*table(name).await?, request, rest).await
         }
         ("POST", ["segmentation", "api", "v1", "table", name, rest @ ..]) => {
-            post(&*table(name).await?, request, rest).await
+            post(server, &table(name).await?, request, rest).await
+        }
+        ("GET", ["meshing", "api", "v1", "table", name, "manifest", target]) => {
+            meshes::manifest(server, &table(name).await?, request, target).await
+        }
+        ("POST", ["meshing", "api", "v1", "table", name, "remeshing"]) => {
+            meshes::remesh(server, &table(name).await?, request)
+        }
+        ("GET", ["data", name, folder, file @ ..]) if folder.starts_with("meshes-") => {
+            meshes::file(server, &table(name).await?, request, folder, file).await
         }
         ("GET", ["data", name, file @ ..]) => voxels::file(&*table(name).await?, request, file).await,
         ("GET", ["segmentation", "table", name, "info"]) => {
-            discovery::table_info(server, &*table(name).await?, request)
+            discovery::table_info(server, &table(name).await?, request).await
         }
         ("GET", ["segmentation", "api", "versions"]) => Ok(reply::json(&json!([1]))),
         ("GET", ["segmentation", "api", "version"]) => Ok(reply::json(&json!(discovery::PROTOCOL_VERSION))),
@@ -103,7 +113,8 @@ async fn get(graph: &Graph, request: &Request, path: &[&str]) -> Result<Response
     }
 }
 
-async fn post(graph: &Graph, request: &Request, path: &[&str]) -> Result<Response> {
+async fn post(server: &Server, graph: &Arc<Graph>, request: &Request, path: &[&str]) -> Result<Response> {
+    let edited = async |edit| edits::answer(server, graph, request, edit).await;
     match path {
         ["roots_binary"] => {
             Ok(reply::packed(reads::ancestors(graph, request, &request.packed_ids()?).await?))
@@ -113,19 +124,17 @@ async fn post(graph: &Graph, request: &Request, path: &[&str]) -> Result<Respons
         ["supervoxel_lookup"] => reads::supervoxel_lookup(graph, request).await,
         ["node", "leaves_many"] | ["leaves_many"] => reads::leaves_many(graph, request).await,
         ["minimal_covering_nodes"] => reads::minimal_cover(graph, request).await,
-        ["graph", "find_path"] => reads::find_path(graph, request).await,
+        ["graph", "find_path"] => reads::find_path(server, graph, request).await,
         ["is_latest_roots"] => lineage::is_latest(graph, request).await,
         ["root_timestamps"] => lineage::timestamps(graph, request).await,
         ["lineage_graph_multiple"] => lineage::lineage(graph, request, &request.node_ids()?).await,
-        ["merge"] => edits::merge(graph, request, false).await,
-        ["merge_admin"] => {
-            edits::merge(graph, request, request.flag("allow_same_segment_merge", false)?).await
-        }
-        ["split"] => edits::split(graph, request).await,
+        ["merge"] => edited(Edit::Merge).await,
+        ["merge_admin"] => edited(Edit::AdminMerge).await,
+        ["split"] => edited(Edit::Split).await,
         ["graph", "split_preview"] => edits::preview(graph, request).await,
-        ["undo"] => edits::undo(graph, request).await,
-        ["redo"] => edits::redo(graph, request).await,
-        ["rollback_user"] => edits::roll_back(graph, request).await,
+        ["undo"] => edited(Edit::Undo).await,
+        ["redo"] => edited(Edit::Redo).await,
+        ["rollback_user"] => edits::roll_back(server, graph, request).await,
         _ => Err(no_route(request)),
     }
 }

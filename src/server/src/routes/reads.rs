@@ -1,5 +1,7 @@
 //! Look-ups of roots, leaves, edges and paths.
 
+use std::sync::Arc;
+
 use axum::http::HeaderName;
 use axum::response::Response;
 use graph::{Error, Graph, NodeId};
@@ -7,6 +9,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use volume::PointNm;
 
+use crate::Server;
 use crate::body::{List, Points};
 use crate::error::{ApiError, Result};
 use crate::reply::{self, or_zero};
@@ -144,14 +147,20 @@ pub(super) async fn minimal_cover(graph: &Graph, request: &Request) -> Result<Re
     Ok(reply::packed(graph.minimal_cover(&request.node_ids()?, request.until("timestamp")?).await?))
 }
 
-pub(super) async fn find_path(graph: &Graph, request: &Request) -> Result<Response> {
-    let (path, layout) = (graph.find_path(request.two_points()?).await?, graph.layout());
-    let centres =
-        path.iter().map(|&piece| layout.resolution().centre(&layout.voxels_of(layout.chunk_of(piece))).0);
-    let centres: Vec<[f64; 3]> = centres.collect();
-    let without_mesh = if request.flag("precision_mode", true)? { &path[..] } else { &[] };
-    let ids = |ids: &[NodeId]| request.ids.list(ids.iter().copied());
-    Ok(reply::json(
-        &json!({"l2_path": ids(&path), "centroids_list": centres, "failed_l2_ids": ids(without_mesh)}),
-    ))
+pub(super) async fn find_path(server: &Server, graph: &Arc<Graph>, request: &Request) -> Result<Response> {
+    let (layout, is_precise) = (graph.layout(), request.flag("precision_mode", true)?);
+    let (path, mut points, mut without_mesh) =
+        (graph.find_path(request.two_points()?).await?, Vec::new(), Vec::new());
+    for &piece in &path {
+        let point = match is_precise {
+            true => server.meshes.mesher(graph).await?.central_point(piece).await?,
+            false => Some(layout.resolution().centre(&layout.voxels_of(layout.chunk_of(piece)))),
+        };
+        match point {
+            Some(PointNm(point)) => points.push(point),
+            None => without_mesh.push(piece),
+        }
+    }
+    let (path, without_mesh) = (request.ids.list(path), request.ids.list(without_mesh));
+    Ok(reply::json(&json!({"l2_path": path, "centroids_list": points, "failed_l2_ids": without_mesh})))
 }

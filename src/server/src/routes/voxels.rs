@@ -29,7 +29,7 @@ pub(super) fn volume_info(graph: &Graph) -> Value {
 }
 
 pub(super) async fn file(graph: &Graph, request: &Request, path: &[&str]) -> Result<Response> {
-    let missing = || ApiError::new(404, format!("there is no file {}", request.path()));
+    let missing = || ApiError::no_file(request);
     let Some((&name, folder)) = path.split_last() else { return Err(missing()) };
     if path == ["info"] {
         return Ok(reply::json(&volume_info(graph)));

@@ -11,27 +11,32 @@ fn blocks(chunk: VoxelBox, size: [i64; 3]) -> impl Iterator<Item = VoxelBox> {
     grid_positions(chunk.cells(chunk.min, size)).map(move |block| VoxelBox::of_cell(block, chunk.min, size))
 }
 
-/// For each row of a block that lies in the chunk: its place in the block and in the chunk, and its length.
-fn rows(block: VoxelBox, chunk: VoxelBox) -> impl Iterator<Item = (usize, usize, usize)> {
-    let ([width, height, depth], [block_x, block_y, _]) = (block.intersect(&chunk).shape(), block.shape());
-    let [chunk_x, chunk_y, _] = chunk.shape();
-    let [x0, y0, z0] = std::array::from_fn(|axis| (block.min[axis] - chunk.min[axis]) as usize);
-    (0..depth).flat_map(move |z| {
-        (0..height)
-            .map(move |y| (block_x * (y + block_y * z), x0 + chunk_x * (y0 + y + chunk_y * (z0 + z)), width))
-    })
+/// For each row of a block that lies in `part`: its place in the block and in `part`, and its length.
+fn rows(block: VoxelBox, part: VoxelBox) -> impl Iterator<Item = (usize, usize, usize)> {
+    let shared = block.intersect(&part);
+    let [width, height, depth] = shared.shape();
+    let place_in = |outer: VoxelBox| {
+        let ([x0, y0, z0], [row, rows, _]) =
+            (std::array::from_fn(|axis| (shared.min[axis] - outer.min[axis]) as usize), outer.shape());
+        move |y, z| x0 + row * (y0 + y + rows * (z0 + z))
+    };
+    let (in_block, in_part) = (place_in(block), place_in(part));
+    (0..if shared.is_empty() { 0 } else { depth })
+        .flat_map(move |z| (0..height).map(move |y| (in_block(y, z), in_part(y, z), width)))
 }
 
-/// `None` if the bytes are not such a chunk. A label takes `label_words` words: 1 or 2.
+/// The `wanted` part of the chunk, or `None` if the bytes are not such a chunk.
+/// A label takes `label_words` words: 1 or 2.
 pub(super) fn decode(
     bytes: &[u8],
     bounds: VoxelBox,
+    wanted: VoxelBox,
     block_size: [i64; 3],
     label_words: usize,
 ) -> Option<Labels> {
     let words: Vec<u32> = bytes.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)).collect();
     let channel = words.get(*words.first()? as usize..)?;
-    let mut labels = Labels::background(bounds);
+    let mut labels = Labels::background(wanted);
     for (number, block) in blocks(bounds, block_size).enumerate() {
         let &[table, voxels] = channel.get(2 * number..)?.first_chunk()?;
         let bits = (table >> 24) as usize;
@@ -46,8 +51,8 @@ pub(super) fn decode(
         if !matches!(bits, 0 | 1 | 2 | 4 | 8 | 16 | 32) {
             return None;
         }
-        for (in_block, in_chunk, length) in rows(block, bounds) {
-            let row = &mut labels.values[in_chunk..in_chunk + length];
+        for (in_block, in_wanted, length) in rows(block, wanted) {
+            let row = &mut labels.values[in_wanted..in_wanted + length];
             if bits == 0 {
                 row.fill(label(0)?);
                 continue;
@@ -105,7 +110,10 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(1);
         for _ in 0..50 {
             let labels = random_chunk(&mut rng);
-            assert_eq!(decode(&encode(&labels, [8; 3]).unwrap(), labels.bounds, [8; 3], 2), Some(labels));
+            assert_eq!(
+                decode(&encode(&labels, [8; 3]).unwrap(), labels.bounds, labels.bounds, [8; 3], 2),
+                Some(labels)
+            );
         }
     }
 
@@ -114,7 +122,7 @@ mod tests {
         let labels = random_chunk(&mut fastrand::Rng::with_seed(2));
         let bytes = encode(&labels, [8; 3]).unwrap();
         for length in (0..bytes.len()).step_by(37) {
-            assert_eq!(decode(&bytes[..length], labels.bounds, [8; 3], 2), None);
+            assert_eq!(decode(&bytes[..length], labels.bounds, labels.bounds, [8; 3], 2), None);
         }
     }
 }

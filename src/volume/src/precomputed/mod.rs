@@ -124,7 +124,8 @@ impl LabelVolume {
     /// The labels of any box. Missing chunks, and all beyond the volume, are background.
     pub async fn read(&self, scale: &Scale, bounds: VoxelBox) -> Result<Labels> {
         self.ensure_readable(scale)?;
-        let reads = grid_positions(scale.chunks_in(&bounds)).map(|position| self.read_chunk(scale, position));
+        let reads =
+            grid_positions(scale.chunks_in(&bounds)).map(|position| self.read_chunk(scale, position, bounds));
         let mut chunks = futures::stream::iter(reads).buffer_unordered(CHUNKS_AT_ONCE);
         let mut labels = None;
         while let Some(chunk) = chunks.try_next().await? {
@@ -152,7 +153,13 @@ impl LabelVolume {
         Ok(labels)
     }
 
-    async fn read_chunk(&self, scale: &Scale, position: [i64; 3]) -> Result<Option<Labels>> {
+    /// At least the part of a stored chunk that is `wanted`.
+    async fn read_chunk(
+        &self,
+        scale: &Scale,
+        position: [i64; 3],
+        wanted: VoxelBox,
+    ) -> Result<Option<Labels>> {
         let (files, bounds) = (self.files.join(&scale.key), scale.chunk_bounds(position));
         let bytes = match &scale.sharding {
             Some(sharding) => {
@@ -162,7 +169,13 @@ impl LabelVolume {
         };
         let Some(bytes) = bytes else { return Ok(None) };
         let labels = match scale.block_size.filter(|_| scale.encoding != "raw") {
-            Some(block_size) => compressed::decode(&bytes, bounds, block_size, self.label_bytes / 4),
+            Some(block_size) => compressed::decode(
+                &bytes,
+                bounds,
+                wanted.intersect(&bounds),
+                block_size,
+                self.label_bytes / 4,
+            ),
             None => decode_raw(&bytes, bounds, self.label_bytes),
         };
         labels

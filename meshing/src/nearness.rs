@@ -1,0 +1,152 @@
+//! Tells which points lie within a distance of some triangles.
+
+use std::array::from_fn;
+
+use crate::Surface;
+use crate::surface::bounds_of;
+
+type Point = [f32; 3];
+
+/// Bounds the grid's memory, whatever the distance.
+const MOST_CELLS_ON_AN_AXIS: f32 = 128.0;
+
+fn minus(a: Point, b: Point) -> Point {
+    [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
+}
+
+fn dot(a: Point, b: Point) -> f32 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+fn cross(a: Point, b: Point) -> Point {
+    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+}
+
+/// A triangle, ready for many questions.
+struct Facet {
+    corners: [Point; 3],
+    /// Of length one, or zero if the triangle has no area.
+    normal: Point,
+}
+
+impl Facet {
+    fn new(corners: [Point; 3]) -> Self {
+        let [x, y, z] = cross(minus(corners[1], corners[0]), minus(corners[2], corners[0]));
+        let scale = (x * x + y * y + z * z).max(f32::MIN_POSITIVE).sqrt().recip();
+        Self { corners, normal: [x * scale, y * scale, z * scale] }
+    }
+
+    fn is_within(&self, distance: f32, of: Point) -> bool {
+        let [a, b, c] = self.corners;
+        let squared_to = |corner| dot(minus(of, corner), minus(of, corner));
+        if squared_to(a).min(squared_to(b)).min(squared_to(c)) <= distance * distance {
+            return true;
+        }
+        let height = dot(minus(of, a), self.normal);
+        if height.abs() > distance {
+            return false;
+        }
+        // Unless the point is over the triangle, it is nearest to a side that it lies beyond.
+        let mut is_over = true;
+        for (from, to) in [(a, b), (b, c), (c, a)] {
+            let (side, offset) = (minus(to, from), minus(of, from));
+            if dot(cross(side, offset), self.normal) <= 0.0 {
+                let along = (dot(offset, side) / dot(side, side)).clamp(0.0, 1.0);
+                let gap = minus(offset, [side[0] * along, side[1] * along, side[2] * along]);
+                if dot(gap, gap) <= distance * distance {
+                    return true;
+                }
+                is_over = false;
+            }
+        }
+        is_over
+    }
+}
+
+/// Cubic cells, each with the triangles whose boxes reach into it.
+struct Grid {
+    origin: Point,
+    cells_per_nm: f32,
+    shape: [usize; 3],
+    first: Vec<u32>,
+    triangles: Vec<u32>,
+}
+
+impl Grid {
+    fn cell_of(&self, point: Point) -> [usize; 3] {
+        from_fn(|axis| {
+            (((point[axis] - self.origin[axis]) * self.cells_per_nm) as u32 as usize)
+                .min(self.shape[axis] - 1)
+        })
+    }
+
+    fn number_of(&self, [x, y, z]: [usize; 3]) -> usize {
+        x + self.shape[0] * (y + self.shape[1] * z)
+    }
+
+    /// A hit moves to the front of its cell, since it will serve the next point too.
+    fn has_in(&mut self, cell: usize, is_hit: impl Fn(&u32) -> bool) -> bool {
+        let triangles = &mut self.triangles[self.first[cell] as usize..self.first[cell + 1] as usize];
+        triangles.iter().position(is_hit).map(|hit| triangles.swap(0, hit)).is_some()
+    }
+
+    fn cells_in(&self, corners: [Point; 2]) -> impl Iterator<Item = usize> + use<> {
+        let ([low, high], [width, height, _]) = (corners.map(|corner| self.cell_of(corner)), self.shape);
+        (low[2]..=high[2]).flat_map(move |z| {
+            (low[1]..=high[1])
+                .flat_map(move |y| (low[0]..=high[0]).map(move |x| x + width * (y + height * z)))
+        })
+    }
+
+    fn new([low, high]: [Point; 2], smallest_cell: f32, facets: &[Facet]) -> Self {
+        let extent = minus(high, low);
+        let cells_per_nm =
+            extent.iter().fold(smallest_cell, |cell, side| cell.max(side / MOST_CELLS_ON_AN_AXIS)).recip();
+        let shape = extent.map(|side| (side * cells_per_nm) as usize + 1);
+        let mut grid = Self {
+            origin: low,
+            cells_per_nm,
+            shape,
+            first: vec![0; shape.iter().product::<usize>() + 1],
+            triangles: Vec::new(),
+        };
+        let mut entries = Vec::new();
+        for (facet, triangle) in facets.iter().zip(0..) {
+            grid.cells_in(bounds_of(&facet.corners)).for_each(|cell| entries.push((cell as u32, triangle)));
+        }
+        entries.iter().for_each(|&(cell, _)| grid.first[cell as usize] += 1);
+        for cell in 1..grid.first.len() {
+            grid.first[cell] += grid.first[cell - 1];
+        }
+        grid.triangles.resize(entries.len(), 0);
+        for (cell, triangle) in entries {
+            grid.first[cell as usize] -= 1;
+            grid.triangles[grid.first[cell as usize] as usize] = triangle;
+        }
+        grid
+    }
+}
+
+impl Surface {
+    /// The vertices that are farther than `distance` from all of `triangles`, which are made of the same vertices.
+    pub(crate) fn far_from(&self, triangles: &[[u32; 3]], distance: f32) -> Vec<usize> {
+        let facets: Vec<Facet> = triangles
+            .iter()
+            .map(|corners| Facet::new(corners.map(|corner| self.vertices[corner as usize])))
+            .collect();
+        let (mut grid, mut needs_check) =
+            (Grid::new(self.bounds(), 2.0 * distance, &facets), vec![false; self.vertices.len()]);
+        self.triangles.as_flattened().iter().for_each(|&corner| needs_check[corner as usize] = true);
+        triangles.as_flattened().iter().for_each(|&corner| needs_check[corner as usize] = false);
+        let is_far = |&vertex: &usize| {
+            let point = self.vertices[vertex];
+            let is_hit = |&triangle: &u32| facets[triangle as usize].is_within(distance, point);
+            needs_check[vertex]
+                && !grid.has_in(grid.number_of(grid.cell_of(point)), is_hit)
+                && !grid
+                    .cells_in([point.map(|at| at - distance), point.map(|at| at + distance)])
+                    .any(|cell| grid.has_in(cell, is_hit))
+        };
+        (0..self.vertices.len()).filter(is_far).collect()
+    }
+}
