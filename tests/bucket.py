@@ -25,6 +25,14 @@ class Handler(BaseHTTPRequestHandler):
     def place(self):
         return self.server.folder / unquote(urlsplit(self.path).path).lstrip("/")
 
+    def do_PUT(self):
+        path, content = self.place(), self.rfile.read(int(self.headers["Content-Length"]))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = self.server.folder / f"draft-{threading.get_ident()}"
+        draft.write_bytes(content)
+        draft.replace(path)
+        self.answer(200)
+
     def do_GET(self):
         self.server.before_reading(self.path)
         path, query = self.place(), parse_qs(urlsplit(self.path).query)

@@ -5,7 +5,7 @@ import socket
 import tempfile
 
 import pytest
-from harness import Demo, Site
+from harness import Demo, Emulator, Site
 
 # The clients keep secrets and caches in the home folder, and look for cloud credentials when imported.
 HOME = tempfile.TemporaryDirectory()
@@ -33,8 +33,23 @@ def demo(tmp_path_factory):
 
 
 @pytest.fixture
-def site(tmp_path):
+def emulator():
+    emulator = Emulator()
+    yield emulator
+    emulator.process.kill()
+    emulator.process.communicate()
+
+
+@pytest.fixture
+def local_site(tmp_path):
     return Site(tmp_path / "data")
+
+
+@pytest.fixture(params=["embedded", "bigtable"])
+def site(request, tmp_path):
+    return Site(
+        tmp_path / "data", request.getfixturevalue("emulator") if request.param == "bigtable" else None
+    )
 
 
 @pytest.fixture

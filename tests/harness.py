@@ -24,13 +24,34 @@ def shared(path):
     return found
 
 
+class Emulator:
+    """An empty Bigtable. `scripts/test` finds the program and names it in a variable."""
+
+    store = "bigtable://project/instance"
+
+    def __init__(self):
+        program = os.environ.get("CBTEMULATOR") or pytest.skip(
+            "CBTEMULATOR does not name the Bigtable emulator"
+        )
+        self.process = subprocess.Popen(
+            [program, "-host", "127.0.0.1", "-port", "0"], stdout=subprocess.PIPE, text=True
+        )
+        self.environment = {"BIGTABLE_EMULATOR_HOST": self.process.stdout.readline().split()[-1]}
+
+
 class Site:
     """One place where tables are kept."""
 
-    def __init__(self, folder, *options, **environment):
-        self.folder = folder
-        self.command = [BINARY, "--data", folder, "--json", *options]
-        self.environment = {**os.environ, **environment}
+    def __init__(self, folder, emulator=None, **environment):
+        self.folder, self.is_bigtable = folder, emulator is not None
+        self.command = [
+            BINARY,
+            "--data",
+            folder,
+            "--json",
+            *(["--store", emulator.store] if emulator else []),
+        ]
+        self.environment = {**os.environ, **environment, **(emulator.environment if emulator else {})}
 
     def start(self, *arguments, **options):
         command = [str(part) for part in (*self.command, *arguments)]
@@ -56,7 +77,7 @@ class Site:
 
 class Server:
     def __init__(self, site, command, table, **process_options):
-        self.site, self.table = site, table
+        self.table = table
         listen = () if "--listen" in command else ("--listen", "127.0.0.1:0")
         self.process = site.start(*command, *listen, **{"stderr": None, **process_options})
         self.url = json.loads(self.process.stdout.readline())["url"]
@@ -71,7 +92,8 @@ class Server:
 
     def kill(self):
         self.process.kill()
-        self.process.communicate()
+        self.process.wait()
+        self.process.stdout.close()
 
     def send(self, method, path, body=None, headers=None, **query):
         prefix = "" if path.startswith("/") else f"/segmentation/api/v1/table/{self.table}/"

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 from cloudvolume import CloudVolume
 from cloudvolume.datasource.precomputed.sharding import ShardingSpecification
-from harness import Site
 
 
 @pytest.fixture
@@ -17,7 +16,7 @@ def copy(demo, tmp_path):
     return shutil.copytree(demo.folder, tmp_path / "copy")
 
 
-def test_an_import_from_a_bucket_is_killed_is_not_served_and_resumes(server, demo):
+def test_an_import_from_a_bucket_is_killed_is_not_served_and_resumes(server, site, demo):
     reads, halfway, killed = [], threading.Event(), threading.Event()
 
     def stall(path):
@@ -27,7 +26,7 @@ def test_an_import_from_a_bucket_is_killed_is_not_served_and_resumes(server, dem
             killed.wait()
 
     with bucket.serving(demo.folder.parent, stall) as environment:
-        site = Site(server.site.folder, **environment)
+        site.environment.update(environment)
         command = ("import", "s3://dataset/dataset.yml", "--name", "remote", "--copy-volume")
         process = site.start(*command)
         assert halfway.wait(60)

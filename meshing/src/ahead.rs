@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use graph::{Chunk, NodeId, Progress, Result, Timestamp, in_parallel};
+use graph::{Chunk, Graph, NodeId, Progress, Result, Timestamp, copy_files, counting, in_parallel};
 
 use crate::Mesher;
 
@@ -36,14 +36,14 @@ impl Mesher {
         let is_ours =
             |chunk: &Chunk| grid.index(chunk.within(top).position) as u64 % shard.count == shard.index;
         for layer in 2..=top {
-            let (title, mut done) = (format!("meshing layer {layer}"), 0);
-            let total = layout.chunks(layer).filter(is_ours).count() as u64;
+            let title = format!("meshing layer {layer}");
+            let mut step = counting(progress, &title, layout.chunks(layer).filter(is_ours).count() as u64);
             in_parallel(
                 layout.chunks(layer).filter(is_ours),
                 |chunk| self.clone().pack(chunk),
                 |count| {
-                    (packed, done) = (packed + count, done + 1);
-                    progress(&title, done, total);
+                    packed += count;
+                    step(());
                 },
             )
             .await?;
@@ -55,17 +55,20 @@ impl Mesher {
         let roots = operations.iter().flat_map(|operation| operation.new_roots.iter().copied());
         let roots: Vec<NodeId> =
             roots.filter(|root| !retired.contains(root) && root.0 % shard.count == shard.index).collect();
-        let (total, mut done) = (roots.len() as u64, 0);
+        let step = counting(progress, "meshing edited neurons", roots.len() as u64);
         let complete = |root| {
             let mesher = self.clone();
             async move { mesher.complete(root).await }
         };
-        in_parallel(roots, complete, |()| {
-            done += 1;
-            progress("meshing edited neurons", done, total);
-        })
-        .await?;
+        in_parallel(roots, complete, step).await?;
         Ok(packed)
+    }
+
+    /// Gives a copy of the table these settings and packs. It makes other fragments when they are asked for.
+    pub async fn copy_to(&self, copy: Arc<Graph>, progress: Progress<'_>) -> Result<()> {
+        self.settings().store(&copy).await?;
+        let theirs = crate::Library::new(0).mesher(&copy).await?;
+        copy_files(&self.shelves.packs(), &theirs.shelves.packs(), "copying meshes", progress).await
     }
 
     async fn pack(self: Arc<Self>, chunk: Chunk) -> Result<u64> {

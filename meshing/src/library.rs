@@ -69,7 +69,7 @@ impl Library {
                 for (graph, node) in jobs {
                     let Some(library) = library.upgrade() else { return };
                     if let Err(error) = runtime.block_on(library.mesh_unless_retired(&graph, node)) {
-                        eprintln!("cannot mesh node {node}: {error}");
+                        graph::report(format_args!("cannot mesh node {node}: {error}"));
                     }
                 }
             });

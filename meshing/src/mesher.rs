@@ -76,7 +76,7 @@ impl Mesher {
         }
         let fragment = self.make(self.graph.layout().chunk_of(id), &[id]).await?.remove(0);
         if let Err(error) = self.shelves.write(id, &fragment).await {
-            eprintln!("the mesh of node {id} is served but not stored: {error}");
+            graph::report(format_args!("the mesh of node {id} is served but not stored: {error}"));
         }
         Ok(fragment)
     }

@@ -7,6 +7,8 @@ use bytes::Bytes;
 use graph::{Chunk, Layout, NodeId, Result};
 use volume::Files;
 
+const PACKS: &str = "packs";
+
 pub(crate) struct Shelves {
     pub(crate) files: Files,
     pub(crate) layout: Layout,
@@ -20,10 +22,14 @@ fn checksum(id: NodeId, fragment: &[u8]) -> [u8; 4] {
 }
 
 fn pack_name(chunk: Chunk) -> String {
-    format!("packs/{}/{chunk}", chunk.layer)
+    format!("{PACKS}/{}/{chunk}", chunk.layer)
 }
 
 impl Shelves {
+    pub(crate) fn packs(&self) -> Files {
+        self.files.join(PACKS)
+    }
+
     fn file_name(&self, id: NodeId) -> String {
         format!("nodes/{}/{}/{id}", id.layer(), self.layout.chunk_of(id))
     }
@@ -36,7 +42,10 @@ impl Shelves {
             .filter(|&(fragment, sum)| *sum == checksum(id, fragment))
             .map(|(fragment, _)| fragment.len());
         if length.is_none() {
-            eprintln!("{} is damaged, so the mesh of node {id} is not taken from it", self.files.join(name));
+            graph::report(format_args!(
+                "{} is damaged, so the mesh of node {id} is not taken from it",
+                self.files.join(name)
+            ));
         }
         length.map(|length| stored.slice(..length))
     }

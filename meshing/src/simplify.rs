@@ -15,7 +15,7 @@ use crate::topology::{Sets, Triangle, border, component_count, turn_chords, with
 /// The side of a cluster's cell, and meshopt's error, as shares of the allowed distance.
 /// Larger ones leave fewer triangles, but more often need a second try.
 const CLUSTER_SHARE: f32 = 1.65;
-const MESHOPT_SHARE: f32 = 0.28;
+const MESHOPT_SHARE: f32 = 0.32;
 const TRIES: usize = 6;
 /// A large surface is done in tiles of this side, which fit the processor's cache and can be tried again singly.
 const TILE_VOXELS: f32 = 72.0;
@@ -149,7 +149,14 @@ impl Surface {
             if lost.is_empty() && is_whole {
                 return kept;
             }
-            lost.into_iter().for_each(|vertex| girths[vertex] = Girth::Thin);
+            // Their neighbours stay too, or their triangles could fold flat and go after all.
+            let mut is_lost = vec![false; count];
+            lost.into_iter().for_each(|vertex| is_lost[vertex] = true);
+            let around = self
+                .triangles
+                .iter()
+                .filter(|corners| corners.iter().any(|&corner| is_lost[corner as usize]));
+            around.flatten().for_each(|&corner| girths[corner as usize] = Girth::Thin);
             if !is_whole {
                 reach *= 0.7;
             }

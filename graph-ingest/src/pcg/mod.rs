@@ -42,7 +42,7 @@ fn open_parent(location: &str) -> Result<(Files, &str)> {
 
 fn resolve(location: &str, base: &Files) -> Result<Files> {
     let (location, base_text) = (location.trim(), base.to_string());
-    if base_text.contains("://") && !location.contains("://") && !location.starts_with(['/', '~']) {
+    if !base.is_local() && !location.contains("://") && !location.starts_with(['/', '~']) {
         return Ok(base.join(location.trim_start_matches("./")));
     }
     Ok(Files::open(location, Path::new(&base_text))?)

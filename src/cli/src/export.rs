@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
-use graph::{Graph, NodeId, Timestamp, in_parallel};
+use graph::{Graph, NodeId, Timestamp, counting, in_parallel};
 use meshing::{Format, Library};
 use serde_json::json;
 use tempfile::NamedTempFile;
@@ -127,14 +127,15 @@ impl Export {
         let draft = draft_of(path).with_context(failed)?;
         let array = Arc::new(NpyWriter::new(draft.reopen()?, bounds).with_context(failed)?);
         let scale = &graph.volume().scales()[0];
-        let (blocks, progress, mut done) = (scale.chunks_in(&bounds), output.progress(), 0);
+        let (blocks, progress) = (scale.chunks_in(&bounds), output.progress());
         let job = |block| {
             write_roots(graph.clone(), scale.chunk_bounds(block).intersect(&bounds), at, array.clone())
         };
-        in_parallel(grid_positions(blocks), job, |()| {
-            done += 1;
-            progress("exporting", done, blocks.shape().iter().product::<usize>() as u64);
-        })
+        in_parallel(
+            grid_positions(blocks),
+            job,
+            counting(&progress, "exporting", blocks.shape().iter().product::<usize>() as u64),
+        )
         .await?;
         drop(progress);
         finish(draft, path).with_context(failed)?;

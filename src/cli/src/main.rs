@@ -1,5 +1,6 @@
 //! The `chunkedgraph` command.
 
+mod copy;
 mod demo;
 mod export;
 mod import;
@@ -49,6 +50,12 @@ enum Command {
     },
     /// Write a table's segmentation, or a neuron's mesh, to a file
     Export(export::Export),
+    /// Copy a table with its history to another store, while edits go on
+    Copy(copy::Copy),
+    /// Copy a table with its history into a folder, while edits go on
+    Backup(copy::Backup),
+    /// Make a table from a backup
+    Restore(copy::Restore),
 }
 
 async fn run(Arguments { storage, json, command }: Arguments) -> anyhow::Result<()> {
@@ -59,6 +66,9 @@ async fn run(Arguments { storage, json, command }: Arguments) -> anyhow::Result<
         Command::Mesh(mesh) => mesh.run(&storage, &output).await,
         Command::Serve(serve) => serve.run(&storage, &output).await,
         Command::Export(export) => export.run(&storage, &output).await,
+        Command::Copy(copy) => copy.run(&storage, &output).await,
+        Command::Backup(backup) => backup.run(&storage, &output).await,
+        Command::Restore(restore) => restore.run(&storage, &output).await,
         Command::Check { table } => {
             let counts = storage.table(&table).await?.check(&output.progress()).await?;
             output.counts(&table, "is sound", counts);

@@ -1,30 +1,41 @@
 //! Where tables are kept.
 
 use std::hash::{BuildHasher, RandomState};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use graph::{Catalog, Environment, Graph, SystemClock};
-use store::LocalStore;
+use store::{BigtableAddress, BigtableStore, LocalStore, Store};
 use volume::Files;
 
 #[derive(clap::Args)]
 pub(crate) struct Storage {
-    /// The folder that holds the store and the bulk files
+    /// The folder that holds the embedded store and the bulk files. With --store it may be a gs or s3 URL
     #[arg(long, global = true, value_name = "DIR", default_value = "chunkedgraph-data")]
-    data: PathBuf,
+    data: String,
+    /// Keep the store in Bigtable. /TABLE and ?app_profile=ID may follow
+    #[arg(long, global = true, value_name = "bigtable://PROJECT/INSTANCE")]
+    store: Option<BigtableAddress>,
     /// Memory for cached nodes, edges and meshes
     #[arg(long, global = true, value_name = "MIB", default_value_t = 1024)]
     cache_mib: u32,
 }
 
 impl Storage {
+    /// Another store, with its files in another folder or in the same.
+    pub(crate) fn elsewhere(&self, data: Option<String>, store: Option<BigtableAddress>) -> Self {
+        Self { data: data.unwrap_or_else(|| self.data.clone()), store, cache_mib: self.cache_mib }
+    }
+
     /// The folder, for files that are not a table's.
     pub(crate) fn folder(&self) -> Result<Files> {
-        let path =
-            self.data.to_str().with_context(|| format!("the path {} is not UTF-8", self.data.display()))?;
-        Ok(Files::open(&format!("file://{path}"), Path::new("."))?)
+        let files = Files::open(&self.data, Path::new("."))?;
+        ensure!(
+            files.is_local() || self.store.is_some(),
+            "the embedded store needs a folder of this machine, not {files}"
+        );
+        Ok(files)
     }
 
     /// A quarter of the cache.
@@ -34,27 +45,35 @@ impl Storage {
 
     /// Makes an empty store if there is none.
     pub(crate) async fn catalog(&self) -> Result<Arc<Catalog>> {
-        let files = self.folder()?;
-        let store = LocalStore::open(Path::new(&files.to_string()))
-            .await
-            .with_context(|| format!("cannot open {files}"))?;
-        let seed = RandomState::new().hash_one(std::process::id());
+        let (files, seed) = (self.folder()?, RandomState::new().hash_one(std::process::id()));
+        let failed = || format!("cannot open {self}");
+        let store: Arc<dyn Store> = match self.store.clone() {
+            Some(address) => {
+                let emulator = std::env::var("BIGTABLE_EMULATOR_HOST").ok().filter(|host| !host.is_empty());
+                Arc::new(BigtableStore::open(address, emulator, seed).await.with_context(failed)?)
+            }
+            None => Arc::new(LocalStore::open(Path::new(&files.to_string())).await.with_context(failed)?),
+        };
         let cache_bytes = (u64::from(self.cache_mib) << 20) - self.mesh_cache_bytes();
-        Ok(Arc::new(Catalog::new(Environment::new(
-            Arc::new(store),
-            files,
-            Arc::new(SystemClock),
-            seed,
-            cache_bytes,
-        ))))
+        Ok(Arc::new(Catalog::new(Environment::new(store, files, Arc::new(SystemClock), seed, cache_bytes))))
+    }
+
+    fn is_absent(&self) -> Result<bool> {
+        Ok(self.store.is_none() && !LocalStore::exists(Path::new(&self.folder()?.to_string())))
+    }
+
+    pub(crate) async fn table_names(&self) -> Result<Vec<String>> {
+        Ok(if self.is_absent()? { Vec::new() } else { self.catalog().await?.names().await? })
     }
 
     pub(crate) async fn table(&self, name: &str) -> Result<Arc<Graph>> {
-        let folder = self.folder()?.to_string();
-        ensure!(
-            LocalStore::exists(Path::new(&folder)),
-            "there is no table {name}, because {folder} holds no data: name another folder with --data"
-        );
+        ensure!(!self.is_absent()?, "there is no table {name}, because {self} holds no store");
         Ok(self.catalog().await?.open(name).await?)
+    }
+}
+
+impl std::fmt::Display for Storage {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.store.as_ref().map_or(&self.data as &dyn std::fmt::Display, |address| address).fmt(f)
     }
 }

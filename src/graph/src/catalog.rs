@@ -14,6 +14,8 @@ use crate::keys::{Keys, VALUE};
 use crate::{Clock, Error, Graph, Layout, Result, record};
 
 const CATALOG: Keys = Keys(0);
+/// The column with a table's id and stage.
+const STEP: &[u8] = b"s";
 const LONGEST_NAME: usize = 100;
 
 /// All that a graph takes from the world.
@@ -64,6 +66,15 @@ pub(crate) struct Table {
     /// Where its bulk files are, among those of all tables.
     pub(crate) folder: String,
     pub(crate) contents: Contents,
+}
+
+impl Table {
+    fn row(&self, key: &Key) -> RowWrite {
+        RowWrite::set(
+            key.clone(),
+            [record::cell(key, VALUE, self), record::cell(key, STEP, &(self.id, self.stage))],
+        )
+    }
 }
 
 /// What a table is made from. A build resumes only if this is the same.
@@ -144,8 +155,13 @@ impl Catalog {
         Ok(Graph::new(self.env.clone(), name, table, files, LabelVolume::with_info(voxels, info)?))
     }
 
-    /// The unfinished table of this name and these contents, or else a new one.
-    pub(crate) async fn begin(&self, name: &str, contents: Contents) -> Result<Graph> {
+    /// The unfinished table of this name and these contents, or else a new one, which was `created` now unless given.
+    pub(crate) async fn begin(
+        &self,
+        name: &str,
+        contents: Contents,
+        created: Option<Timestamp>,
+    ) -> Result<Graph> {
         let key = key_of(name)?;
         loop {
             match self.env.entry(name).await? {
@@ -155,15 +171,13 @@ impl Catalog {
                 Some(table) if table.contents == contents => return self.graph(name, table),
                 Some(table) => self.discard(name, &table).await?,
                 None => {
-                    let (id, created) =
+                    let (id, now) =
                         (self.env.store.increment(CATALOG.named(b"#tables"), 1).await? as u32, self.now());
-                    let folder = format!("tables/{name}-{}-{id}", created.millis());
+                    let (folder, created) =
+                        (format!("tables/{name}-{}-{id}", now.millis()), created.unwrap_or(now));
                     let table =
                         Table { id, stage: Stage::Building, created, folder, contents: contents.clone() };
-                    self.env
-                        .store
-                        .write_if(Condition::Absent(VALUE.into()), record::put(key.clone(), VALUE, &table))
-                        .await?;
+                    self.env.store.write_if(Condition::Absent(VALUE.into()), table.row(&key)).await?;
                 }
             }
         }
@@ -172,20 +186,25 @@ impl Catalog {
     /// Moves a table on from the stage `from`. Another process may have done so already.
     pub(crate) async fn advance(&self, name: &str, table: &Table, from: Stage, to: Stage) -> Result<()> {
         let key = key_of(name)?;
-        let at = |stage| Table { stage, ..table.clone() };
-        let unchanged = Condition::Equals(VALUE.into(), record::encode(&key, &at(from)));
-        self.env.store.write_if(unchanged, record::put(key, VALUE, &at(to))).await?;
+        self.replace(&key, &Table { stage: from, ..table.clone() }, Some(to)).await?;
         match self.env.entry(name).await? {
             Some(now) if now.id == table.id => Ok(()),
             _ => Err(Error::Refused(format!("another process has replaced table {name}"))),
         }
     }
 
+    /// Gives a table another stage, or none, unless it has changed. A whole entry can be too large to compare.
+    async fn replace(&self, key: &Key, table: &Table, stage: Option<Stage>) -> Result<bool> {
+        let unchanged = Condition::Equals(STEP.into(), record::encode(key, &(table.id, table.stage)));
+        let row = stage
+            .map_or_else(|| RowWrite::delete(key.clone()), |stage| Table { stage, ..table.clone() }.row(key));
+        Ok(self.env.store.write_if(unchanged, row).await?)
+    }
+
     /// Removes an unfinished table, unless it has moved on.
     pub(crate) async fn discard(&self, name: &str, table: &Table) -> Result<()> {
         let key = key_of(name)?;
-        let unchanged = Condition::Equals(VALUE.into(), record::encode(&key, table));
-        if self.env.store.write_if(unchanged, RowWrite::delete(key)).await? {
+        if self.replace(&key, table, None).await? {
             self.env.store.delete_all(Keys(table.id).all()).await?;
             self.env.files.join(&table.folder).delete_all().await?;
         }

@@ -9,7 +9,7 @@ use store::Timestamp;
 
 use crate::collections::{Map, distinct};
 use crate::node::{Branch, Node, Piece};
-use crate::{Chunk, Counts, Edge, Error, Graph, NodeId, Progress, Result, in_parallel};
+use crate::{Chunk, Counts, Edge, Error, Graph, NodeId, Progress, Result, counting, in_parallel};
 
 /// For each chunk, whether each edge that edits have changed is active.
 type Edited = Map<Chunk, Map<Edge, bool>>;
@@ -38,7 +38,8 @@ impl Graph {
                 }
             }
         }
-        let (edited, mut sum, mut done) = (Arc::new(edited), Tally::default(), 0);
+        let (edited, mut sum) = (Arc::new(edited), Tally::default());
+        let mut step = counting(progress, "checking", self.layout().chunk_count(2));
         let job = |chunk| {
             let (graph, edited) = (self.clone(), edited.clone());
             async move { graph.check_chunk(chunk, edited.get(&chunk), at).await }
@@ -47,8 +48,7 @@ impl Graph {
             sum.counts += tally.counts;
             sum.unlisted_nodes += tally.unlisted_nodes;
             sum.unlisted_ends += tally.unlisted_ends;
-            done += 1;
-            progress("checking", done, self.layout().chunk_count(2));
+            step(());
         })
         .await?;
         ensure(sum.unlisted_ends == 0, || "its trees hold edges that are not active".into())?;

@@ -51,3 +51,9 @@ impl Error {
         Self::NotFound(format!("there is no node {}", id.into()))
     }
 }
+
+/// Tells the operator of a failure that no caller will hear of. Unlike `eprintln!`, it survives a full disk.
+pub fn report(message: std::fmt::Arguments) {
+    use std::io::Write;
+    let _ = writeln!(std::io::stderr(), "{message}");
+}

@@ -49,6 +49,10 @@ impl Keys {
         key.last_chunk().map_or(0, |&id| u64::from_be_bytes(id))
     }
 
+    pub(crate) fn salt_in(key: &[u8]) -> u8 {
+        key.get(5).copied().unwrap_or(0)
+    }
+
     pub(crate) fn all(self) -> KeyRange {
         KeyRange::prefix(&self.named(&[]))
     }

@@ -33,3 +33,12 @@ where
 
 /// Is told the name of a long job's present stage, how many of its steps are done, and how many it has.
 pub type Progress<'a> = &'a (dyn Fn(&str, u64, u64) + Sync);
+
+/// Reports each call as one more of `total` steps.
+pub fn counting<T>(progress: Progress<'_>, title: &str, total: u64) -> impl FnMut(T) {
+    let mut done = 0;
+    move |_| {
+        done += 1;
+        progress(title, done, total);
+    }
+}

@@ -30,10 +30,22 @@ pub(crate) fn encode<T: Serialize + ?Sized>(place: &[u8], value: &T) -> Bytes {
     bytes.into()
 }
 
-pub(crate) fn decode<T: DeserializeOwned>(place: &[u8], bytes: &[u8]) -> Result<T> {
-    let damaged = |fault: &str| Error::damaged(format!("the record at {} {fault}", place.escape_ascii()));
+fn damaged(place: &[u8], fault: &str) -> Error {
+    Error::damaged(format!("the record at {} {fault}", place.escape_ascii()))
+}
+
+fn verified<'a>(place: &[u8], bytes: &'a [u8]) -> Result<&'a [u8]> {
     let body = bytes.split_last_chunk().filter(|&(body, sum)| *sum == checksum(place, body));
-    let value = match body.ok_or_else(|| damaged("fails its checksum"))?.0 {
+    Ok(body.ok_or_else(|| damaged(place, "fails its checksum"))?.0)
+}
+
+/// The same record for another place.
+pub(crate) fn moved(from: &[u8], to: &[u8], bytes: &[u8]) -> Result<Bytes> {
+    verified(from, bytes).map(|body| [body, &checksum(to, body)].concat().into())
+}
+
+pub(crate) fn decode<T: DeserializeOwned>(place: &[u8], bytes: &[u8]) -> Result<T> {
+    let value = match verified(place, bytes)? {
         [VERSION, PLAIN, payload @ ..] => postcard::from_bytes(payload).ok(),
         [VERSION, ZSTD, payload @ ..] => {
             zstd::decode_all(payload).ok().and_then(|plain| postcard::from_bytes(&plain).ok())
@@ -45,7 +57,7 @@ pub(crate) fn decode<T: DeserializeOwned>(place: &[u8], bytes: &[u8]) -> Result<
         }
         _ => None,
     };
-    value.ok_or_else(|| damaged("cannot be decoded"))
+    value.ok_or_else(|| damaged(place, "cannot be decoded"))
 }
 
 /// A cell of the row `key` that has only one version.

@@ -108,13 +108,13 @@ async fn sweep_for_ever(catalog: Arc<Catalog>) {
         let sweep = async move || {
             for name in catalog.names().await? {
                 if let Err(error) = async { catalog.open(&name).await?.sweep().await }.await {
-                    eprintln!("cannot clear up after interrupted edits of {name}: {error}");
+                    graph::report(format_args!("cannot clear up after interrupted edits of {name}: {error}"));
                 }
             }
             Ok(())
         };
         if let Err(error) = off_thread(sweep).await {
-            eprintln!("cannot list the tables: {error}");
+            graph::report(format_args!("cannot list the tables: {error}"));
         }
         tokio::time::sleep(SWEEP_INTERVAL).await;
     }

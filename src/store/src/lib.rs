@@ -1,5 +1,6 @@
 //! The [`Store`] contract, and the backends that keep it.
 
+mod bigtable;
 mod call;
 mod cell;
 mod embedded;
@@ -10,6 +11,7 @@ pub mod testing;
 
 use async_trait::async_trait;
 
+pub use bigtable::{BigtableAddress, BigtableStore};
 pub use cell::{Cell, Condition, Key, KeyRange, Mutation, Row, RowWrite, Timestamp};
 pub use embedded::EmbeddedStore;
 pub use error::{ErrorKind, Result, StoreError};
@@ -26,6 +28,7 @@ pub use local::LocalStore;
 /// 4. **An error says nothing.** A failed write may have been applied, wholly or for some rows, and may
 ///    yet be applied after the error. Only [`ErrorKind::Invalid`] promises that nothing was.
 /// 5. **Writes can be repeated.** A cell is named by row, column and time; writing it again replaces it.
+///    A backend may repeat a plain write, so one may be applied a second time even after its answer.
 /// 6. **Limits are the same everywhere.** See [`limits`].
 ///
 /// A backend may read its disk on the calling thread, so call it from threads that may block.

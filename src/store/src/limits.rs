@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::{ErrorKind, Key, Mutation, Result, RowWrite, StoreError};
+use crate::{Condition, ErrorKind, Key, Mutation, Result, RowWrite, StoreError};
 
 /// The longest row key, in bytes. A key may not be empty.
 pub const KEY_BYTES: usize = 4 << 10;
@@ -14,6 +14,9 @@ pub const CELL_BYTES: usize = 100 << 20;
 pub const ROW_BYTES: usize = 200 << 20;
 /// The most mutations that one call may make to one row.
 pub const ROW_MUTATIONS: usize = 100_000;
+
+/// The largest value that a condition may compare with. A filter, which holds it twice, may have 20 KiB.
+pub const CONDITION_BYTES: usize = 8 << 10;
 
 fn within(what: &str, size: usize, least: usize, most: usize) -> Result<()> {
     if (least..=most).contains(&size) {
@@ -43,6 +46,15 @@ pub(crate) fn check_writes(rows: &[RowWrite]) -> Result<()> {
         }
     }
     Ok(())
+}
+
+pub(crate) fn check_conditional_write(condition: &Condition, row: &RowWrite) -> Result<()> {
+    let size = match condition {
+        Condition::Absent(column) => column.len(),
+        Condition::Equals(column, value) => column.len() + value.len(),
+    };
+    within("the size of a condition", size, 0, CONDITION_BYTES)
+        .and_then(|()| check_writes(std::slice::from_ref(row)))
 }
 
 pub(crate) fn size_of_write(row: &RowWrite) -> usize {

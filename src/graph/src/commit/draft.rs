@@ -7,15 +7,11 @@ use store::Timestamp;
 
 use crate::collections::{Map, distinct};
 use crate::edit::{Plan, Rebuilt};
-use crate::keys::Kind;
 use crate::node::Node;
 use crate::stored::chunk_index::ChunkIndexes;
 use crate::stored::operations::Changes;
 use crate::stored::parents::Link;
-use crate::{Action, Chunk, Error, Graph, NodeId, Operation, OperationId, Result, SupervoxelId, UserId};
-
-/// The counter of operations, under an id that no chunk has.
-const OPERATIONS: u64 = 0;
+use crate::{Action, Chunk, Error, Graph, NodeId, Operation, Result, SupervoxelId, UserId};
 
 pub(super) struct Draft {
     pub(super) operation: Operation,
@@ -45,10 +41,8 @@ impl Graph {
             .map(|&chunk| NodeId(layout.chunk_id(chunk)))
             .collect();
         let (id, first_ids, indexes) = futures::try_join!(
-            async {
-                Ok(OperationId(self.store().increment(self.keys.row(Kind::Counter, OPERATIONS), 1).await?))
-            },
-            try_join_all(needed.iter().map(|(&chunk, &count)| self.reserve_ids(chunk, count))),
+            self.new_operation_id(),
+            try_join_all(needed.iter().map(|(&chunk, &count)| self.new_node_ids(chunk, count))),
             self.chunk_indexes(small_chunks)
         )?;
         let mut next: Map<Chunk, _> =
@@ -80,20 +74,6 @@ impl Graph {
             changes: Changes { new_nodes: nodes.iter().map(|node| node.id).collect(), links },
             nodes,
         })
-    }
-
-    /// The first of `count` consecutive ids that nobody else has.
-    async fn reserve_ids(&self, chunk: Chunk, count: u32) -> Result<NodeId> {
-        let (layout, key) = (self.layout(), self.keys.row(Kind::Counter, self.layout().chunk_id(chunk)));
-        let (used, first) =
-            (self.store().increment(key, count).await?, layout.first_edit_counter(chunk.layer));
-        if used > first / 2 {
-            return Err(Error::Refused(format!(
-                "chunk {chunk} of layer {} has no ids left for new nodes",
-                chunk.layer
-            )));
-        }
-        Ok(layout.id(chunk.layer, chunk.position, first + used - u64::from(count)))
     }
 
     /// The links from everything that `nodes` hold directly.

@@ -1,5 +1,6 @@
 //! Makes a planned edit visible, whole or not at all. `docs/architecture.md` gives the argument.
 
+mod counters;
 mod draft;
 mod recovery;
 mod turns;
@@ -13,6 +14,7 @@ pub(crate) use recovery::Patience;
 use store::{ErrorKind, RowWrite, StoreError, Timestamp};
 pub(crate) use turns::Turn;
 
+use self::counters::Block;
 use self::draft::Draft;
 use self::recovery::Pending;
 use self::turns::Turns;
@@ -30,6 +32,8 @@ const LONGEST_CLOCK_WAIT: Duration = Duration::from_secs(1);
 #[derive(Default)]
 pub(crate) struct Writer {
     pub(crate) turns: Turns,
+    operation_ids: Block,
+    root_ids: Block,
     known_seal: Mutex<Timestamp>,
     /// Operations whose pending rows the next edit can delete.
     finished: Mutex<Vec<OperationId>>,

@@ -32,16 +32,22 @@ impl Pending {
 /// How long one edit has waited, in all and for the lock that is now in its way.
 pub(crate) struct Patience {
     deadline: Instant,
+    failures: u32,
     watched: Option<(OperationId, Instant)>,
 }
 
 impl Patience {
     pub(crate) fn new() -> Self {
-        Self { deadline: Instant::now() + DEADLINE, watched: None }
+        Self { deadline: Instant::now() + DEADLINE, failures: 0, watched: None }
     }
 
     pub(crate) fn check(&self) -> Result<()> {
         if Instant::now() < self.deadline { Ok(()) } else { Err(Error::Busy) }
+    }
+
+    pub(crate) fn bears_a_failure(&mut self) -> bool {
+        self.failures += 1;
+        self.failures <= 2
     }
 
     pub(crate) async fn within<T>(&self, wait: impl Future<Output = T>) -> Result<T> {
@@ -136,12 +142,24 @@ impl Graph {
         Ok(*known)
     }
 
-    /// Fixes the graph up to the present, and returns that moment. No edit will ever appear at or before it.
-    pub async fn seal(&self) -> Result<Timestamp> {
-        let (key, time) = (self.keys.row(Kind::Seal, 0), self.now().max(self.created()));
+    pub(crate) async fn write_seal(&self, time: Timestamp) -> Result<()> {
+        let key = self.keys.row(Kind::Seal, 0);
         // The newest version is the seal, so it cannot move back.
         let cell = Cell { time, ..record::cell(&key, VALUE, &()) };
-        self.store().write(vec![RowWrite::set(key, [cell])]).await?;
+        Ok(self.store().write(vec![RowWrite::set(key, [cell])]).await?)
+    }
+
+    /// Fixes the graph up to the present, and returns that moment.
+    /// It shows every edit that has been answered, and no edit will ever appear at or before it.
+    pub async fn seal(&self) -> Result<Timestamp> {
+        let now = self.now().max(self.created());
+        // Another server's clock may be ahead of ours.
+        let time = self
+            .operations_between(now, Timestamp::MAX)
+            .await?
+            .last()
+            .map_or(now, |operation| operation.time);
+        self.write_seal(time).await?;
         self.settle_pending(|pending| pending <= time).await?;
         Ok(time)
     }

@@ -1,23 +1,46 @@
 //! Lines up this server's edits to one neuron, so that they do not race for its lock.
 
 use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::sync::OwnedMutexGuard;
+use tokio::time::Instant;
 
 use crate::NodeId;
 use crate::collections::Map;
+
+/// A busy queue always gets to a new root before other servers have heard of it. So after this many edits and
+/// this long, it stands back for as long as another server needs to read the new nodes and take the lock.
+const LONGEST_STREAK: (u32, Duration) = (16, Duration::from_millis(250));
+
+/// The edits that a queue has made without a pause.
+#[derive(Default)]
+struct Streak {
+    edits: u32,
+    since: Option<Instant>,
+}
+
+type Head = tokio::sync::Mutex<Streak>;
+
+impl Streak {
+    fn due_pause(&mut self) -> Option<Duration> {
+        let lasted = self.since?.elapsed();
+        (self.edits >= LONGEST_STREAK.0 && lasted >= LONGEST_STREAK.1)
+            .then(|| 3 * lasted / std::mem::take(self).edits + Duration::from_millis(10))
+    }
+}
 
 /// First come, first served. Queues are joined in the order of their numbers, which rules out deadlock.
 #[derive(Clone)]
 struct Queue {
     number: u64,
-    head: Arc<tokio::sync::Mutex<()>>,
+    head: Arc<Head>,
 }
 
 #[derive(Default)]
 struct Queues {
-    by_root: Map<NodeId, (u64, Weak<tokio::sync::Mutex<()>>)>,
+    by_root: Map<NodeId, (u64, Weak<Head>)>,
     made: u64,
 }
 
@@ -26,7 +49,16 @@ pub(crate) struct Turns(Mutex<Queues>);
 
 /// The head of some queues, until it is dropped.
 #[derive(Default)]
-pub(crate) struct Turn(Vec<(u64, OwnedMutexGuard<()>)>);
+pub(crate) struct Turn(Vec<(u64, OwnedMutexGuard<Streak>)>);
+
+impl Turn {
+    pub(crate) fn count_edit(&mut self) {
+        for (_, streak) in &mut self.0 {
+            streak.edits += 1;
+            streak.since.get_or_insert_with(Instant::now);
+        }
+    }
+}
 
 pub(crate) struct Taken {
     waited: bool,
@@ -54,7 +86,7 @@ impl Queues {
         queue
     }
 
-    fn enter(&mut self, root: NodeId, number: u64, head: &Arc<tokio::sync::Mutex<()>>) {
+    fn enter(&mut self, root: NodeId, number: u64, head: &Arc<Head>) {
         if self.by_root.len() == self.by_root.capacity() {
             self.by_root.retain(|_, (_, head)| head.strong_count() > 0);
         }
@@ -86,6 +118,10 @@ impl Turns {
                 }
             };
             turn.0.insert(place, (queue.number, head));
+        }
+        if let Some(pause) = turn.0.iter_mut().filter_map(|(_, streak)| streak.due_pause()).max() {
+            tokio::time::sleep(pause).await;
+            waited = true;
         }
         Taken { waited }
     }

@@ -13,7 +13,7 @@ use std::sync::Arc;
 pub use merge::MergeOptions;
 pub(crate) use rebuild::Rebuilt;
 pub use split::SplitPreview;
-use store::Timestamp;
+use store::{ErrorKind, Timestamp};
 use volume::VoxelBox;
 
 use crate::collections::{Map, distinct};
@@ -117,9 +117,19 @@ impl Graph {
             match decide(&located).await? {
                 Decision::NothingToDo => return Ok(None),
                 Decision::Locate(others) => supervoxels = others,
-                Decision::Apply(plan) => match self.commit(user, &action, plan, &turn).await? {
-                    Some(operation) => return Ok(Some(operation)),
-                    None => self.back_off().await,
+                Decision::Apply(plan) => match self.commit(user, &action, plan, &turn).await {
+                    Ok(Some(operation)) => {
+                        turn.count_edit();
+                        return Ok(Some(operation));
+                    }
+                    Ok(None) => self.back_off().await,
+                    // A lock or an id whose reply was lost is not asked for again. A new try has new ones.
+                    Err(Error::Store(error))
+                        if error.kind() == ErrorKind::Unavailable && patience.bears_a_failure() =>
+                    {
+                        self.back_off().await
+                    }
+                    Err(error) => return Err(error),
                 },
             }
         }

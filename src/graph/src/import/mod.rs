@@ -11,12 +11,15 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
-use volume::{Files, LabelVolume, VolumeError};
+use volume::{LabelVolume, VolumeError};
 
 use self::scratch::Note;
 use crate::catalog::{Contents, Stage};
+use crate::files::copy_volume;
 use crate::keys::{Kind, VALUE};
-use crate::{Catalog, Chunk, Error, Graph, KnownEdge, Layout, Progress, Result, in_parallel, record};
+use crate::{
+    Catalog, Chunk, Error, Graph, KnownEdge, Layout, Progress, Result, counting, in_parallel, record,
+};
 
 /// Where the edges of a new table come from.
 #[async_trait]
@@ -103,7 +106,7 @@ impl Catalog {
             volume_info: dataset.volume.info().to_string(),
             origin: format!("{} {}", dataset.origin, dataset.scan_voxels),
         };
-        let build = Arc::new(Build { graph: self.begin(name, contents).await?, dataset });
+        let build = Arc::new(Build { graph: self.begin(name, contents, None).await?, dataset });
         let graph = &build.graph;
         if graph.table.stage == Stage::Building {
             let built = build.run(progress).await;
@@ -137,12 +140,11 @@ impl Build {
                 Pass::Gather => format!("building layer {layer}"),
                 Pass::HandDown => format!("indexing layer {layer}"),
             };
-            let (total, mut done) = (self.graph.layout().chunk_count(layer), 0);
+            let mut step = counting(progress, &title, self.graph.layout().chunk_count(layer));
             let job = |chunk| self.clone().once(pass, chunk);
             in_parallel(self.graph.layout().chunks(layer), job, |found| {
                 counts += found;
-                done += 1;
-                progress(&title, done, total);
+                step(());
             })
             .await?;
         }
@@ -166,37 +168,4 @@ impl Build {
         self.graph.store().write(self.note_rows(Note::Done(pass), chunk, &counts)).await?;
         Ok(counts)
     }
-}
-
-async fn copy_volume(volume: &LabelVolume, to: &Files, progress: Progress<'_>) -> Result<()> {
-    let mut names = Vec::new();
-    for scale in volume.scales() {
-        names.extend(
-            volume
-                .files()
-                .join(&scale.key)
-                .list(usize::MAX)
-                .await?
-                .iter()
-                .map(|name| format!("{}/{name}", scale.key)),
-        );
-    }
-    let (total, mut done) = (names.len() as u64, 0);
-    let copy = |name: String| {
-        let (from, to) = (volume.files().clone(), to.clone());
-        async move {
-            let Some(file) = from.read_encoded(&name).await? else { return Ok(()) };
-            to.write(
-                &if file.gzipped && !name.ends_with(".gz") { format!("{name}.gz") } else { name },
-                file.bytes,
-            )
-            .await
-        }
-    };
-    in_parallel(names, copy, |()| {
-        done += 1;
-        progress("copying the volume", done, total);
-    })
-    .await?;
-    Ok(to.write("info", volume.info().to_string().into()).await?)
 }

@@ -66,6 +66,11 @@ impl Graph {
         rows
     }
 
+    /// Only for a table that nobody edits yet.
+    pub(crate) fn committed_row(&self, id: OperationId) -> RowWrite {
+        record::put(self.keys.row(Kind::Operation, id.0), OUTCOME, &Outcome::Committed)
+    }
+
     pub(crate) async fn outcome(&self, id: OperationId) -> Result<Option<Outcome>> {
         let key = self.keys.row(Kind::Operation, id.0);
         outcome_in(&key, &self.store().read_row(key.clone()).await?)

@@ -6,4 +6,6 @@ mod concurrency;
 mod crashes;
 mod model;
 mod random_edits;
+mod simulation;
+mod unreliable;
 mod world;

@@ -47,7 +47,8 @@ async fn run(seed: u64) -> [usize; 4] {
     let mut history = vec![(servers[0].created(), model.clone(), roots.clone())];
     let mut last_root_of_piece = BTreeMap::new();
     for _ in 0..150 {
-        let operation = match world.random_edit(&servers[random.usize(..2)], &mut random, last_id).await {
+        let operation = match world.random_edit(&servers[random.usize(..2)], USER, &mut random, last_id).await
+        {
             Ok(Some(operation)) => operation,
             Ok(None) | Err(Error::Refused(_) | Error::NotFound(_)) => continue,
             Err(error) => panic!("{error}"),
@@ -111,7 +112,7 @@ async fn an_undo_at_once_restores_the_edges_and_a_redo_repeats_the_edit() {
         let (world, mut random) = (World::random(seed).imported().await, Rng::with_seed(seed));
         let (graph, mut model) = (world.server().await, Model::of(&world));
         for _ in 0..40 {
-            let Ok(Some(operation)) = world.random_edit(&graph, &mut random, 0).await else { continue };
+            let Ok(Some(operation)) = world.random_edit(&graph, USER, &mut random, 0).await else { continue };
             let before = model.clone();
             model.apply(&operation);
             let after = model.clone();

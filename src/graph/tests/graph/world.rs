@@ -170,9 +170,13 @@ impl World {
     }
 
     pub(crate) async fn merge(&self, graph: &Graph, a: usize, b: usize) -> Result<Arc<Operation>> {
+        self.merge_as(graph, USER, a, b).await
+    }
+
+    async fn merge_as(&self, graph: &Graph, user: UserId, a: usize, b: usize) -> Result<Arc<Operation>> {
         let mut options = MergeOptions::default();
         options.farthest_chunks = 64;
-        graph.merge(USER, [a, b].map(|at| self.point(self.supervoxels[at])), options).await
+        graph.merge(user, [a, b].map(|at| self.point(self.supervoxels[at])), options).await
     }
 
     pub(crate) async fn split(
@@ -181,15 +185,26 @@ impl World {
         sources: &[usize],
         sinks: &[usize],
     ) -> Result<Arc<Operation>> {
+        self.split_as(graph, USER, sources, sinks).await
+    }
+
+    async fn split_as(
+        &self,
+        graph: &Graph,
+        user: UserId,
+        sources: &[usize],
+        sinks: &[usize],
+    ) -> Result<Arc<Operation>> {
         let [sources, sinks] = [sources, sinks]
             .map(|side| side.iter().map(|&at| self.point(self.supervoxels[at])).collect::<Vec<_>>());
-        graph.split(USER, &sources, &sinks).await
+        graph.split(user, &sources, &sinks).await
     }
 
     /// Any kind of edit, which may well be refused. Undos and redos aim at operations up to `last_id`.
     pub(crate) async fn random_edit(
         &self,
         graph: &Graph,
+        user: UserId,
         random: &mut Rng,
         last_id: u64,
     ) -> Result<Option<Arc<Operation>>> {
@@ -200,13 +215,13 @@ impl World {
             OperationId(random.u64(last_id.saturating_sub(12)..=last_id)),
         );
         match random.u8(..12) {
-            0..2 => self.merge(graph, a, b).await.map(Some),
-            2 => self.merge(graph, a, other).await.map(Some),
-            3..6 => self.split(graph, &[a], &[b]).await.map(Some),
-            6 => self.split(graph, &[a], &[other]).await.map(Some),
-            7 => self.split(graph, &[a, other], &[b]).await.map(Some),
-            8..11 => graph.undo(USER, earlier).await,
-            _ => graph.redo(USER, earlier).await,
+            0..2 => self.merge_as(graph, user, a, b).await.map(Some),
+            2 => self.merge_as(graph, user, a, other).await.map(Some),
+            3..6 => self.split_as(graph, user, &[a], &[b]).await.map(Some),
+            6 => self.split_as(graph, user, &[a], &[other]).await.map(Some),
+            7 => self.split_as(graph, user, &[a, other], &[b]).await.map(Some),
+            8..11 => graph.undo(user, earlier).await,
+            _ => graph.redo(user, earlier).await,
         }
     }
 }

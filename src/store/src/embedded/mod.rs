@@ -123,7 +123,7 @@ impl Store for EmbeddedStore {
     }
 
     async fn write_if(&self, condition: Condition, row: RowWrite) -> Result<bool> {
-        limits::check_writes(std::slice::from_ref(&row))?;
+        limits::check_conditional_write(&condition, &row)?;
         Ok(self.submit(Change::WriteIf(condition, row)).await? == 1)
     }
 

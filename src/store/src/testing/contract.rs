@@ -141,6 +141,10 @@ async fn requests_beyond_the_limits_write_nothing(store: &dyn Store) -> Result<(
         let refusal = store.write(vec![put(b"limits/good", b""), bad]).await;
         assert_eq!(refusal.map_err(|error| error.kind()), Err(ErrorKind::Invalid));
     }
+    let comparing = |bytes| Condition::Equals(b"c".to_vec(), vec![0; bytes].into());
+    assert!(!store.write_if(comparing(limits::CONDITION_BYTES - 1), put(b"limits/if", b"")).await?);
+    let refusal = store.write_if(comparing(limits::CONDITION_BYTES), put(b"limits/if", b"")).await;
+    assert_eq!(refusal.map_err(|error| error.kind()), Err(ErrorKind::Invalid));
     assert_eq!(store.scan_all(KeyRange::prefix(b"limits/")).await?, []);
     Ok(())
 }
@@ -162,6 +166,7 @@ async fn counters_never_repeat(store: &dyn Store) -> Result<()> {
     let mut values = try_join_all((0..50).map(|_| store.increment(b"counter".to_vec(), 3))).await?;
     values.sort_unstable();
     assert_eq!(values, (1..=50).map(|n| n * 3).collect::<Vec<u64>>());
+    store.write(vec![RowWrite::delete(b"counter".to_vec())]).await?;
     assert_eq!(store.increment(b"counter".to_vec(), 0).await?, 150);
     assert_eq!(store.read_row(b"counter".to_vec()).await?, Row::default());
     assert_eq!(store.scan_all(KeyRange::prefix(b"counter")).await?, []);

@@ -63,7 +63,7 @@ impl Store for MemoryStore {
     }
 
     async fn write_if(&self, condition: Condition, row: RowWrite) -> Result<bool> {
-        limits::check_writes(std::slice::from_ref(&row))?;
+        limits::check_conditional_write(&condition, &row)?;
         let mut rows = self.rows.lock();
         let holds = condition.holds(&view(rows.get(&row.key), Timestamp::MAX));
         if holds {

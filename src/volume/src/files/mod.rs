@@ -195,6 +195,11 @@ impl Files {
         Ok(())
     }
 
+    /// Whether the tree is a folder, and not in a bucket or on the web.
+    pub fn is_local(&self) -> bool {
+        matches!(self.0, Place::Disk(_))
+    }
+
     /// Whether the tree is a folder of this machine that does not exist.
     pub fn is_missing_folder(&self) -> bool {
         matches!(&self.0, Place::Disk(folder) if !folder.is_dir())

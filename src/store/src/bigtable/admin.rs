@@ -1,0 +1,87 @@
+//! Makes sure that the table exists and can be used. Only its creation needs an administrator's rights.
+
+use googleapis_tonic_google_bigtable_admin_v2::google::bigtable::admin::v2 as admin;
+use tonic::{Code, Status};
+
+use self::admin::bigtable_table_admin_client::BigtableTableAdminClient;
+use self::admin::modify_column_families_request::{Modification, modification};
+use super::retry::{Retry, answered, unavailable};
+use super::{BigtableStore, COUNTERS, DATA};
+use crate::{Condition, ErrorKind, Result, RowWrite, StoreError};
+
+const PROBE: &[u8] = b"probe";
+
+/// Uses both families and both kinds of transaction, and leaves nothing for a reader to see.
+async fn probe(store: &BigtableStore) -> std::result::Result<(), Status> {
+    store.check_and_mutate(Condition::Absent(PROBE.into()), &RowWrite::delete(PROBE.into())).await?;
+    store.add(PROBE.into(), 0).await.map(drop)
+}
+
+pub(super) async fn prepare(store: &BigtableStore) -> Result<()> {
+    let (mut retry, mut was_created) = (Retry::for_writes(&store.connection), false);
+    loop {
+        let Err(status) = probe(store).await else { return Ok(()) };
+        let is_missing = status.code() == Code::NotFound || status.message().contains("family");
+        if is_missing && !was_created {
+            create(store).await?;
+            was_created = true;
+        } else if status.code() == Code::FailedPrecondition {
+            let need = "the app profile must route to a single cluster and allow single-row transactions";
+            return Err(StoreError::new(
+                ErrorKind::Unavailable,
+                format!("{need}; Bigtable: {}", status.message()),
+            ));
+        } else {
+            retry.after(status).await?;
+        }
+    }
+}
+
+/// Several servers may do this at once.
+async fn create(store: &BigtableStore) -> Result<()> {
+    let (connection, address) = (&store.connection, &store.connection.address);
+    let mut client =
+        BigtableTableAdminClient::new(connection.endpoint("bigtableadmin.googleapis.com")?.connect_lazy());
+    // Each increment leaves a version behind.
+    let newest_only = admin::GcRule { rule: Some(admin::gc_rule::Rule::MaxNumVersions(1)) };
+    let families = [(DATA, None), (COUNTERS, Some(newest_only))]
+        .map(|(name, gc_rule)| (name.to_owned(), admin::ColumnFamily { gc_rule, value_type: None }));
+    let table = admin::Table { column_families: families.clone().into(), ..Default::default() };
+    let request = admin::CreateTableRequest {
+        parent: address.instance.clone(),
+        table_id: address.table.clone(),
+        table: Some(table),
+        initial_splits: Vec::new(),
+    };
+
+    let created = async {
+        let request = connection.request(request, ("parent", &address.instance)).await?;
+        if is_new(answered(0, client.create_table(request)).await)? {
+            return Ok(());
+        }
+        for (id, family) in families {
+            let modifications =
+                vec![Modification { id, r#mod: Some(modification::Mod::Create(family)), update_mask: None }];
+            let request = admin::ModifyColumnFamiliesRequest {
+                name: address.table_name(),
+                modifications,
+                ignore_warnings: false,
+            };
+            let request = connection.request(request, ("name", &address.table_name())).await?;
+            is_new(answered(0, client.modify_column_families(request)).await)?;
+        }
+        Ok(())
+    };
+    created.await.map_err(|status: Status| {
+        unavailable(&Status::new(
+            status.code(),
+            format!("cannot create {}: {}", address.table_name(), status.message()),
+        ))
+    })
+}
+
+fn is_new<T>(answer: std::result::Result<T, Status>) -> std::result::Result<bool, Status> {
+    answer
+        .map(|_| true)
+        .or_else(|status| if status.code() == Code::AlreadyExists { Ok(false) } else { Err(status) })
+}
