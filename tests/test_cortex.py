@@ -27,12 +27,18 @@ def test_meshes_are_closed_at_rest_and_straight_after_edits(site):
     folder = shared("data/cortex")
     site.run("import", folder / "dataset.yml", "--name", "cortex")
     with gzip.open(folder / "points.csv.gz", "rt") as file:
-        voxels = {int(row[0]): np.array(row[1:4], int) for row in list(csv.reader(file))[1:]}
+        rows = list(csv.reader(file))[1:]
+    voxels, sizes = (
+        {int(row[0]): np.array(row[1:4], int) for row in rows},
+        {int(row[0]): int(row[4]) for row in rows},
+    )
     with (folder / "errors.csv").open() as file:
         errors = list(csv.reader(file))[1:]
     with site.serve(table="cortex") as server:
-        largest = sorted(partition(voxels, server.roots(voxels)), key=len)[-2:]
-        assert all(open_share(server.mesh(server.root(min(neuron)))) < 0.001 for neuron in largest)
+        for neuron in sorted(partition(voxels, server.roots(voxels)), key=len)[-2:]:
+            mesh = server.mesh(server.root(min(neuron)))
+            assert open_share(mesh) < 0.001
+            assert 0.95 < mesh.volume / sum(16 * 16 * 40 * sizes[id] for id in neuron) < 1.05
         for kind, *pair in errors[::40]:
             a, b = ([int(end), *(voxels[int(end)] * [16, 16, 40]).tolist()] for end in pair)
             request = ("merge", [a, b]) if "split" in kind else ("split", {"sources": [a], "sinks": [b]})

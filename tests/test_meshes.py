@@ -4,6 +4,7 @@ import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import bucket
 import DracoPy
 import numpy as np
 import pytest
@@ -30,11 +31,12 @@ def test_cloudvolume_fetches_roots_and_pieces_before_and_after_edits(server, dem
 
     def check(root):
         fetched = volume.mesh.get(root)[root]
-        assert trimesh.Trimesh(fetched.vertices, fetched.faces, process=False).volume == pytest.approx(
-            voxel_volume(server, demo, root), rel=0.12
-        )
-        # Welded by the client alone.
-        assert open_share(trimesh.Trimesh(fetched.vertices, fetched.faces, process=False)) < 0.01
+        as_welded_by_client = trimesh.Trimesh(fetched.vertices, fetched.faces, process=False)
+        assert open_share(as_welded_by_client) < 0.01
+        mean_shift_nm = (
+            voxel_volume(server, demo, root) - as_welded_by_client.volume
+        ) / as_welded_by_client.area
+        assert abs(mean_shift_nm) < 8
         assert open_share(server.mesh(root)) == 0
         piece = server.leaves(root, stop_layer=2)[0]
         assert volume.mesh.get(piece)[piece] == volume.mesh.get(piece, bypass=True)[piece]
@@ -101,14 +103,22 @@ def test_an_edit_remeshes_only_its_new_nodes_unasked(server, site, demo):
         time.sleep(0.02)
 
 
-def test_many_who_ask_at_once_get_one_fragment(server, site, demo):
-    url = server.fragment_url(server.fragments(server.root(demo.false_merges[0][0]))[0])
-    with ThreadPoolExecutor(8) as pool:
-        assert len({reply.content for reply in pool.map(requests.get, [url] * 16)}) == 1
-    made = stored(site, "nodes")
-    with site.serve() as other:
-        assert other.http.get(url.replace(server.url, other.url)).content == requests.get(url).content
-    assert made and stored(site, "nodes") == made
+def test_a_fragment_is_made_once_however_many_ask(site, demo):
+    reads = []
+
+    def slowly(path):
+        if "/ws/16" in path:
+            reads.append(path)
+            time.sleep(0.05)
+
+    with bucket.serving(demo.folder.parent, slowly) as environment:
+        site.environment.update(environment)
+        site.run("import", "s3://dataset/dataset.yml", "--name", "demo", "--edges-only")
+        with site.serve() as server, site.serve() as other, ThreadPoolExecutor(8) as pool:
+            url = server.fragment_url(server.fragments(server.root(demo.false_merges[0][0], stop_layer=2))[0])
+            (content,) = {reply.content for reply in pool.map(requests.get, [url] * 16)}
+            assert requests.get(url.replace(server.url, other.url)).content == content
+    assert len(reads) == len(set(reads)) > 0
 
 
 def test_meshing_ahead_is_sharded_resumes_and_gives_what_is_made_on_demand(server, site, demo):
