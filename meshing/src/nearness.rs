@@ -128,25 +128,26 @@ impl Grid {
 }
 
 impl Surface {
-    /// The vertices that are farther than `distance` from all of `triangles`, which are made of the same vertices.
-    pub(crate) fn far_from(&self, triangles: &[[u32; 3]], distance: f32) -> Vec<usize> {
+    /// Those of `vertices` that are farther than `distance` from all of `triangles`, which are made of the same vertices.
+    pub(crate) fn far_from(
+        &self,
+        triangles: &[[u32; 3]],
+        distance: f32,
+        vertices: impl Iterator<Item = usize>,
+    ) -> Vec<usize> {
         let facets: Vec<Facet> = triangles
             .iter()
             .map(|corners| Facet::new(corners.map(|corner| self.vertices[corner as usize])))
             .collect();
-        let (mut grid, mut needs_check) =
-            (Grid::new(self.bounds(), 2.0 * distance, &facets), vec![false; self.vertices.len()]);
-        self.triangles.as_flattened().iter().for_each(|&corner| needs_check[corner as usize] = true);
-        triangles.as_flattened().iter().for_each(|&corner| needs_check[corner as usize] = false);
+        let mut grid = Grid::new(self.bounds(), 2.0 * distance, &facets);
         let is_far = |&vertex: &usize| {
             let point = self.vertices[vertex];
             let is_hit = |&triangle: &u32| facets[triangle as usize].is_within(distance, point);
-            needs_check[vertex]
-                && !grid.has_in(grid.number_of(grid.cell_of(point)), is_hit)
+            !grid.has_in(grid.number_of(grid.cell_of(point)), is_hit)
                 && !grid
                     .cells_in([point.map(|at| at - distance), point.map(|at| at + distance)])
                     .any(|cell| grid.has_in(cell, is_hit))
         };
-        (0..self.vertices.len()).filter(is_far).collect()
+        vertices.filter(is_far).collect()
     }
 }

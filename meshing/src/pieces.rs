@@ -64,16 +64,17 @@ fn cover_saddles(surface: &mut Surface, ends: [f32; 3]) {
     };
     let (sides, mut by_square, mut covers): (Vec<u8>, _, _) =
         (surface.vertices.iter().map(sides_of).collect(), HashMap::default(), Vec::new());
-    for &[a, b, c] in &surface.triangles {
-        for (from, to) in [(a, b), (b, c), (c, a)]
-            .into_iter()
-            .filter(|&(from, to)| sides[from as usize] & sides[to as usize] != 0)
+    let side_of = |vertex: u32| sides[vertex as usize];
+    for &[a, b, c] in surface.triangles.iter().filter(|&&[a, b, c]| side_of(a) | side_of(b) | side_of(c) != 0)
+    {
+        for (from, to) in
+            [(a, b), (b, c), (c, a)].into_iter().filter(|&(from, to)| side_of(from) & side_of(to) != 0)
         {
             let square: [u32; 3] = from_fn(|axis| {
                 (surface.vertices[from as usize][axis] + surface.vertices[to as usize][axis]) as u32 / 4
             });
             if let Some((other_from, other_to)) =
-                by_square.insert((square, sides[from as usize] & sides[to as usize]), (from, to))
+                by_square.insert((square, side_of(from) & side_of(to)), (from, to))
             {
                 covers.extend([[to, from, other_to], [other_to, other_from, to]]);
             }

@@ -10,12 +10,14 @@ use meshopt::SimplifyOptions;
 
 use crate::Surface;
 use crate::surface::renumber;
-use crate::topology::{Sets, Triangle, border, component_count, turn_chords, without_fins};
+use crate::topology::{Pieces, Sets, Triangle, border, turn_chords, without_fins};
 
 /// The side of a cluster's cell, and meshopt's error, as shares of the allowed distance.
 /// Larger ones leave fewer triangles, but more often need a second try.
 const CLUSTER_SHARE: f32 = 1.65;
 const MESHOPT_SHARE: f32 = 0.32;
+/// A piece this small, such as the wall of a hollow, would vanish.
+const SPECK_VERTICES: u32 = 80;
 const TRIES: usize = 6;
 /// A large surface is done in tiles of this side, which fit the processor's cache and can be tried again singly.
 const TILE_VOXELS: f32 = 72.0;
@@ -51,7 +53,7 @@ impl Surface {
             }
         }
         let mut patches = Sets::new(cells.len());
-        joins[..count].iter().for_each(|&(from, to)| _ = patches.join(from, to));
+        joins[..count].iter().for_each(|&(from, to)| patches.join(from, to));
         let patches = patches.into_leaders();
         let mut sums = vec![[0.0; 4]; cells.len()];
         for (&patch, &[x, y, z]) in patches.iter().zip(&self.vertices) {
@@ -113,12 +115,10 @@ impl Surface {
 
     fn simplified(&self, mut girths: Vec<Girth>, voxel_size: [f32; 3], distance: f32) -> Vec<Triangle> {
         let (count, mut reach) = (self.vertices.len(), distance);
-        let (pieces, is_border) = (component_count(count, &self.triangles), border(count, &self.triangles));
-        girths
-            .iter_mut()
-            .zip(&is_border)
-            .filter(|(_, is_border)| **is_border)
-            .for_each(|(girth, _)| *girth = Girth::Thin);
+        let (pieces, is_border) = (Pieces::of(count, &self.triangles), border(count, &self.triangles));
+        for (girth, (&is_border, &size)) in girths.iter_mut().zip(is_border.iter().zip(&pieces.sizes)) {
+            *girth = if is_border || size <= SPECK_VERTICES { Girth::Thin } else { *girth };
+        }
         let mut places = vec![u32::MAX; count];
         for _ in 0..TRIES {
             let cell_size = from_fn(|axis| {
@@ -145,7 +145,9 @@ impl Surface {
             let mut kept = without_fins(kept.as_chunks().0);
             turn_chords(&mut kept, &is_border);
 
-            let (lost, is_whole) = (self.far_from(&kept, distance), component_count(count, &kept) == pieces);
+            let left = Pieces::of(count, &kept);
+            let removed = (0..count).filter(|&vertex| pieces.sizes[vertex] > 1 && left.sizes[vertex] == 1);
+            let (lost, is_whole) = (self.far_from(&kept, distance, removed), left.count == pieces.count);
             if lost.is_empty() && is_whole {
                 return kept;
             }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use graph::{Edge, Outline, SupervoxelId};
 use volume::{Labels, Resolution, VoxelBox, VoxelPos, grid_positions};
 
-use crate::topology::component_count;
+use crate::topology::Pieces;
 use crate::{Block, Surface, draco, pieces};
 
 const SIDE: i64 = 12;
@@ -50,7 +50,7 @@ fn is_closed(surface: &Surface) -> bool {
 }
 
 fn pieces_of(surface: &Surface) -> usize {
-    component_count(surface.vertices.len(), &surface.triangles)
+    Pieces::of(surface.vertices.len(), &surface.triangles).count
 }
 
 /// In voxels. It is negative if the triangles face inwards.

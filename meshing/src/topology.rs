@@ -23,11 +23,9 @@ impl Sets {
         }
     }
 
-    /// Says whether they were apart.
-    pub(crate) fn join(&mut self, a: u32, b: u32) -> bool {
+    pub(crate) fn join(&mut self, a: u32, b: u32) {
         let (a, b) = (self.leader(a), self.leader(b));
         self.0[a.max(b) as usize] = a.min(b);
-        a != b
     }
 
     /// The first member of each one's set.
@@ -39,13 +37,27 @@ impl Sets {
     }
 }
 
-pub(crate) fn component_count(vertices: usize, triangles: &[Triangle]) -> usize {
-    let (mut sets, mut is_used, mut joins) = (Sets::new(vertices), vec![false; vertices], 0);
-    for &[a, b, c] in triangles {
-        joins += usize::from(sets.join(a, b)) + usize::from(sets.join(a, c));
-        (is_used[a as usize], is_used[b as usize], is_used[c as usize]) = (true, true, true);
+/// The connected pieces of some triangles.
+pub(crate) struct Pieces {
+    pub(crate) count: usize,
+    /// For each vertex, how many its piece has. One that is in no triangle is alone.
+    pub(crate) sizes: Vec<u32>,
+}
+
+impl Pieces {
+    pub(crate) fn of(vertices: usize, triangles: &[Triangle]) -> Self {
+        let mut sets = Sets::new(vertices);
+        for &[a, b, c] in triangles {
+            sets.join(a, b);
+            sets.join(a, c);
+        }
+        let (leaders, mut sizes) = (sets.into_leaders(), vec![0; vertices]);
+        leaders.iter().for_each(|&leader| sizes[leader as usize] += 1);
+        Self {
+            count: sizes.iter().filter(|&&size| size > 1).count(),
+            sizes: leaders.into_iter().map(|leader| sizes[leader as usize]).collect(),
+        }
     }
-    is_used.into_iter().filter(|&is_used| is_used).count() - joins
 }
 
 /// Whether each vertex is on an open edge. Round any other, the neighbours before and after it are the same set.
