@@ -55,6 +55,8 @@ def test_each_fault_is_named(server, demo):
         ("GET", "operation_details", None, {"operation_ids": "one"}, 400, "operation_ids"),
         ("GET", f"/meshing/api/v1/table/demo/manifest/{UNKNOWN_ROOT}:0", None, {}, 404, str(UNKNOWN_ROOT)),
         ("POST", "merge", [here, there], {"remesh": "perhaps"}, 400, "remesh"),
+        ("POST", "merge", [here, there], {"expected_roots": root}, 400, "expected_roots"),
+        ("POST", "supervoxel_lookup", [[UNKNOWN_SUPERVOXEL, 0, 0, 0]], {}, 404, str(UNKNOWN_SUPERVOXEL)),
         ("GET", "merge", None, {}, 404, "no route GET"),
         ("GET", "/segmentation/table/other/info", None, {}, 404, "no table other"),
         ("GET", "/data/demo/..%2Fdataset.yml", None, {}, 404, "no file"),

@@ -159,8 +159,9 @@ def test_a_coarser_scale_can_be_meshed(site, demo, tmp_path):
     assert "no scale 3" in site.refusal("mesh", "demo", "--scale", 3)
     with site.serve() as server:
         root, old_url = server.root(demo.false_merges[0][0]), server.fragment_url("")
+        old_name = server.fragments(root)[-1]
         site.run("mesh", "demo", "--scale", 1, "--max-error", 0, "--max-layer", 3)
-        assert server.fragment_url("") != old_url
+        assert server.fragment_url("") != old_url and server.http.get(old_url + old_name).ok
         assert max(int(name.split(":")[0]) >> 56 for name in server.fragments(root)) == 3
         mesh = server.mesh(root)
         assert (mesh.vertices % [16, 16, 20] == 0).all() and open_share(mesh) < 0.001

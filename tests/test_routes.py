@@ -117,6 +117,8 @@ def test_single_edges_can_be_added_and_removed(server, demo):
     far = next(id for id in server.leaves(root) if id >> 26 == a >> 26 and id not in neighbours)
     added = server.post("merge_admin", demo.merge((a, far)), allow_same_segment_merge=True)
     assert sorted([a, far]) in server.get(f"node/{added['new_root_ids'][0]}/subgraph")["nodes"]
+    for route in ("undo", "redo"):
+        assert server.post(route, {"operation_id": added["operation_id"]})["new_root_ids"]
     removed = server.post("split", demo.split((a, far)), mincut=False)
     assert set(server.leaves(removed["new_root_ids"][0])) == set(server.leaves(root))
     assert server.send("POST", "split", demo.split((a, far)), mincut=False).status_code == 400

@@ -29,7 +29,8 @@ pub(crate) type Cache = quick_cache::sync::Cache<(Arc<str>, NodeId), Bytes, ByBy
 /// Hands out each table's [`Mesher`].
 pub struct Library {
     cache: Arc<Cache>,
-    meshers: Mutex<HashMap<String, Arc<Mesher>>>,
+    /// By table, every set of fragments that has been announced. The present one is last.
+    meshers: Mutex<HashMap<String, Vec<Arc<Mesher>>>>,
     queue: OnceLock<mpsc::SyncSender<(Arc<Graph>, NodeId)>>,
 }
 
@@ -43,7 +44,7 @@ impl Library {
 
     /// The table's mesher, with the settings as they were last read.
     pub async fn mesher(&self, graph: &Arc<Graph>) -> Result<Arc<Mesher>> {
-        let known = self.meshers.lock().get(graph.name()).cloned();
+        let known = self.meshers.lock().get(graph.name()).and_then(|sets| sets.last().cloned());
         match known {
             Some(mesher) => Ok(mesher),
             None => self.fresh_mesher(graph).await,
@@ -53,8 +54,26 @@ impl Library {
     /// The same, with the settings as they are stored now.
     pub async fn fresh_mesher(&self, graph: &Arc<Graph>) -> Result<Arc<Mesher>> {
         let mesher = Arc::new(Mesher::new(graph.clone(), Settings::of(graph).await?, self.cache.clone()));
-        self.meshers.lock().insert(graph.name().to_owned(), mesher.clone());
+        let mut meshers = self.meshers.lock();
+        let sets = meshers.entry(graph.name().to_owned()).or_default();
+        sets.retain(|earlier| earlier.folder() != mesher.folder());
+        sets.push(mesher.clone());
         Ok(mesher)
+    }
+
+    /// The mesher of a [`Mesher::folder`]: the present one, or one that open viewers may still be using.
+    pub async fn mesher_of_folder(&self, graph: &Arc<Graph>, folder: &str) -> Result<Option<Arc<Mesher>>> {
+        let known = self
+            .meshers
+            .lock()
+            .get(graph.name())
+            .into_iter()
+            .flatten()
+            .find(|set| set.folder() == folder)
+            .cloned();
+        // Another server may have announced new settings.
+        let mesher = if let Some(mesher) = known { mesher } else { self.fresh_mesher(graph).await? };
+        Ok(Some(mesher).filter(|mesher| mesher.folder() == folder))
     }
 
     /// Starts on the new fragments of `nodes`, on one thread of low priority. Call it within a Tokio runtime.

@@ -59,7 +59,7 @@ impl Mesher {
     /// A node's mesh in Draco. If it is not stored it is made, once however many ask.
     pub fn fragment(&self, id: NodeId) -> BoxFuture<'_, Result<Bytes>> {
         Box::pin(async move {
-            if !(2..=self.settings.max_layer).contains(&id.layer()) {
+            if !(2..self.graph.layout().layers()).contains(&id.layer()) {
                 return Err(Error::NotFound(format!(
                     "nodes of layer {} have no mesh of their own",
                     id.layer()

@@ -34,7 +34,10 @@ impl Settings {
         let checked = parsed
             .and_then(|settings| settings.check(graph).map(|()| settings).map_err(|error| error.to_string()));
         Ok(checked.map_err(|cause| {
-            VolumeError::invalid(graph.files().join(FILE), format!("is damaged: {cause}"))
+            VolumeError::invalid(
+                graph.files().join(FILE),
+                format!("is damaged ({cause}): delete it to go back to the defaults"),
+            )
         })?)
     }
 

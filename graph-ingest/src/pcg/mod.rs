@@ -12,6 +12,8 @@ use volume::{Files, LabelVolume, VolumeError};
 
 use self::config::Config;
 
+const LONGEST_LISTING: usize = 1000;
+
 struct ChunkFiles {
     edges: Files,
     components: Files,
@@ -23,6 +25,8 @@ impl ChunkSource for ChunkFiles {
         let (edges_name, components_name) = (format::edges_name(chunk), format::components_name(chunk));
         let file = self.edges.join(&edges_name).to_string();
         let components = self.components.read_decoded(&components_name).await?.unwrap_or_default();
+        let missing_activity =
+            components.is_empty().then(|| self.components.join(&components_name).to_string());
         let components = format::decode_components(&components)
             .map_err(|problem| VolumeError::invalid(self.components.join(&components_name), problem))?;
         let edges = match self.edges.read_decoded(&edges_name).await? {
@@ -30,7 +34,11 @@ impl ChunkSource for ChunkFiles {
             None if components.joins_any() => Err("is missing, though its chunk has components".into()),
             None => Ok(None),
         };
-        Ok(SourceEdges { edges: edges.map_err(|problem| VolumeError::invalid(&file, problem))?, file })
+        Ok(SourceEdges {
+            edges: edges.map_err(|problem| VolumeError::invalid(&file, problem))?,
+            file,
+            missing_activity,
+        })
     }
 }
 
@@ -67,8 +75,10 @@ pub async fn open_pcg_dataset(location: &str) -> Result<Dataset> {
         .map_err(|error| invalid(format!("has a CHUNK_SIZE or SPATIAL_BITS that cannot be used: {error}")))?;
     // A missing file is an empty chunk, so a wrong folder would pass for a graph with no edges.
     for (key, files, prefix) in [("EDGES", &edges, "edges_"), ("COMPONENTS", &components, "components_")] {
-        // Web servers cannot list their files.
-        if files.list(1000).await.is_ok_and(|names| !names.iter().any(|name| name.starts_with(prefix))) {
+        // Web servers cannot list their files, and a long list may have other files first.
+        if files.list(LONGEST_LISTING).await.is_ok_and(|names| {
+            names.len() < LONGEST_LISTING && !names.iter().any(|name| name.starts_with(prefix))
+        }) {
             return Err(
                 invalid(format!("gives {files} as {key}, but no file there is named {prefix}X_Y_Z")).into()
             );

@@ -107,9 +107,9 @@ async fn copy(
 ) -> Result<()> {
     let (source, progress) = (from.table(table).await?, output.progress());
     let with_volume = volume.with_volume.unwrap_or(source.volume().files().is_local());
-    let catalog = to.catalog().await?;
-    let copied = catalog.copy(name, &source, with_volume, &progress).await?;
-    Library::new(0).mesher(&source).await?.copy_to(catalog.open(name).await?, &progress).await?;
+    let mesher = Library::new(0).mesher(&source).await?;
+    let add_meshes = async |copy| mesher.copy_to(copy, &progress).await;
+    let copied = to.catalog().await?.copy(name, &source, with_volume, add_meshes, &progress).await?;
     drop(progress);
     let (operations, seconds) = (copied.operations, copied.at.millis() as f64 / 1e3);
     output.result(

@@ -1,6 +1,7 @@
 //! `chunkedgraph serve`
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use graph::Catalog;
@@ -9,6 +10,9 @@ use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::{Output, Storage};
+
+/// How long requests under way may take after a signal to stop, unless a second one comes.
+const GRACE: Duration = Duration::from_secs(10);
 
 #[derive(clap::Args)]
 pub(crate) struct Serve {
@@ -74,9 +78,17 @@ impl Address {
 
         let mut options = server::Options::default();
         (options.public_url, options.mesh_cache_bytes) = (self.public_url, storage.mesh_cache_bytes());
-        let stop = async move {
-            tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
-        };
+        let mut next_signal =
+            async move || tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} };
+        let (stopping, stopped) = tokio::sync::oneshot::channel();
+        tokio::spawn(async move {
+            next_signal().await;
+            let _ = stopping.send(());
+            // A client may stall for ever, and ending at any moment is safe.
+            let _ = tokio::time::timeout(GRACE, next_signal()).await;
+            std::process::exit(0);
+        });
+        let stop = async { drop(stopped.await) };
         Ok(server::serve(catalog, listener, options, stop).await?)
     }
 }

@@ -30,6 +30,7 @@ fn ensure(holds: bool, fault: impl FnOnce() -> String) -> Result<()> {
 impl Graph {
     /// Checks the present state, while edits go on, and returns its size.
     pub async fn check(self: &Arc<Self>, progress: Progress<'_>) -> Result<Counts> {
+        self.volume().ensure_present().await?;
         let (at, mut edited) = (self.seal().await?, Edited::default());
         for operation in self.operations_between(Timestamp::ZERO, at).await? {
             for (edges, is_active) in [(&operation.added, true), (&operation.removed, false)] {

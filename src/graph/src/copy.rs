@@ -30,11 +30,13 @@ pub struct Copied {
 impl Catalog {
     /// Makes the table `name` a copy of `source`, with the same ids and times. It is not served until this returns.
     /// Unless `with_volume`, a volume that the source only refers to is referred to by the copy too.
+    /// `add_files` is given the copy just before it is published.
     pub async fn copy(
         &self,
         name: &str,
         source: &Arc<Graph>,
         with_volume: bool,
+        add_files: impl AsyncFnOnce(Arc<Graph>) -> Result<()>,
         progress: Progress<'_>,
     ) -> Result<Copied> {
         let (at, mut contents): (_, Contents) = (source.seal().await?, source.table.contents.clone());
@@ -67,6 +69,7 @@ impl Catalog {
             copy.use_up_operation_id(last).await?;
         }
         copy.write_seal(at).await?;
+        add_files(copy.clone()).await?;
         self.advance(name, &copy.table, Stage::Building, Stage::Ready).await?;
         Ok(Copied { at, operations: operations.len() })
     }

@@ -26,8 +26,7 @@ pub async fn copy_files(from: &Files, to: &Files, title: &str, progress: Progres
 }
 
 pub(crate) async fn copy_volume(volume: &LabelVolume, to: &Files, progress: Progress<'_>) -> Result<()> {
-    // Else a volume that has been moved away would pass for one that is all background.
-    LabelVolume::open(volume.files().clone()).await?;
+    volume.ensure_present().await?;
     for scale in volume.scales() {
         copy_files(&volume.files().join(&scale.key), &to.join(&scale.key), "copying the volume", progress)
             .await?;

@@ -48,8 +48,10 @@ async fn a_damaged_file_does_not_open() {
     let mut bytes = std::fs::read(&path).unwrap();
     let places: Vec<usize> = (0..bytes.len()).filter(|&at| bytes[at..].starts_with(b"some-row")).collect();
     places.iter().for_each(|&at| bytes[at] ^= 1);
-    std::fs::write(&path, bytes).unwrap();
-    assert_eq!(EmbeddedStore::open(&path).err().map(|error| error.kind()), Some(ErrorKind::Damaged));
+    for content in [&bytes[..], &bytes[..bytes.len() / 2], &[]] {
+        std::fs::write(&path, content).unwrap();
+        assert_eq!(EmbeddedStore::open(&path).err().map(|error| error.kind()), Some(ErrorKind::Damaged));
+    }
 }
 
 #[tokio::test]

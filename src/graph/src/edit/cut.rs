@@ -63,10 +63,12 @@ impl Spine {
 }
 
 impl Cut {
-    /// `supervoxels` are sorted, and hold the seeds and the ends of all `edges`.
+    /// `supervoxels` are sorted, and hold the seeds and the ends of all `edges`. Each side's seeds
+    /// stay joined by edges that are `is_active`.
     pub(super) fn between(
         supervoxels: &[SupervoxelId],
         edges: &[KnownEdge],
+        is_active: impl Fn(Edge) -> bool,
         seeds: [&[SupervoxelId]; 2],
     ) -> Result<Self> {
         if let Some(both) = seeds[0].iter().find(|seed| seeds[1].contains(seed)) {
@@ -92,10 +94,27 @@ impl Cut {
             ));
         }
 
-        let network = Network::new(fused.count, &summed_capacities(&ends, edges));
-        let spines = Spine::apart(&network, &seeds)
-            .ok_or_else(|| Error::refused("the points of one side cannot be joined without crossing the other side: check their colours, or use fewer"))?;
-        let is_source_side = network.min_cut(&spines[0].vertices, &marks(&network, &spines[1].vertices));
+        let all = || ends.iter().copied().zip(edges);
+        let active = || all().filter(|(_, known)| is_active(known.edge));
+        let network = Network::new(fused.count, &summed_capacities(all()));
+        let cut_along = |paths: &Network| {
+            let spines = Spine::apart(paths, &seeds)?;
+            let side = network.min_cut(&spines[0].vertices, &marks(&network, &spines[1].vertices));
+            let held = Components::new(
+                fused.count,
+                active().map(|edge| edge.0).filter(|&[a, b]| side[a] == side[b]),
+            );
+            seeds
+                .iter()
+                .all(|seeds| seeds.iter().all(|&seed| held.of[seed] == held.of[seeds[0]]))
+                .then_some((spines, side))
+        };
+        // A path over an inactive edge holds nothing together.
+        let found = cut_along(&network)
+            .or_else(|| cut_along(&Network::new(fused.count, &summed_capacities(active()))));
+        let (spines, is_source_side) = found.ok_or_else(|| {
+            Error::refused("the points of one side are joined here only through the other side: check their colours, or use fewer")
+        })?;
         let crosses = |[a, b]: [usize; 2]| is_source_side[a] != is_source_side[b];
 
         let after = Components::new(fused.count, ends.iter().copied().filter(|&ends| !crosses(ends)));
@@ -126,10 +145,10 @@ impl Cut {
 }
 
 /// One edge for each pair of vertices. An affinity of zero still joins, as weakly as can be.
-fn summed_capacities(ends: &[[usize; 2]], edges: &[KnownEdge]) -> Vec<([usize; 2], f64)> {
-    let all = ends.iter().zip(edges).filter(|([a, b], _)| a != b);
+fn summed_capacities<'a>(edges: impl Iterator<Item = ([usize; 2], &'a KnownEdge)>) -> Vec<([usize; 2], f64)> {
+    let all = edges.filter(|([a, b], _)| a != b);
     let mut all: Vec<_> = all
-        .map(|(&[a, b], known)| ([a.min(b), a.max(b)], f64::from(known.affinity.max(f32::MIN_POSITIVE))))
+        .map(|([a, b], known)| ([a.min(b), a.max(b)], f64::from(known.affinity.max(f32::MIN_POSITIVE))))
         .collect();
     all.sort_by_key(|edge| edge.0);
     all.chunk_by(|a, b| a.0 == b.0)
@@ -141,6 +160,7 @@ fn summed_capacities(ends: &[[usize; 2]], edges: &[KnownEdge]) -> Vec<([usize; 2
 mod tests {
     use super::*;
 
+    /// All edges are active but one between 8 and 9.
     fn cut(edges: &[(u64, u64, f32)], sources: &[u64], sinks: &[u64]) -> Result<Cut> {
         let known = |&(a, b, affinity): &(u64, u64, f32)| KnownEdge {
             affinity,
@@ -149,7 +169,12 @@ mod tests {
         let edges: Vec<KnownEdge> = edges.iter().map(known).collect();
         let [sources, sinks] =
             [sources, sinks].map(|side| side.iter().map(|&id| SupervoxelId(id)).collect::<Vec<_>>());
-        Cut::between(&distinct(edges.iter().flat_map(|known| known.edge.ends())), &edges, [&sources, &sinks])
+        Cut::between(
+            &distinct(edges.iter().flat_map(|known| known.edge.ends())),
+            &edges,
+            |edge| edge != Edge::new(SupervoxelId(8), SupervoxelId(9)),
+            [&sources, &sinks],
+        )
     }
 
     fn source_side(cut: Result<Cut>) -> Vec<u64> {
@@ -188,6 +213,13 @@ mod tests {
         let edges = [(1, 2, f32::INFINITY), (1, 3, 0.3), (2, 3, 0.3), (3, 4, 0.5)];
         assert_eq!(source_side(cut(&edges, &[1], &[4])), [1, 2, 3]);
         assert!(cut(&edges, &[1], &[2]).is_err());
+    }
+
+    #[test]
+    fn an_inactive_edge_does_not_count_as_keeping_a_side_together() {
+        let edges = [(8, 9, 0.9), (8, 1, 0.2), (9, 1, 0.2), (1, 2, 0.9), (2, 3, 0.8)];
+        assert_eq!(source_side(cut(&edges, &[8, 9], &[3])), [1, 2, 8, 9]);
+        assert!(cut(&edges, &[8, 9], &[1]).is_err());
     }
 
     #[test]

@@ -38,11 +38,19 @@ impl Graph {
         self.resolve(&[sources, sinks].concat()).await
     }
 
+    /// The cut lists only its active edges.
     async fn cut(&self, clicks: &[Click], source_count: usize, located: &Located) -> Result<(Region, Cut)> {
         located.ensure_one_root()?;
         let region = self.region_near(&located.roots, clicks).await?;
         let (edges, seeds) = (self.edges_among(&region.pieces()).await?, supervoxels_of(clicks));
-        let cut = Cut::between(&distinct(region.supervoxels()), &edges, seeds.split_at(source_count).into())?;
+        let active = region.active_among(&edges.iter().map(|known| known.edge).collect::<Vec<_>>());
+        let mut cut = Cut::between(
+            &distinct(region.supervoxels()),
+            &edges,
+            |edge| active.contains(&edge),
+            seeds.split_at(source_count).into(),
+        )?;
+        cut.edges.retain(|edge| active.contains(edge));
         Ok((region, cut))
     }
 
@@ -64,7 +72,7 @@ impl Graph {
                     "the cheapest cut frees only the path between the {side} points: add points on both sides, closer to where they meet"
                 )));
             }
-            let removed = distinct(region.active_among(&cut.edges));
+            let removed = cut.edges;
             if removed.is_empty() {
                 return Err(Error::refused(
                     "the two sides are not joined near these points: put points where the objects meet",

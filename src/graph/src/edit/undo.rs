@@ -30,9 +30,13 @@ impl Graph {
 
     async fn revert(&self, user: UserId, original: Arc<Operation>) -> Result<Option<Arc<Operation>>> {
         let decide = async |located: &Located| {
-            // A redone merge may have found other edges. This is read after the roots, so that it is as new as they are.
-            let redone = if original.is_merge() { self.last_redo(original.id).await? } else { None };
-            let applied = redone.as_ref().unwrap_or(&original);
+            // A redo may have changed other edges. This is read after the roots, so that it is as new as they are.
+            let last = self.last_reversal(original.id).await?;
+            let applied = last.as_ref().unwrap_or(&original);
+            // If its edges are changed again, that is the work of a later edit.
+            if matches!(applied.action, Action::Undo(_)) {
+                return Ok(Decision::NothingToDo);
+            }
             let edges = [&applied.added[..], &applied.removed].concat();
             let ends = ends_of(&edges);
             if !ends.iter().all(|end| located.root_of.contains_key(end)) {
@@ -64,7 +68,9 @@ impl Graph {
     async fn repeat(&self, user: UserId, original: &Operation) -> Result<Arc<Operation>> {
         let redo = Action::Redo(original.id);
         if let Action::Merge(clicks) = original.action {
-            let plan = async |located: &Located| self.plan_merge(clicks, located, false).await;
+            let plan = async |located: &Located| {
+                self.plan_merge(clicks, located, original.old_roots.len() == 1).await
+            };
             return self.apply(user, redo, supervoxels_of(&clicks), plan).await;
         }
         let ends = ends_of(&original.removed);

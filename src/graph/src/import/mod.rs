@@ -8,6 +8,7 @@ mod pieces;
 mod scratch;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
@@ -18,7 +19,7 @@ use crate::catalog::{Contents, Stage};
 use crate::files::copy_volume;
 use crate::keys::{Kind, VALUE};
 use crate::{
-    Catalog, Chunk, Error, Graph, KnownEdge, Layout, Progress, Result, counting, in_parallel, record,
+    Catalog, Chunk, Error, Graph, KnownEdge, Layout, Progress, Result, counting, in_parallel, record, report,
 };
 
 /// Where the edges of a new table come from.
@@ -35,6 +36,8 @@ pub struct SourceEdges {
     /// `None` if there is no such file. An edge may be repeated, here or in the chunk of its
     /// other end; it is then active if any mention says so.
     pub edges: Option<Vec<KnownEdge>>,
+    /// Names the input that says which edges are active, if that is missing or empty.
+    pub missing_activity: Option<String>,
 }
 
 /// All that a table is made from.
@@ -84,6 +87,8 @@ impl std::ops::AddAssign for Counts {
 struct Build {
     graph: Graph,
     dataset: Dataset,
+    /// How many chunks have edges but no voxels.
+    blank_chunks: AtomicU64,
 }
 
 /// The passes over the chunks of a layer. The numbers are stored.
@@ -106,7 +111,11 @@ impl Catalog {
             volume_info: dataset.volume.info().to_string(),
             origin: format!("{} {}", dataset.origin, dataset.scan_voxels),
         };
-        let build = Arc::new(Build { graph: self.begin(name, contents, None).await?, dataset });
+        let build = Arc::new(Build {
+            graph: self.begin(name, contents, None).await?,
+            dataset,
+            blank_chunks: AtomicU64::new(0),
+        });
         let graph = &build.graph;
         if graph.table.stage == Stage::Building {
             let built = build.run(progress).await;
@@ -147,6 +156,12 @@ impl Build {
                 step(());
             })
             .await?;
+        }
+        if let blank @ 1.. = self.blank_chunks.load(Ordering::Relaxed) {
+            let volume = self.dataset.volume.files();
+            report(format_args!(
+                "warning: {volume} has no voxels in {blank} chunks that have edges, so they will have no meshes"
+            ));
         }
         if self.dataset.copy_volume {
             copy_volume(&self.dataset.volume, self.graph.volume().files(), progress).await?;

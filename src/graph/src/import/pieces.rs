@@ -1,6 +1,7 @@
 //! Builds layer 2: from a chunk's edges to its pieces.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::Ordering;
 
 use store::RowWrite;
 use volume::{VolumeError, grid_positions};
@@ -10,8 +11,9 @@ use super::scratch::Note;
 use super::{Build, Counts, SourceEdges};
 use crate::collections::{Map, Set, distinct};
 use crate::node::{Body, Node, Piece};
-use crate::{Chunk, Edge, Error, KnownEdge, NodeId, Result, SupervoxelId, record};
+use crate::{Chunk, Edge, Error, KnownEdge, NodeId, Result, SupervoxelId, record, report};
 
+const SAMPLE_CHUNKS: u64 = 64;
 const LAYOUT_HINT: &str = "are the chunk size and the spatial bits those that the ids were made with?";
 
 /// Each edge once, in order, with the most that any mention says of it.
@@ -87,6 +89,14 @@ impl Build {
         for cell in &inbox.0 {
             edges.extend(record::decode::<Vec<KnownEdge>>(&key, &cell.value)?);
         }
+        if let Some(file) = input
+            .missing_activity
+            .filter(|_| edges.iter().any(|known| known.active_at_import && known.affinity.is_finite()))
+        {
+            report(format_args!(
+                "warning: {file} is missing or empty, though neighbouring chunks have components that reach into its chunk"
+            ));
+        }
         Ok(combined(edges))
     }
 
@@ -116,8 +126,16 @@ impl Build {
         let (layout, mut edges) = (self.graph.layout(), self.all_edges(chunk).await?);
         let ends = edges.iter().flat_map(|known| known.edge.ends());
         let mut supervoxels: Set<SupervoxelId> = ends.filter(|&end| layout.chunk_of(end) == chunk).collect();
+        // A few chunks are read in any case, since only voxels can show that the chunk size is wrong.
+        let is_sample = (layout.grid(2).index(chunk.position) as u64)
+            .is_multiple_of((layout.chunk_count(2) / SAMPLE_CHUNKS) | 1);
         if self.dataset.scan_voxels {
-            supervoxels.extend(self.labels(chunk).await?);
+            let labels = self.labels(chunk).await?;
+            self.blank_chunks
+                .fetch_add((labels.is_empty() && !supervoxels.is_empty()).into(), Ordering::Relaxed);
+            supervoxels.extend(labels);
+        } else if is_sample && !supervoxels.is_empty() {
+            self.labels(chunk).await?;
         }
         if supervoxels.is_empty() {
             return Ok(Default::default());

@@ -4,7 +4,7 @@ use store::Timestamp;
 use volume::{PointNm, VoxelBox, grid_positions};
 
 use crate::collections::{Components, Set, distinct, place};
-use crate::{Graph, NodeId, Result, SupervoxelId};
+use crate::{Error, Graph, NodeId, Result, SupervoxelId};
 
 /// A patch where a node touches one other root: supervoxels of that root which touch the node and each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,6 +26,11 @@ impl Graph {
         bounds: Option<VoxelBox>,
         at: Timestamp,
     ) -> Result<Vec<ContactSite>> {
+        if id.layer() == 1 {
+            return Err(Error::Refused(format!(
+                "{id} is a supervoxel: ask for the contacts of its layer-2 node or its root"
+            )));
+        }
         let (whole, touches) = (self.region_of(id, None).await?, self.layout().touching(bounds));
         let own: Set<SupervoxelId> = whole.supervoxels().collect();
         let pieces: Vec<_> = whole.pieces().into_iter().filter(|piece| touches(piece.id)).collect();

@@ -14,8 +14,8 @@ use crate::{Action, Error, Graph, NodeId, Operation, OperationId, Result, record
 
 pub(crate) const RECORD: &[u8] = b"r";
 const OUTCOME: &[u8] = b"o";
-/// Starts a column for each try at redoing the row's operation.
-const REDO: u8 = b'd';
+/// Starts a column for each try at undoing or redoing the row's operation.
+const REVERSAL: u8 = b'd';
 
 /// Is set once, and never changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -59,8 +59,8 @@ impl Graph {
             record::put(self.keys.row(Kind::Changes, id.0), VALUE, changes),
             record::put(self.keys.log(operation.time, id), VALUE, &()),
         ];
-        if let Action::Redo(original) = operation.action {
-            let column = [&[REDO], &id.0.to_be_bytes()[..]].concat();
+        if let Action::Undo(original) | Action::Redo(original) = operation.action {
+            let column = [&[REVERSAL], &id.0.to_be_bytes()[..]].concat();
             rows.push(record::put(self.keys.row(Kind::Operation, original.0), &column, &()));
         }
         rows
@@ -133,10 +133,10 @@ impl Graph {
         self.operations(shards.iter().flatten().map(|(key, _)| OperationId(Keys::id_in(key))).collect()).await
     }
 
-    /// The newest redo of an operation.
-    pub(crate) async fn last_redo(&self, original: OperationId) -> Result<Option<Arc<Operation>>> {
+    /// The newest undo or redo of an operation.
+    pub(crate) async fn last_reversal(&self, original: OperationId) -> Result<Option<Arc<Operation>>> {
         let row = self.store().read_row(self.keys.row(Kind::Operation, original.0)).await?;
-        let tries = row.0.iter().filter(|cell| cell.column.first() == Some(&REDO));
+        let tries = row.0.iter().filter(|cell| cell.column.first() == Some(&REVERSAL));
         Ok(self.operations(tries.map(|cell| OperationId(Keys::id_in(&cell.column))).collect()).await?.pop())
     }
 

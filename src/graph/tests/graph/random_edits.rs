@@ -31,7 +31,14 @@ fn assert_is_as_asked(
             let [a, b] = clicks.map(|click| place(click.supervoxel));
             assert!(before[a] != before[b] && after[a] == after[b] && operation.removed.is_empty());
         }
-        Action::Split { .. } => assert!(operation.added.is_empty() && operation.old_roots.len() == 1),
+        Action::Split { sources, .. } => {
+            assert!(operation.added.is_empty() && operation.old_roots.len() == 1);
+            assert!(
+                sources
+                    .iter()
+                    .all(|click| after[place(click.supervoxel)] == after[place(sources[0].supervoxel)])
+            );
+        }
         _ => {}
     }
 }
@@ -124,5 +131,20 @@ async fn an_undo_at_once_restores_the_edges_and_a_redo_repeats_the_edit() {
             assert_eq!(model, after, "seed {seed}");
             assert!(matches!(graph.redo(USER, operation.id).await, Err(Error::Refused(_))));
         }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_undo_that_is_sent_again_leaves_a_later_edit_of_the_same_edges() {
+    let world = World::two_chains(4).imported().await;
+    let graph = world.server().await;
+    for is_merge in [true, false] {
+        let edit = async || {
+            if is_merge { world.merge(&graph, 1, 2).await } else { world.split(&graph, &[1], &[2]).await }
+        };
+        let first = edit().await.unwrap();
+        graph.undo(USER, first.id).await.unwrap().unwrap();
+        edit().await.unwrap();
+        assert!(graph.undo(USER, first.id).await.unwrap().is_none());
     }
 }

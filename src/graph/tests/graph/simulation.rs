@@ -174,7 +174,10 @@ async fn judge(world: &World, transcript: &Transcript) {
 
     // A copy needs nothing that the interrupted edits have left undone.
     let elsewhere = world.catalog(Arc::new(store::testing::MemoryStore::default()), 1, 1 << 20);
-    assert_eq!(elsewhere.copy("u", &graph, true, &|_, _, _| ()).await.unwrap().operations, log.len());
+    assert_eq!(
+        elsewhere.copy("u", &graph, true, async |_| Ok(()), &|_, _, _| ()).await.unwrap().operations,
+        log.len()
+    );
     let copy = elsewhere.open("u").await.unwrap();
     assert_eq!(model.assert_matches(&copy, LATEST).await, graph.roots(&world.ids(), LATEST).await.unwrap());
     assert_every_neuron_can_be_edited(world, &copy).await;

@@ -43,7 +43,11 @@ impl ChunkSource for Edges {
             (first || second)
                 .then_some(KnownEdge { active_at_import: known.active_at_import && first, ..*known })
         };
-        Ok(SourceEdges { file: chunk.to_string(), edges: Some(self.1.iter().filter_map(here).collect()) })
+        Ok(SourceEdges {
+            missing_activity: None,
+            file: chunk.to_string(),
+            edges: Some(self.1.iter().filter_map(here).collect()),
+        })
     }
 }
 

@@ -67,7 +67,10 @@ pub(super) async fn answer(
     request: &Request,
     edit: Edit,
 ) -> Result<Response> {
-    // Nothing may be refused once the edit is applied, so this is read first.
+    // Nothing may be refused once the edit is applied, so these are read first.
+    if request.text("expected_roots").is_some() {
+        return Err(ApiError::bad("expected_roots is not supported yet, so the edit was not made"));
+    }
     let remesh = request.flag("remesh", true)?;
     let operation = apply(graph, request, edit).await?;
     let (id, roots) =

@@ -89,24 +89,18 @@ pub(super) async fn file(
         ["info"] => None,
         _ => return Err(ApiError::no_file(request)),
     };
-    // `chunkedgraph mesh` may have changed the settings, and another server may have announced that.
-    let mut mesher = server.meshes.mesher(graph).await?;
-    if mesher.folder() != folder || id.is_none_or(|id| id.layer() > mesher.settings().max_layer) {
-        mesher = server.meshes.fresh_mesher(graph).await?;
-    }
-    if mesher.folder() != folder {
-        return Err(ApiError::no_file(request));
-    }
-    let Some(id) = id else { return Ok(reply::json(&mesh_info(&mesher))) };
+    let mesher =
+        server.meshes.mesher_of_folder(graph, folder).await?.ok_or_else(|| ApiError::no_file(request))?;
+    let Some(id) = id else { return Ok(reply::json(&mesh_info(graph, &mesher))) };
     let fragment = reply::bytes("application/octet-stream", mesher.fragment(id).await?);
     Ok(reply::with_header(fragment, CACHE_CONTROL, "max-age=31536000, immutable"))
 }
 
-fn mesh_info(mesher: &Mesher) -> Value {
+fn mesh_info(graph: &Graph, mesher: &Mesher) -> Value {
     let sharding = json!({
         "@type": "neuroglancer_uint64_sharded_v1", "hash": "identity", "preshift_bits": 0, "shard_bits": 0,
         "minishard_bits": 0, "minishard_index_encoding": "raw", "data_encoding": "raw",
     });
-    let layers = (2..=mesher.settings().max_layer).map(|layer| (layer, sharding.clone()));
+    let layers = (2..graph.layout().layers()).map(|layer| (layer, sharding.clone()));
     json!({"@type": "neuroglancer_legacy_mesh", "mip": mesher.settings().scale, "sharding": reply::object(layers)})
 }

@@ -59,7 +59,11 @@ pub(super) async fn roots_from_coords(graph: &Graph, request: &Request) -> Resul
 
 pub(super) async fn supervoxel_lookup(graph: &Graph, request: &Request) -> Result<Response> {
     let clicks = graph.resolve(&request.json::<Points>()?.points()).await?;
-    Ok(reply::json(&request.ids.list(clicks.iter().map(|click| click.supervoxel))))
+    let ids: Vec<NodeId> = clicks.iter().map(|click| click.supervoxel.into()).collect();
+    match graph.births(&ids).await?.iter().position(Option::is_none) {
+        Some(unknown) => Err(Error::unknown_node(ids[unknown]).into()),
+        None => Ok(reply::json(&request.ids.list(ids))),
+    }
 }
 
 pub(super) async fn children(graph: &Graph, request: &Request, id: NodeId) -> Result<Response> {

@@ -44,8 +44,9 @@ async fn create(store: &BigtableStore) -> Result<()> {
         BigtableTableAdminClient::new(connection.endpoint("bigtableadmin.googleapis.com")?.connect_lazy());
     // Each increment leaves a version behind.
     let newest_only = admin::GcRule { rule: Some(admin::gc_rule::Rule::MaxNumVersions(1)) };
-    let families = [(DATA, None), (COUNTERS, Some(newest_only))]
-        .map(|(name, gc_rule)| (name.to_owned(), admin::ColumnFamily { gc_rule, value_type: None }));
+    let families = [(DATA, admin::GcRule::default()), (COUNTERS, newest_only)].map(|(name, gc_rule)| {
+        (name.to_owned(), admin::ColumnFamily { gc_rule: Some(gc_rule), value_type: None })
+    });
     let table = admin::Table { column_families: families.clone().into(), ..Default::default() };
     let request = admin::CreateTableRequest {
         parent: address.instance.clone(),

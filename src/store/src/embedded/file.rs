@@ -22,12 +22,22 @@ pub(super) struct DatabaseFile {
 impl DatabaseFile {
     pub(super) fn open(path: PathBuf) -> Result<Self> {
         let file = Self { path, open: RwLock::new(None) };
-        file.with(|database| {
-            let transaction = database.begin_write()?;
-            transaction.open_table(CELLS)?;
-            transaction.open_table(COUNTERS)?;
-            Ok(transaction.commit()?)
-        })?;
+        if !file.path.try_exists()? {
+            // It gets its name only when it is whole, so that an empty file is always damage.
+            let draft = file.path.with_extension("new");
+            std::fs::write(&draft, [])?;
+            file.guarded(|| {
+                let database = Database::create(&draft)?;
+                let transaction = database.begin_write()?;
+                transaction.open_table(CELLS)?;
+                transaction.open_table(COUNTERS)?;
+                Ok(transaction.commit()?)
+            })?;
+            std::fs::rename(draft, &file.path)?;
+        } else if file.path.metadata()?.len() == 0 {
+            return Err(StoreError::new(ErrorKind::Damaged, format!("{} is empty", file.path.display())));
+        }
+        file.with(|_| Ok(()))?;
         Ok(file)
     }
 
@@ -41,7 +51,7 @@ impl DatabaseFile {
             }
             let mut open = self.open.write();
             if open.is_none() {
-                *open = Some(self.guarded(|| Ok(self.create()?))?);
+                *open = Some(self.guarded(|| Ok(self.reopen()?))?);
             }
         };
         if result.as_ref().is_err_and(|error| error.kind() != ErrorKind::Damaged) {
@@ -50,12 +60,12 @@ impl DatabaseFile {
         result
     }
 
-    fn create(&self) -> std::result::Result<Database, DatabaseError> {
+    fn reopen(&self) -> std::result::Result<Database, DatabaseError> {
         let size = self.path.metadata().map_or(0, |metadata| metadata.len());
         Database::builder()
             .set_cache_size(CACHE_BYTES)
             .set_check_integrity_on_open(size <= LARGEST_VERIFIED_ON_OPEN)
-            .create(&self.path)
+            .open(&self.path)
     }
 
     /// redb may panic on a damaged page.

@@ -10,13 +10,14 @@ use std::time::Duration;
 use async_trait::async_trait;
 use parking_lot::Mutex;
 use tokio::net::UnixStream;
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, sleep, timeout};
 
 use crate::call::{Answer, Call, Relay};
 use crate::{EmbeddedStore, ErrorKind, Result, StoreError};
 
 /// How long to wait for a process that holds the file but is not serving it, as during a repair.
 const PATIENCE: Duration = Duration::from_secs(120);
+const LONGEST_CALL: Duration = Duration::from_secs(15);
 
 /// The embedded store of a data folder, whichever process has it open.
 ///
@@ -101,7 +102,13 @@ impl Relay for LocalStore {
                 Route::Direct(store) => return call.run(store).await,
                 Route::Socket(stream) => stream,
             };
-            match socket::ask(&mut stream, &call).await {
+            let silent = |_| {
+                StoreError::new(
+                    ErrorKind::Unavailable,
+                    "the process that holds it does not answer; is it stopped?",
+                )
+            };
+            match timeout(LONGEST_CALL, socket::ask(&mut stream, &call)).await.map_err(silent)? {
                 Ok(answer) => {
                     self.idle.lock().push(stream);
                     return answer;

@@ -121,19 +121,31 @@ impl LabelVolume {
         }
     }
 
+    /// Fails if the volume has been moved or unmounted, when it would pass for one that is all background.
+    pub async fn ensure_present(&self) -> Result<()> {
+        self.files
+            .read_encoded("info")
+            .await?
+            .map(drop)
+            .ok_or_else(|| VolumeError::access(&self.files, "the volume is no longer there"))
+    }
+
     /// The labels of any box. Missing chunks, and all beyond the volume, are background.
     pub async fn read(&self, scale: &Scale, bounds: VoxelBox) -> Result<Labels> {
         self.ensure_readable(scale)?;
         let reads =
             grid_positions(scale.chunks_in(&bounds)).map(|position| self.read_chunk(scale, position, bounds));
         let mut chunks = futures::stream::iter(reads).buffer_unordered(CHUNKS_AT_ONCE);
-        let mut labels = None;
+        let (mut labels, mut has_gaps) = (None, false);
         while let Some(chunk) = chunks.try_next().await? {
             match chunk {
                 Some(chunk) if chunk.bounds == bounds => return Ok(chunk),
                 Some(chunk) => labels.get_or_insert_with(|| Labels::background(bounds)).paste(&chunk),
-                None => {}
+                None => has_gaps = true,
             }
+        }
+        if has_gaps {
+            self.ensure_present().await?;
         }
         Ok(labels.unwrap_or_else(|| Labels::background(bounds)))
     }
