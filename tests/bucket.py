@@ -33,6 +33,14 @@ class Handler(BaseHTTPRequestHandler):
         draft.replace(path)
         self.answer(200)
 
+    def do_POST(self):
+        """Deletes some files."""
+        keys = re.findall("<Key>(.*?)</Key>", self.rfile.read(int(self.headers["Content-Length"])).decode())
+        for key in keys:
+            (self.place() / key).unlink()
+        deleted = "".join(f"<Deleted><Key>{key}</Key></Deleted>" for key in keys)
+        self.answer(200, f"<DeleteResult>{deleted}</DeleteResult>".encode())
+
     def do_GET(self):
         self.server.before_reading(self.path)
         path, query = self.place(), parse_qs(urlsplit(self.path).query)

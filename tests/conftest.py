@@ -2,6 +2,7 @@
 
 import os
 import socket
+import sys
 import tempfile
 
 import pytest
@@ -10,9 +11,15 @@ from harness import Demo, Emulator, Site
 # The clients keep secrets and caches in the home folder, and look for cloud credentials when imported.
 HOME = tempfile.TemporaryDirectory()
 for name in list(os.environ):
-    if name.lower().endswith("_proxy") or name.startswith(("AWS_", "GOOGLE_", "BIGTABLE_")):
+    if name.lower().endswith("_proxy") or name.startswith(
+        ("AWS_", "GOOGLE_", "BIGTABLE_", "ORT_", "PIP_", "XDG_")
+    ):
         del os.environ[name]
 os.environ.update(HOME=HOME.name, NO_GCE_CHECK="true", AWS_EC2_METADATA_DISABLED="true")
+
+# The binary finds ONNX Runtime through this Python, and pip may fetch nothing.
+os.environ.update(ORT_DISABLE_TELEMETRY="1", PIP_NO_INDEX="1")
+os.environ["PATH"] = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
 
 resolve = socket.getaddrinfo
 

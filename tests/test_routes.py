@@ -6,7 +6,7 @@ import gzip
 import numpy as np
 import pytest
 from cloudvolume import CloudVolume
-from harness import Server, partition
+from harness import partition
 
 AS_BROWSER = {"Content-Type": "text/plain;charset=UTF-8", "Origin": "https://viewer.example"}
 
@@ -46,14 +46,15 @@ def test_a_viewer_can_load_select_merge_and_split(server, demo):
     assert preflight.ok and "Authorization" in preflight.headers["Access-Control-Allow-Headers"]
 
 
-def test_the_demo_can_be_proofread_to_its_truth_and_keeps_its_edits(site, demo):
-    with Server(site, ["demo"], "demo") as server:
+def test_a_table_can_be_proofread_to_its_truth_and_keeps_its_edits(site, demo):
+    site.run("import", demo.yml, "--name", "demo")
+    with site.serve() as server:
         assert len(demo.false_merges) > 3 and len(demo.false_splits) > 3
         for pair in demo.false_merges:
             server.post("split", demo.split(pair))
         for pair in demo.false_splits:
             server.post("merge", demo.merge(pair))
-    with Server(site, ["demo"], "demo") as server:
+    with site.serve() as server:
         assert partition(demo.truth, server.roots(demo.truth)) == partition(demo.truth, demo.truth.values())
         assert site.run("check", "demo")["roots"] == len(set(demo.truth.values()))
 

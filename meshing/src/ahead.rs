@@ -2,39 +2,16 @@
 
 use std::sync::Arc;
 
-use graph::{Chunk, Graph, NodeId, Progress, Result, Timestamp, copy_files, counting, in_parallel};
+use graph::{Chunk, Graph, NodeId, Progress, Result, Shard, Timestamp, copy_files, counting, in_parallel};
 
 use crate::Mesher;
-
-/// One of several parts of the work, which need nothing from each other.
-#[derive(Clone, Copy, Debug)]
-pub struct Shard {
-    index: u64,
-    count: u64,
-}
-
-impl std::str::FromStr for Shard {
-    type Err = &'static str;
-
-    /// `i/n`, where `i` may run from 0 to `n - 1` or from 1 to `n`.
-    fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
-        match text
-            .split_once('/')
-            .and_then(|(index, count)| Some((index.parse::<u64>().ok()?, count.parse().ok()?)))
-        {
-            Some((index, count @ 1..)) if index <= count => Ok(Self { index: index % count, count }),
-            _ => Err("give it as i/n, such as 3/8"),
-        }
-    }
-}
 
 impl Mesher {
     /// Makes the packs that are missing, and the fragments of edited neurons. Returns how many it packed.
     pub async fn mesh_all(self: &Arc<Self>, shard: Shard, progress: Progress<'_>) -> Result<u64> {
         let (layout, top, mut packed) = (self.graph.layout(), self.settings().max_layer, 0);
         let grid = layout.grid(top);
-        let is_ours =
-            |chunk: &Chunk| grid.index(chunk.within(top).position) as u64 % shard.count == shard.index;
+        let is_ours = |chunk: &Chunk| shard.takes(grid.index(chunk.within(top).position) as u64);
         for layer in 2..=top {
             let title = format!("meshing layer {layer}");
             let mut step = counting(progress, &title, layout.chunks(layer).filter(is_ours).count() as u64);
@@ -54,7 +31,7 @@ impl Mesher {
             operations.iter().flat_map(|operation| &operation.old_roots).map(|old| old.0).collect();
         let roots = operations.iter().flat_map(|operation| operation.new_roots.iter().copied());
         let roots: Vec<NodeId> =
-            roots.filter(|root| !retired.contains(root) && root.0 % shard.count == shard.index).collect();
+            roots.filter(|root| !retired.contains(root) && shard.takes(root.0)).collect();
         let step = counting(progress, "meshing edited neurons", roots.len() as u64);
         let complete = |root| {
             let mesher = self.clone();

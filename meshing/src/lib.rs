@@ -17,7 +17,6 @@ mod surface;
 mod tests;
 mod topology;
 
-pub use ahead::Shard;
 pub use block::Block;
 pub use formats::Format;
 pub use library::Library;

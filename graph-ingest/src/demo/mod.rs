@@ -3,19 +3,22 @@
 mod errors;
 mod shapes;
 mod supervoxels;
+mod tissue;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use graph::{Chunk, KnownEdge, Layout, Result};
-use volume::{Files, LabelVolume, Labels, Resolution, VoxelBox, grid_positions};
+use volume::{Files, LabelVolume, Resolution, VoxelBox};
 
 use self::errors::Segmentation;
 use self::supervoxels::Supervoxels;
+pub use self::tissue::DemoVolume;
 use crate::pcg::format;
 
 const BOUNDS: VoxelBox = VoxelBox { min: [128, 64, 32], max: [128 + 360, 64 + 320, 32 + 120] };
 const RESOLUTION: Resolution = Resolution([16.0, 16.0, 40.0]);
 const CHUNK_SIZE: [i64; 3] = [64, 64, 32];
+const NEURONS: usize = 24;
 const SPATIAL_BITS: u8 = 10;
 
 /// Writes a dataset in PyChunkedGraph's format, with its `dataset.yml`. Equal seeds give equal data.
@@ -25,18 +28,13 @@ const SPATIAL_BITS: u8 = 10;
 pub async fn write_demo_dataset(files: &Files, seed: u64) -> Result<()> {
     let (layout, mut random) =
         (Layout::new(BOUNDS, RESOLUTION, CHUNK_SIZE, SPATIAL_BITS)?, fastrand::Rng::with_seed(seed));
-    let supervoxels = Supervoxels::of(&shapes::grow(BOUNDS, RESOLUTION, &mut random), &layout);
+    let supervoxels = Supervoxels::of(&shapes::grow(NEURONS, BOUNDS, RESOLUTION, &mut random), &layout);
     let segmentation = Segmentation::with_errors(&supervoxels, &mut random);
 
     let volume = LabelVolume::create(files.join("ws"), BOUNDS, RESOLUTION, CHUNK_SIZE).await?;
     for chunk in layout.chunks(2) {
         let bounds = layout.voxels_of(chunk).intersect(&BOUNDS);
-        volume
-            .write_chunk(&Labels {
-                bounds,
-                values: grid_positions(bounds).map(|voxel| supervoxels.labels.get(voxel)).collect(),
-            })
-            .await?;
+        volume.write_chunk(&supervoxels.labels.crop(bounds)).await?;
         write_graph_files(files, &layout, chunk, &segmentation).await?;
     }
     let all = || supervoxels.all.iter();

@@ -5,7 +5,6 @@ use std::array::from_fn;
 use fastrand::Rng;
 use volume::{Labels, PointNm, Resolution, VoxelBox, grid_positions};
 
-const NEURONS: usize = 24;
 const STEP_NM: f64 = 40.0;
 const STEPS_PER_STRETCH: u32 = 6;
 const THINNEST_NM: f64 = 44.0;
@@ -80,10 +79,10 @@ impl Shapes {
     }
 }
 
-pub(super) fn grow(bounds: VoxelBox, resolution: Resolution, random: &mut Rng) -> Shapes {
+pub(super) fn grow(neurons: usize, bounds: VoxelBox, resolution: Resolution, random: &mut Rng) -> Shapes {
     let mut shapes = Shapes { labels: Labels::background(bounds), stretches: Vec::new(), resolution };
     let (inside, mut tips) = (bounds.grow([-32, -32, -12]), Vec::new());
-    for neuron in 0..NEURONS {
+    for neuron in 0..neurons {
         let PointNm(centre) =
             resolution.corner(from_fn(|axis| random.i64(inside.min[axis]..inside.max[axis])));
         let radius = 220.0 + 100.0 * random.f64();

@@ -35,14 +35,7 @@ fn usual_spatial_bits() -> u8 {
 impl Config {
     /// An error continues a sentence about the file.
     pub(super) fn parse(bytes: &[u8]) -> Result<Self, String> {
-        let encoding = match bytes {
-            [_, 0, ..] => encoding_rs::UTF_16LE,
-            [0, _, ..] => encoding_rs::UTF_16BE,
-            _ if str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
-            _ => encoding_rs::WINDOWS_1252,
-        };
-        // A byte-order mark overrides the guess.
-        let (text, ..) = encoding.decode(bytes);
+        let text = crate::text::decode(bytes);
         let config: Self = serde_yaml_ng::from_str(&text).map_err(|error| {
             let cause: String = error.to_string().chars().take(200).collect();
             format!("is not a dataset description: {cause}")

@@ -42,12 +42,6 @@ impl ChunkSource for ChunkFiles {
     }
 }
 
-/// The folder and the name of a file that is given by path or URL.
-fn open_parent(location: &str) -> Result<(Files, &str)> {
-    let (folder, name) = location.rsplit_once('/').unwrap_or((".", location));
-    Ok((Files::open(if folder.is_empty() { "/" } else { folder }, Path::new("."))?, name))
-}
-
 fn resolve(location: &str, base: &Files) -> Result<Files> {
     let (location, base_text) = (location.trim(), base.to_string());
     if !base.is_local() && !location.contains("://") && !location.starts_with(['/', '~']) {
@@ -58,7 +52,7 @@ fn resolve(location: &str, base: &Files) -> Result<Files> {
 
 /// Opens the dataset that the `dataset.yml` at `location`, a path or a URL, describes.
 pub async fn open_pcg_dataset(location: &str) -> Result<Dataset> {
-    let (folder, name) = open_parent(location)?;
+    let (folder, name) = Files::open_parent(location)?;
     let invalid = |problem: String| VolumeError::invalid(location, problem);
     let bytes = folder.read_decoded(name).await?.ok_or_else(|| invalid("does not exist".into()))?;
     let Config { data_source: source, graph_config: shape } = Config::parse(&bytes).map_err(invalid)?;

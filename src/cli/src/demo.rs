@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use anyhow::Result;
+use ingest::{DemoVolume, IngestOptions, ModelOptions, Start};
 use serde_json::json;
 use volume::Files;
 
@@ -11,14 +12,36 @@ use crate::{Output, Storage};
 
 const TABLE: &str = "demo";
 const SEED: u64 = 1;
+const CHUNK_SIZE: [i64; 3] = [64; 3];
 
 #[derive(clap::Args)]
 pub(crate) struct Demo {
     #[command(flatten)]
     address: Address,
-    /// Only write the dataset into this folder, as an example of the import format
+    /// Only write a graph of such neurons into this folder, as an example of the import format
     #[arg(long, value_name = "DIR")]
     write_dataset: Option<String>,
+}
+
+async fn make_table(storage: &Storage, output: &Output) -> Result<()> {
+    let DemoVolume { image, labels } =
+        DemoVolume::write(&storage.folder()?.join("demo-dataset"), SEED).await?;
+    let segment = async |start| {
+        let mut options = IngestOptions::new(TABLE, start, Some(DemoVolume::RESOLUTION));
+        (options.image, options.chunk_size) = (Some(image.clone()), CHUNK_SIZE);
+        crate::ingest::run(options, storage, output).await.map(drop)
+    };
+    match ingest::find_runtime(None) {
+        Ok(library) => {
+            let mut model = ModelOptions::default();
+            model.runtime = Some(library);
+            segment(Start::Model(model)).await
+        }
+        Err(cause) => {
+            graph::report(format_args!("Starting from the generated labels, because {cause}."));
+            segment(Start::Labels { location: labels, agglomeration: None }).await
+        }
+    }
 }
 
 impl Demo {
@@ -36,11 +59,7 @@ impl Demo {
         let (listener, catalog) = (self.address.bind().await?, storage.catalog().await?);
         // A second start keeps the edits of the first.
         if !catalog.names().await?.iter().any(|name| name == TABLE) {
-            let files = storage.folder()?.join("demo-dataset");
-            ingest::write_demo_dataset(&files, SEED).await?;
-            let mut dataset = ingest::open_pcg_dataset(&format!("{files}/dataset.yml")).await?;
-            dataset.copy_volume = true;
-            catalog.import(TABLE, dataset, &output.progress()).await?;
+            make_table(storage, output).await?;
         }
         self.address.serve(listener, catalog, storage, output).await
     }

@@ -12,7 +12,7 @@ use tempfile::NamedTempFile;
 use volume::npy::NpyWriter;
 use volume::{VoxelBox, grid_positions};
 
-use crate::{Output, Storage};
+use crate::{Output, Storage, values};
 
 #[derive(clap::Args)]
 pub(crate) struct Export {
@@ -28,28 +28,11 @@ pub(crate) struct Export {
     #[arg(long, value_name = "ID", requires = "mesh")]
     root: Option<u64>,
     /// A past time: seconds since 1970, or a date and time such as 2026-01-31T12:00:00Z
-    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    #[arg(long, value_name = "TIME", value_parser = values::time)]
     at: Option<Timestamp>,
     /// Only these voxels, upper ends excluded
     #[arg(long, value_name = "X0-X1_Y0-Y1_Z0-Z1", allow_hyphen_values = true)]
     bounds: Option<VoxelBox>,
-}
-
-/// A date or time without an offset is in UTC.
-fn parse_time(text: &str) -> Result<Timestamp, &'static str> {
-    let in_utc = || jiff::tz::Offset::UTC.to_timestamp(text.parse().ok()?).ok();
-    let micros = match text.parse::<f64>() {
-        Ok(seconds) => Some((seconds * 1e6).round()),
-        Err(_) => {
-            text.parse::<jiff::Timestamp>().ok().or_else(in_utc).map(|time| time.as_microsecond() as f64)
-        }
-    };
-    let millis = micros
-        .map(|micros| micros / 1e3)
-        .filter(|millis| (0.0..Timestamp::MAX.millis() as f64).contains(millis));
-    millis
-        .map(|millis| Timestamp::from_millis(millis as u64))
-        .ok_or("give seconds since 1970, or a time such as 2026-01-31T12:00:00Z")
 }
 
 /// A file that takes the place of `path` only once it is whole.
@@ -119,9 +102,7 @@ impl Export {
             !bounds.is_empty() && bounds.intersect(&volume) == bounds,
             "the bounds must be a part of the volume, {volume}"
         );
-        // Sealing first makes all chunks show one moment, whatever is edited meanwhile.
-        let at = graph.seal().await?.min(self.at.unwrap_or(Timestamp::MAX));
-        ensure!(at >= graph.created(), "table {} did not exist yet at that time", self.table);
+        let at = values::moment(&graph, self.at).await?;
 
         let failed = || format!("cannot write {}", path.display());
         let draft = draft_of(path).with_context(failed)?;
@@ -131,12 +112,8 @@ impl Export {
         let job = |block| {
             write_roots(graph.clone(), scale.chunk_bounds(block).intersect(&bounds), at, array.clone())
         };
-        in_parallel(
-            grid_positions(blocks),
-            job,
-            counting(&progress, "exporting", blocks.shape().iter().product::<usize>() as u64),
-        )
-        .await?;
+        in_parallel(grid_positions(blocks), job, counting(&progress, "exporting", blocks.count() as u64))
+            .await?;
         drop(progress);
         finish(draft, path).with_context(failed)?;
         let seconds = at.millis() as f64 / 1e3;
@@ -154,17 +131,5 @@ async fn write_roots(
     at: Timestamp,
     array: Arc<NpyWriter>,
 ) -> Result<()> {
-    let mut labels = graph.volume().read(&graph.volume().scales()[0], bounds).await?;
-    let supervoxels: Vec<NodeId> = labels.distinct().into_iter().map(NodeId).collect();
-    let roots = graph.roots(&supervoxels, at).await?;
-    for run in labels.values.chunk_by_mut(|a, b| a == b) {
-        run.fill(
-            supervoxels
-                .binary_search(&NodeId(run[0]))
-                .ok()
-                .and_then(|index| roots[index])
-                .map_or(0, |root| root.0),
-        );
-    }
-    array.write(&labels).context("cannot write the labels")
+    array.write(&graph.root_labels(bounds, at).await?).context("cannot write the labels")
 }

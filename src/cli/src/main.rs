@@ -2,15 +2,21 @@
 
 mod copy;
 mod demo;
+mod evaluate;
 mod export;
 mod import;
+mod ingest;
 mod mesh;
 mod output;
 mod serve;
 mod storage;
+mod values;
 
+use std::os::unix::process::CommandExt;
 use std::process::ExitCode;
 
+use ::ingest::TELEMETRY_SWITCH;
+use anyhow::Context;
 use clap::{Parser, Subcommand};
 
 use crate::output::Output;
@@ -35,10 +41,14 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Make a small dataset with errors to correct, and serve it
+    /// Make a small image with errors to correct, segment it, and serve it
     Demo(demo::Demo),
     /// Make a table from a dataset in PyChunkedGraph's ingest format
     Import(import::Import),
+    /// Make a table from an image, from affinities or from labels
+    Ingest(Box<ingest::Ingest>),
+    /// Score a table against true labels
+    Evaluate(evaluate::Evaluate),
     /// Make all meshes ahead of time. It goes on where it was stopped
     Mesh(mesh::Mesh),
     /// Serve all tables
@@ -58,11 +68,26 @@ enum Command {
     Restore(copy::Restore),
 }
 
+/// Replaces this process with one whose environment says so. Changing our own would be `unsafe`.
+fn turn_off_telemetry() -> anyhow::Result<()> {
+    if std::env::var_os(TELEMETRY_SWITCH).is_some_and(|value| value == "1") {
+        return Ok(());
+    }
+    let mut again = std::process::Command::new(std::env::current_exe()?);
+    let failure = again.args(std::env::args_os().skip(1)).env(TELEMETRY_SWITCH, "1").exec();
+    Err(failure).with_context(|| format!("cannot restart with {TELEMETRY_SWITCH}=1, so set it yourself"))
+}
+
 async fn run(Arguments { storage, json, command }: Arguments) -> anyhow::Result<()> {
+    if matches!(command, Command::Demo(_) | Command::Ingest(_)) {
+        turn_off_telemetry()?;
+    }
     let output = Output::new(json);
     match command {
         Command::Demo(demo) => demo.run(&storage, &output).await,
         Command::Import(import) => import.run(&storage, &output).await,
+        Command::Ingest(ingest) => ingest.run(&storage, &output).await,
+        Command::Evaluate(evaluate) => evaluate.run(&storage, &output).await,
         Command::Mesh(mesh) => mesh.run(&storage, &output).await,
         Command::Serve(serve) => serve.run(&storage, &output).await,
         Command::Export(export) => export.run(&storage, &output).await,

@@ -1,7 +1,8 @@
 //! `chunkedgraph mesh`
 
 use anyhow::Result;
-use meshing::{Library, Settings, Shard};
+use graph::Shard;
+use meshing::{Library, Settings};
 use serde_json::json;
 
 use crate::{Output, Storage};

@@ -1,7 +1,7 @@
 //! Where tables are kept.
 
 use std::hash::{BuildHasher, RandomState};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
@@ -36,6 +36,11 @@ impl Storage {
             "the embedded store needs a folder of this machine, not {files}"
         );
         Ok(files)
+    }
+
+    /// Where large temporary files go. The usual folder is often small, or in memory.
+    pub(crate) fn scratch(&self) -> Result<Option<PathBuf>> {
+        Ok(Some(self.folder()?).filter(Files::is_local).map(|folder| folder.to_string().into()))
     }
 
     /// A quarter of the cache.

@@ -69,6 +69,15 @@ pub(crate) struct Table {
 }
 
 impl Table {
+    /// The folder of the volumes that are the table's own.
+    pub(crate) fn voxel_folder(&self) -> &str {
+        self.contents
+            .volume_location
+            .as_ref()
+            .filter(|_| self.contents.foreign_volume().is_none())
+            .unwrap_or(&self.folder)
+    }
+
     fn row(&self, key: &Key) -> RowWrite {
         RowWrite::set(
             key.clone(),
@@ -81,10 +90,20 @@ impl Table {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Contents {
     pub(crate) layout: Layout,
-    /// `None` if the voxels are in the table's own folder.
+    /// `None` if the voxels are in the table's folder. A relative path names another folder of the bulk
+    /// files that is the table's own. Both hold `volume`, and perhaps `image`.
     pub(crate) volume_location: Option<String>,
     pub(crate) volume_info: String,
     pub(crate) origin: String,
+}
+
+impl Contents {
+    /// Where the volume is, if the table only refers to it.
+    pub(crate) fn foreign_volume(&self) -> Option<&str> {
+        self.volume_location
+            .as_deref()
+            .filter(|location| location.starts_with('/') || location.contains("://"))
+    }
 }
 
 /// Opens tables by name.
@@ -110,6 +129,11 @@ impl Catalog {
     /// The tables of `environment`'s store.
     pub fn new(environment: Environment) -> Self {
         Self { env: Arc::new(environment), opened: RwLock::default() }
+    }
+
+    /// Fails if no table may have this name.
+    pub fn check_name(name: &str) -> Result<()> {
+        key_of(name).map(drop)
     }
 
     /// The time by the environment's clock.
@@ -147,9 +171,9 @@ impl Catalog {
 
     pub(crate) fn graph(&self, name: &str, table: Table) -> Result<Graph> {
         let files = self.env.files.join(&table.folder);
-        let voxels = match &table.contents.volume_location {
+        let voxels = match table.contents.foreign_volume() {
             Some(location) => Files::open(location, Path::new("/"))?,
-            None => files.join("volume"),
+            None => self.env.files.join(table.voxel_folder()).join("volume"),
         };
         let info = serde_json::from_str(&table.contents.volume_info).map_err(Error::damaged)?;
         Ok(Graph::new(self.env.clone(), name, table, files, LabelVolume::with_info(voxels, info)?))

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use store::{Cell, Key, Mutation, RowWrite, Timestamp};
 
 use crate::catalog::{Contents, Stage};
-use crate::files::copy_volume;
+use crate::files::{copy_files, copy_volume};
 use crate::keys::{Keys, Kind};
 use crate::node::Node;
 use crate::{Catalog, Chunk, Graph, NodeId, Operation, Progress, Result, counting, in_parallel, record};
@@ -40,7 +40,9 @@ impl Catalog {
         progress: Progress<'_>,
     ) -> Result<Copied> {
         let (at, mut contents): (_, Contents) = (source.seal().await?, source.table.contents.clone());
-        contents.volume_location.take_if(|_| with_volume);
+        if with_volume || contents.foreign_volume().is_none() {
+            contents.volume_location = None;
+        }
         // An unfinished copy shows another moment, so it is replaced and not resumed.
         contents.origin = format!("{} at {}", source.identity(), at.millis());
         let copy = Arc::new(self.begin(name, contents, Some(source.created())).await?);
@@ -49,6 +51,7 @@ impl Catalog {
         if copy.table.contents.volume_location.is_none() {
             copy_volume(source.volume(), copy.volume().files(), progress).await?;
         }
+        copy_files(&source.image_files(), &copy.image_files(), "copying the image", progress).await?;
         let operations = source.operations_between(Timestamp::ZERO, at).await?;
         let mut highest: BTreeMap<Chunk, NodeId> = BTreeMap::new();
         for (some, done) in operations.chunks(OPERATIONS_AT_ONCE).zip((0..).step_by(OPERATIONS_AT_ONCE)) {

@@ -65,6 +65,11 @@ impl Graph {
         &self.volume
     }
 
+    /// Where its image is, as a precomputed volume, if it has one.
+    pub fn image_files(&self) -> Files {
+        self.env.files.join(self.table.voxel_folder()).join("image")
+    }
+
     /// The folder of its bulk files.
     pub fn files(&self) -> &Files {
         &self.files

@@ -7,9 +7,6 @@ use volume::{Resolution, VoxelBox, grid_positions};
 
 use crate::{Edge, Error, NodeId, Result};
 
-/// With more, a chunk would have fewer than 2^16 ids for the nodes that edits make.
-const MOST_SPATIAL_BITS: u8 = 13;
-
 /// One cell of the octree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Chunk {
@@ -55,6 +52,9 @@ pub struct Layout {
 }
 
 impl Layout {
+    /// With more, a chunk would have fewer than 2^16 ids for the nodes that edits make.
+    pub const MOST_SPATIAL_BITS: u8 = 13;
+
     /// Chunks of `chunk_size` voxels, from the lowest corner of `bounds` on.
     /// Ids of layers 1 and 2 give `spatial_bits` to each axis.
     pub fn new(
@@ -70,10 +70,11 @@ impl Layout {
         }
         let longest = bounds.cells(bounds.min, chunk_size).shape().into_iter().max().unwrap_or(1);
         let needed = longest.next_power_of_two().ilog2().max(1) as u8;
-        if !(needed..=MOST_SPATIAL_BITS).contains(&spatial_bits) {
+        if !(needed..=Self::MOST_SPATIAL_BITS).contains(&spatial_bits) {
             return Err(Error::Refused(format!(
                 "with {longest} chunks on an axis the spatial bits must be at least {needed} and at most \
-                 {MOST_SPATIAL_BITS}, not {spatial_bits}"
+                 {}, not {spatial_bits}",
+                Self::MOST_SPATIAL_BITS
             )));
         }
         Ok(Self { bounds, resolution, chunk_size, spatial_bits, layers: needed + 2 })
@@ -156,7 +157,7 @@ impl Layout {
 
     /// How many chunks `layer` has.
     pub fn chunk_count(&self, layer: u8) -> u64 {
-        self.grid(layer).shape().iter().product::<usize>() as u64
+        self.grid(layer).count() as u64
     }
 
     /// Every chunk of `layer`.
@@ -164,7 +165,8 @@ impl Layout {
         grid_positions(self.grid(layer)).map(move |position| Chunk { layer, position })
     }
 
-    pub(crate) fn chunks_below(&self, chunk: Chunk) -> impl Iterator<Item = Chunk> + Send + use<> {
+    /// The up to eight chunks of the next lower layer in a chunk.
+    pub fn chunks_below(&self, chunk: Chunk) -> impl Iterator<Item = Chunk> + Send + use<> {
         let layer = chunk.layer - 1;
         let eight = VoxelBox::of_cell(chunk.position, [0; 3], [2; 3]);
         grid_positions(eight.intersect(&self.grid(layer))).map(move |position| Chunk { layer, position })

@@ -22,6 +22,7 @@ mod node;
 mod parallel;
 mod read;
 mod record;
+mod shard;
 mod stored;
 
 pub use catalog::{Catalog, Environment};
@@ -38,5 +39,6 @@ pub use layout::{Chunk, Layout};
 pub use node::Event;
 pub use parallel::{Progress, counting, in_parallel};
 pub use read::{Click, ContactSite, Outline, Point};
+pub use shard::Shard;
 pub use store::Timestamp;
 pub use stored::known_edges::KnownEdge;

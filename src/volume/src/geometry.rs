@@ -1,6 +1,7 @@
-//! Positions, boxes and arrays of voxels. Triples are always x, y, z.
+//! Positions and boxes of voxels. Triples are always x, y, z.
 
 use std::array::from_fn;
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
@@ -52,6 +53,11 @@ impl VoxelBox {
         from_fn(|axis| (self.max[axis] - self.min[axis]).max(0) as usize)
     }
 
+    /// How many voxels it holds.
+    pub fn count(&self) -> usize {
+        self.shape().iter().product()
+    }
+
     /// Whether it holds no voxel.
     pub fn is_empty(&self) -> bool {
         self.shape().contains(&0)
@@ -67,6 +73,21 @@ impl VoxelBox {
         let ([width, height, _], [x, y, z]) =
             (self.shape(), from_fn(|axis| (voxel[axis] - self.min[axis]) as usize));
         x + width * (y + height * z)
+    }
+
+    /// The voxel at a place among them all.
+    pub fn position(&self, index: usize) -> VoxelPos {
+        let [width, height, _] = self.shape();
+        let steps = [index % width, index / width % height, index / width / height];
+        from_fn(|axis| self.min[axis] + steps[axis] as i64)
+    }
+
+    /// The places of each row of `part`, which lies within this box.
+    pub fn rows(self, part: Self) -> impl Iterator<Item = Range<usize>> {
+        let ([width, height, _], [length, rows, planes]) = (self.shape(), part.shape());
+        let (first, planes) = if part.is_empty() { (0, 0) } else { (self.index(part.min), planes) };
+        let starts = (0..planes).flat_map(move |z| (0..rows).map(move |y| first + width * (y + height * z)));
+        starts.map(move |start| start..start + length)
     }
 
     /// The voxels in both boxes.
@@ -133,55 +154,6 @@ pub fn grid_positions(cells: VoxelBox) -> impl Iterator<Item = [i64; 3]> + Send 
     let VoxelBox { min, max } = cells;
     (min[2]..max[2])
         .flat_map(move |z| (min[1]..max[1]).flat_map(move |y| (min[0]..max[0]).map(move |x| [x, y, z])))
-}
-
-/// A label for each voxel of a box, x fastest. Zero is background.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Labels {
-    /// Where the voxels are.
-    pub bounds: VoxelBox,
-    /// One for each voxel.
-    pub values: Vec<u64>,
-}
-
-impl Labels {
-    /// A box of background.
-    pub fn background(bounds: VoxelBox) -> Self {
-        Self { bounds, values: vec![0; bounds.shape().iter().product()] }
-    }
-
-    /// Where in `values` a voxel of the box is.
-    pub fn index(&self, voxel: VoxelPos) -> usize {
-        self.bounds.index(voxel)
-    }
-
-    /// The label of a voxel; background outside the box.
-    pub fn get(&self, voxel: VoxelPos) -> u64 {
-        if self.bounds.contains(voxel) { self.values[self.index(voxel)] } else { 0 }
-    }
-
-    /// Each label but the background, once, in order.
-    pub fn distinct(&self) -> Vec<u64> {
-        let runs = self.values.chunk_by(|a, b| a == b).map(|run| run[0]).filter(|&label| label != 0);
-        let mut labels: Vec<u64> = runs.collect::<foldhash::HashSet<u64>>().into_iter().collect();
-        labels.sort_unstable();
-        labels
-    }
-
-    /// Copies the voxels that the two boxes share from `source`.
-    pub fn paste(&mut self, source: &Self) {
-        let shared = self.bounds.intersect(&source.bounds);
-        if shared.is_empty() {
-            return;
-        }
-        let width = shared.shape()[0];
-        for start in
-            grid_positions(VoxelBox { max: [shared.min[0] + 1, shared.max[1], shared.max[2]], ..shared })
-        {
-            let (to, from) = (self.index(start), source.index(start));
-            self.values[to..to + width].copy_from_slice(&source.values[from..from + width]);
-        }
-    }
 }
 
 #[cfg(test)]

@@ -1,12 +1,16 @@
 //! Geometry, units, voxel formats, and the files and buckets that hold them.
 
+mod array;
 mod error;
 mod files;
 mod geometry;
+mod grid;
 pub mod npy;
 mod precomputed;
 
+pub use array::{Array, Axes, Number, Opening};
 pub use error::{Result, VolumeError};
-pub use files::{Encoded, Files};
-pub use geometry::{Labels, PointNm, Resolution, VoxelBox, VoxelPos, grid_positions};
-pub use precomputed::{LabelVolume, Scale};
+pub use files::{BlockingFiles, Encoded, Files};
+pub use geometry::{PointNm, Resolution, VoxelBox, VoxelPos, grid_positions};
+pub use grid::{Grid, Labels};
+pub use precomputed::{LabelVolume, Pyramid, Scale};

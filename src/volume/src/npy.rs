@@ -4,7 +4,16 @@ use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
 
-use crate::{Labels, VoxelBox, grid_positions};
+use crate::{Labels, VoxelBox};
+
+/// What comes before the values of a box with axes z, y, x, which are unsigned integers of `size` bytes.
+pub fn header(size: usize, bounds: VoxelBox) -> Vec<u8> {
+    let [x, y, z] = bounds.shape();
+    let fields = format!("{{'descr': '<u{size}', 'fortran_order': False, 'shape': ({z}, {y}, {x}), }}");
+    let length = (fields.len() + 11).next_multiple_of(64) - 10;
+    let text = format!("{fields:width$}\n", width = length - 1);
+    [b"\x93NUMPY\x01\x00", &(length as u16).to_le_bytes()[..], text.as_bytes()].concat()
+}
 
 /// A `.npy` file of uint64 with axes z, y, x, filled block by block in any order.
 pub struct NpyWriter {
@@ -16,12 +25,8 @@ pub struct NpyWriter {
 impl NpyWriter {
     /// Makes `file` an array of zeros that covers `bounds`.
     pub fn new(file: File, bounds: VoxelBox) -> io::Result<Self> {
-        let [x, y, z] = bounds.shape();
-        let fields = format!("{{'descr': '<u8', 'fortran_order': False, 'shape': ({z}, {y}, {x}), }}");
-        let length = (fields.len() + 11).next_multiple_of(64) - 10;
-        let text = format!("{fields:width$}\n", width = length - 1);
-        let header = [b"\x93NUMPY\x01\x00", &(length as u16).to_le_bytes()[..], text.as_bytes()].concat();
-        let size = [x, y, z].iter().try_fold(8u64, |size, &side| size.checked_mul(side as u64));
+        let header = header(8, bounds);
+        let size = bounds.shape().iter().try_fold(8u64, |size, &side| size.checked_mul(side as u64));
         file.set_len(
             size.and_then(|size| size.checked_add(header.len() as u64)).ok_or(io::ErrorKind::FileTooLarge)?,
         )?;
@@ -31,13 +36,9 @@ impl NpyWriter {
 
     /// Writes a block that lies inside the array.
     pub fn write(&self, block: &Labels) -> io::Result<()> {
-        let ([width, height, _], VoxelBox { min, max }) = (self.bounds.shape(), block.bounds);
-        let starts = grid_positions(VoxelBox { min, max: [min[0] + 1, max[1], max[2]] });
-        for (start, row) in starts.zip(block.values.chunks(block.bounds.shape()[0].max(1))) {
-            let [x, y, z] = std::array::from_fn(|axis| (start[axis] - self.bounds.min[axis]) as u64);
-            let bytes: Vec<u8> = row.iter().flat_map(|label| label.to_le_bytes()).collect();
-            self.file
-                .write_all_at(&bytes, self.header_bytes + 8 * (x + width as u64 * (y + height as u64 * z)))?;
+        for (place, row) in self.bounds.rows(block.bounds).zip(block.bounds.rows(block.bounds)) {
+            let bytes: Vec<u8> = block.values[row].iter().flat_map(|label| label.to_le_bytes()).collect();
+            self.file.write_all_at(&bytes, self.header_bytes + 8 * place.start as u64)?;
         }
         Ok(())
     }

@@ -53,6 +53,9 @@ pub struct Dataset {
     pub origin: String,
     /// Whether the table keeps its own copy of the volume. If not, the volume must stay where it is.
     pub copy_volume: bool,
+    /// The folder among the bulk files whose `volume` the volume is, if the table is to own it there,
+    /// along with an `image` beside it.
+    pub own_folder: Option<String>,
     /// Whether the voxels are read, to find the supervoxels that no edge mentions.
     pub scan_voxels: bool,
 }
@@ -60,7 +63,7 @@ pub struct Dataset {
 impl Dataset {
     /// A dataset whose volume is scanned, and left in place.
     pub fn new(layout: Layout, volume: LabelVolume, source: Arc<dyn ChunkSource>, origin: String) -> Self {
-        Self { layout, volume, source, origin, copy_volume: false, scan_voxels: true }
+        Self { layout, volume, source, origin, copy_volume: false, own_folder: None, scan_voxels: true }
     }
 }
 
@@ -107,7 +110,8 @@ impl Catalog {
         dataset.volume.ensure_readable(&dataset.volume.scales()[0])?;
         let contents = Contents {
             layout: dataset.layout.clone(),
-            volume_location: (!dataset.copy_volume).then(|| dataset.volume.files().to_string()),
+            volume_location: (!dataset.copy_volume)
+                .then(|| dataset.own_folder.clone().unwrap_or_else(|| dataset.volume.files().to_string())),
             volume_info: dataset.volume.info().to_string(),
             origin: format!("{} {}", dataset.origin, dataset.scan_voxels),
         };

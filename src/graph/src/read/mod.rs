@@ -8,6 +8,7 @@ mod descendants;
 mod outlines;
 mod path;
 mod region;
+mod voxels;
 
 pub use clicks::{Click, Point};
 pub use contacts::ContactSite;

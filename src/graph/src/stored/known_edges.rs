@@ -27,7 +27,8 @@ pub struct KnownEdge {
 }
 
 impl KnownEdge {
-    pub(crate) fn invented(edge: Edge) -> Self {
+    /// An edge between supervoxels that do not touch. It is the cheapest to cut.
+    pub fn invented(edge: Edge) -> Self {
         Self { edge, affinity: f32::MIN_POSITIVE, area: 0, active_at_import: false }
     }
 }

@@ -67,8 +67,8 @@ impl Simulation {
         while self.clients_at_work.get() > 0 {
             let longest = [100, 5_000][random.usize(..2)];
             sleep(Duration::from_millis(random.u64(..longest))).await;
-            let (index, new) =
-                (random.usize(..self.servers.borrow().len()), self.start_server(&mut random).await);
+            let index = random.usize(..self.servers.borrow().len());
+            let new = self.start_server(&mut random).await;
             std::mem::replace(&mut self.servers.borrow_mut()[index], new).1.crash();
         }
     }

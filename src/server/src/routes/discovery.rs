@@ -66,10 +66,15 @@ pub(super) async fn table_info(server: &Server, graph: &Arc<Graph>, request: &Re
     Ok(reply::json(&info))
 }
 
-pub(super) fn datastack(server: &Server, graph: &Graph, request: &Request) -> Result<Response> {
+pub(super) async fn datastack(server: &Server, graph: &Graph, request: &Request) -> Result<Response> {
     let (url, [x, y, z]) = (own_url(server, request)?, graph.layout().resolution().0);
+    let image = graph
+        .image_files()
+        .read("info")
+        .await?
+        .map(|_| format!("precomputed://{url}/image/{}", graph.name()));
     Ok(reply::json(&json!({
-        "aligned_volume": {"id": 1, "name": graph.name(), "display_name": graph.name(), "description": null, "image_source": null},
+        "aligned_volume": {"id": 1, "name": graph.name(), "display_name": graph.name(), "description": null, "image_source": image},
         "segmentation_source": viewer_source(&url, graph.name()),
         "local_server": url,
         "viewer_resolution_x": x, "viewer_resolution_y": y, "viewer_resolution_z": z,

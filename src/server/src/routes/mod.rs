@@ -61,6 +61,7 @@ pub(crate) async fn route(server: &Server, request: &Request) -> Result<Response
             meshes::file(server, &table(name).await?, request, folder, file).await
         }
         ("GET", ["data", name, file @ ..]) => voxels::file(&*table(name).await?, request, file).await,
+        ("GET", ["image", name, file @ ..]) => voxels::image_file(&*table(name).await?, request, file).await,
         ("GET", ["segmentation", "table", name, "info"]) => {
             discovery::table_info(server, &table(name).await?, request).await
         }
@@ -71,7 +72,7 @@ pub(crate) async fn route(server: &Server, request: &Request) -> Result<Response
             Ok(reply::json(&json!(server.catalog.names().await?)))
         }
         ("GET", ["info", "api", "v2", "datastack", "full", name]) => {
-            discovery::datastack(server, &*table(name).await?, request)
+            discovery::datastack(server, &*table(name).await?, request).await
         }
         ("GET", []) => discovery::index(server, request).await,
         ("GET", ["healthz"]) => Ok(reply::bytes("text/plain", "ok\n")),

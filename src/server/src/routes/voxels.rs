@@ -1,4 +1,4 @@
-//! Serves the supervoxel volume, wherever it is stored.
+//! Serves the supervoxels and the image, wherever they are stored.
 
 use std::ops::Range;
 
@@ -34,29 +34,43 @@ pub(super) async fn file(graph: &Graph, request: &Request, path: &[&str]) -> Res
     if path == ["info"] {
         return Ok(reply::json(&volume_info(graph)));
     }
-    // Only chunks and shards, so that nothing else beside the volume can be read.
-    let is_plain = name.len() < 200
-        && !name.starts_with('.')
-        && name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c));
     let scale = graph
         .volume()
         .scales()
         .iter()
-        .find(|scale| is_plain && scale.key.trim_end_matches('/') == folder.join("/"));
+        .find(|scale| is_plain(name) && scale.key.trim_end_matches('/') == folder.join("/"));
     let files = graph.volume().files().join(&scale.ok_or_else(missing)?.key);
-    let response = match request.header("range").and_then(byte_range) {
-        Some(range) => part(&files, name, range).await?,
-        None if name.ends_with(".shard") => part(&files, name, 0..u64::MAX).await?,
-        None => {
-            whole(
-                &files,
-                name,
-                request.header("accept-encoding").is_some_and(|accepted| accepted.contains("gzip")),
-            )
-            .await?
+    stored(&files, request, name).await
+}
+
+pub(super) async fn image_file(graph: &Graph, request: &Request, path: &[&str]) -> Result<Response> {
+    match *path {
+        ["info"] => {
+            let info = graph.image_files().read_decoded("info").await?;
+            Ok(reply::bytes("application/json", info.ok_or_else(|| ApiError::no_file(request))?))
         }
+        [scale, name] if is_plain(scale) && is_plain(name) => {
+            stored(&graph.image_files().join(scale), request, name).await
+        }
+        _ => Err(ApiError::no_file(request)),
+    }
+}
+
+/// Only chunks and shards, so that nothing else beside a volume can be read.
+fn is_plain(name: &str) -> bool {
+    name.len() < 200
+        && !name.starts_with('.')
+        && name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c))
+}
+
+async fn stored(files: &Files, request: &Request, name: &str) -> Result<Response> {
+    let accepts_gzip = request.header("accept-encoding").is_some_and(|accepted| accepted.contains("gzip"));
+    let response = match request.header("range").and_then(byte_range) {
+        Some(range) => part(files, name, range).await?,
+        None if name.ends_with(".shard") => part(files, name, 0..u64::MAX).await?,
+        None => whole(files, name, accepts_gzip).await?,
     };
-    Ok(reply::with_header(response.ok_or_else(missing)?, CACHE_CONTROL, "max-age=3600"))
+    Ok(reply::with_header(response.ok_or_else(|| ApiError::no_file(request))?, CACHE_CONTROL, "max-age=3600"))
 }
 
 /// Other forms of the header may be ignored.

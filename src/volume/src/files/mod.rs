@@ -1,5 +1,6 @@
 //! One interface to a folder, a bucket or a web server.
 
+mod blocking;
 mod bucket;
 mod disk;
 
@@ -13,6 +14,7 @@ use futures::{StreamExt, TryStreamExt};
 use object_store::path::Path as ObjectPath;
 use object_store::{Attribute, GetOptions, ObjectStore, ObjectStoreExt};
 
+pub use self::blocking::BlockingFiles;
 use crate::{Result, VolumeError};
 
 /// No file that we unzip is larger, so a damaged one cannot exhaust memory.
@@ -64,6 +66,12 @@ impl Files {
             origin: format!("{scheme}://{host}"),
             prefix: prefix.trim_matches('/').to_owned(),
         }))
+    }
+
+    /// The folder and the name of a file that is given by path or URL.
+    pub fn open_parent(location: &str) -> Result<(Self, &str)> {
+        let (folder, name) = location.rsplit_once('/').unwrap_or((".", location));
+        Ok((Self::open(&format!("{folder}/"), Path::new("."))?, name))
     }
 
     /// An empty tree that lives in memory, for tests.

@@ -27,7 +27,7 @@ fn rows(block: VoxelBox, part: VoxelBox) -> impl Iterator<Item = (usize, usize, 
 
 /// The `wanted` part of the chunk, or `None` if the bytes are not such a chunk.
 /// A label takes `label_words` words: 1 or 2.
-pub(super) fn decode(
+pub(crate) fn decode(
     bytes: &[u8],
     bounds: VoxelBox,
     wanted: VoxelBox,

@@ -1,19 +1,22 @@
-//! Volumes of labels in Neuroglancer's precomputed format.
+//! Volumes in Neuroglancer's precomputed format.
 
-mod compressed;
+pub(crate) mod compressed;
+mod info;
+mod pyramid;
 mod scale;
 mod sharded;
 
 use std::io::Write;
 
 use futures::{StreamExt, TryStreamExt};
-use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::Value;
 
+use self::info::BLOCK_SIZE;
+pub(crate) use self::info::Info;
+pub use self::pyramid::Pyramid;
 pub use self::scale::Scale;
-use crate::{Files, Labels, Resolution, Result, VolumeError, VoxelBox, VoxelPos, grid_positions};
+use crate::{Files, Labels, Number, Resolution, Result, VolumeError, VoxelBox, VoxelPos, grid_positions};
 
-const BLOCK_SIZE: [i64; 3] = [8; 3];
 const CHUNKS_AT_ONCE: usize = 8;
 
 /// A segmentation: raw or `compressed_segmentation`, in single chunks or shards.
@@ -25,28 +28,17 @@ pub struct LabelVolume {
     scales: Vec<Scale>,
 }
 
-#[derive(Deserialize)]
-struct Info {
-    data_type: String,
-    num_channels: u32,
-    scales: Vec<Scale>,
-}
-
 impl LabelVolume {
     /// Reads the volume's `info` file.
     pub async fn open(files: Files) -> Result<Self> {
-        let invalid = |problem: String| VolumeError::invalid(files.join("info"), problem);
-        let bytes = files.read_decoded("info").await?.ok_or_else(|| invalid("does not exist".into()))?;
-        let text = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes);
-        let info = serde_json::from_slice(text).map_err(|error| invalid(format!("is not JSON: {error}")))?;
+        let info = Info::read(&files).await?;
         Self::with_info(files, info)
     }
 
     /// Opens a volume whose `info` is already known.
     pub fn with_info(files: Files, info: Value) -> Result<Self> {
         let invalid = |problem: String| VolumeError::invalid(files.join("info"), problem);
-        let parsed = Info::deserialize(&info)
-            .map_err(|error| invalid(format!("does not describe a volume: {error}")))?;
+        let parsed = Info::parse(&info).map_err(invalid)?;
         let label_bytes = match (parsed.data_type.as_str(), parsed.num_channels) {
             ("uint64", 1) => 8,
             ("uint32", 1) => 4,
@@ -56,10 +48,6 @@ impl LabelVolume {
                 )));
             }
         };
-        let no_scales = parsed.scales.is_empty().then_some("no scales");
-        if let Some(fault) = no_scales.or_else(|| parsed.scales.iter().find_map(Scale::fault)) {
-            return Err(invalid(format!("has {fault}")));
-        }
         Ok(Self { files, info, label_bytes, scales: parsed.scales })
     }
 
@@ -70,16 +58,7 @@ impl LabelVolume {
         resolution: Resolution,
         chunk_size: [i64; 3],
     ) -> Result<Self> {
-        let sizes =
-            resolution.0.map(|size| if size.fract() == 0.0 { json!(size as i64) } else { json!(size) });
-        let info = json!({
-            "type": "segmentation", "data_type": "uint64", "num_channels": 1,
-            "scales": [{
-                "key": resolution.0.map(|size| size.to_string()).join("_"),
-                "resolution": sizes, "size": bounds.shape(), "voxel_offset": bounds.min, "chunk_sizes": [chunk_size],
-                "encoding": "compressed_segmentation", "compressed_segmentation_block_size": BLOCK_SIZE,
-            }],
-        });
+        let info = Info::describe(Number::Unsigned(8), 1, &[(bounds, resolution)], chunk_size);
         files.write("info", info.to_string().into()).await?;
         Self::with_info(files, info)
     }
@@ -172,14 +151,8 @@ impl LabelVolume {
         position: [i64; 3],
         wanted: VoxelBox,
     ) -> Result<Option<Labels>> {
-        let (files, bounds) = (self.files.join(&scale.key), scale.chunk_bounds(position));
-        let bytes = match &scale.sharding {
-            Some(sharding) => {
-                sharding.read(&files, position, scale.chunks_in(&scale.bounds()).shape()).await?
-            }
-            None => files.read_decoded(&bounds.to_string()).await?,
-        };
-        let Some(bytes) = bytes else { return Ok(None) };
+        let Some(bytes) = scale.fetch(&self.files, position).await? else { return Ok(None) };
+        let bounds = scale.chunk_bounds(position);
         let labels = match scale.block_size.filter(|_| scale.encoding != "raw") {
             Some(block_size) => compressed::decode(
                 &bytes,
@@ -188,19 +161,12 @@ impl LabelVolume {
                 block_size,
                 self.label_bytes / 4,
             ),
-            None => decode_raw(&bytes, bounds, self.label_bytes),
+            None => Number::Unsigned(self.label_bytes)
+                .labels(&bytes)
+                .ok()
+                .filter(|_| bytes.len() == self.label_bytes * bounds.count())
+                .map(|values| Labels { bounds, values }),
         };
-        labels
-            .map(Some)
-            .ok_or_else(|| VolumeError::invalid(files.join(&bounds.to_string()), "is truncated or damaged"))
+        labels.map(Some).ok_or_else(|| scale.damaged(&self.files, position))
     }
-}
-
-fn decode_raw(bytes: &[u8], bounds: VoxelBox, label_bytes: usize) -> Option<Labels> {
-    let values = match label_bytes {
-        4 => bytes.as_chunks().0.iter().map(|&label| u32::from_le_bytes(label).into()).collect(),
-        _ => bytes.as_chunks().0.iter().map(|&label| u64::from_le_bytes(label)).collect(),
-    };
-    (bytes.len() == label_bytes * bounds.shape().iter().product::<usize>())
-        .then_some(Labels { bounds, values })
 }

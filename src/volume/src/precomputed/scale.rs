@@ -1,9 +1,10 @@
 //! One scale of a precomputed volume, as its `info` file describes it.
 
+use bytes::Bytes;
 use serde::Deserialize;
 
 use super::sharded::Sharding;
-use crate::{Resolution, VoxelBox, VoxelPos};
+use crate::{Files, Resolution, Result, VolumeError, VoxelBox, VoxelPos};
 
 /// The volume at one resolution.
 #[derive(Clone, Debug, Deserialize)]
@@ -16,10 +17,10 @@ pub struct Scale {
     #[serde(default)]
     voxel_offset: VoxelPos,
     chunk_sizes: Vec<[i64; 3]>,
-    pub(super) encoding: String,
+    pub(crate) encoding: String,
     #[serde(rename = "compressed_segmentation_block_size")]
-    pub(super) block_size: Option<[i64; 3]>,
-    pub(super) sharding: Option<Sharding>,
+    pub(crate) block_size: Option<[i64; 3]>,
+    sharding: Option<Sharding>,
 }
 
 impl Scale {
@@ -40,6 +41,22 @@ impl Scale {
     /// The voxels of a stored chunk.
     pub fn chunk_bounds(&self, position: [i64; 3]) -> VoxelBox {
         VoxelBox::of_cell(position, self.voxel_offset, self.chunk_sizes[0]).intersect(&self.bounds())
+    }
+
+    /// A stored chunk of the volume in `files`, still encoded.
+    pub(crate) async fn fetch(&self, files: &Files, position: [i64; 3]) -> Result<Option<Bytes>> {
+        let files = files.join(&self.key);
+        match &self.sharding {
+            Some(sharding) => sharding.read(&files, position, self.chunks_in(&self.bounds()).shape()).await,
+            None => files.read_decoded(&self.chunk_bounds(position).to_string()).await,
+        }
+    }
+
+    pub(crate) fn damaged(&self, files: &Files, position: [i64; 3]) -> VolumeError {
+        VolumeError::invalid(
+            files.join(&self.key).join(&self.chunk_bounds(position).to_string()),
+            "is truncated or damaged",
+        )
     }
 
     /// What makes this scale unusable, if anything.

@@ -1,0 +1,167 @@
+//! Opens the inputs, and refuses those that do not fit together before any work is spent on them.
+
+use std::array::from_fn;
+
+use graph::{Error, Result};
+use volume::{Array, Grid, Number, Resolution, VoxelBox};
+
+use super::table::Segments;
+use super::{IngestOptions, Start};
+use crate::inference::{Model, Patches};
+use crate::segment::affinities::stray_value;
+
+pub(super) enum Source {
+    Model(Box<Patches>),
+    /// With the channel of each axis.
+    Affinities(Array, [usize; 3]),
+    Labels(Array, Segments),
+}
+
+pub(super) struct Inputs {
+    pub(super) bounds: VoxelBox,
+    pub(super) resolution: Resolution,
+    pub(super) source: Source,
+    pub(super) image: Option<Array>,
+    /// With the voxels that each of its own spans.
+    mask: Option<(Array, [i64; 3])>,
+}
+
+fn sides(array: &Array) -> String {
+    let [x, y, z] = array.bounds().shape();
+    format!("{x} × {y} × {z} voxels (x, y, z)")
+}
+
+/// Arrays with no offset of their own start where the others do.
+fn align(arrays: &mut [&mut Array]) -> Result<(VoxelBox, Option<Resolution>)> {
+    let first = arrays.iter().find(|array| array.resolution().is_some()).unwrap_or(&arrays[0]);
+    let (first, bounds) = (Array::clone(first), first.bounds());
+    for array in arrays {
+        if array.bounds().shape() != bounds.shape() {
+            return Err(array
+                .invalid(format!("has {}, but {first} has {}", sides(array), sides(&first)))
+                .into());
+        }
+        if array.resolution().is_some() && array.bounds() != bounds {
+            return Err(array
+                .invalid(format!("covers {}, but {first} covers {bounds}", array.bounds()))
+                .into());
+        }
+        **array = array.clone().moved_to(bounds.min);
+    }
+    Ok((bounds, first.resolution()))
+}
+
+/// A mask may be coarser than the volume, by a whole factor on each axis.
+fn fit_mask(mask: Array, bounds: VoxelBox) -> Result<(Array, [i64; 3])> {
+    let (fine, coarse) = (bounds.shape(), mask.bounds().shape());
+    let factors: [usize; 3] = from_fn(|axis| fine[axis].div_ceil(coarse[axis]));
+    if (0..3).any(|axis| fine[axis].div_ceil(factors[axis]) != coarse[axis]) {
+        let problem = format!("has {}, which is not {fine:?} or a whole part of that", sides(&mask));
+        return Err(mask.invalid(problem).into());
+    }
+    Ok((mask.moved_to([0; 3]), factors.map(|factor| factor as i64)))
+}
+
+/// The affinities of one channel, from 0 to 1.
+pub(super) fn affinities_of(array: &Array, channel: usize, bounds: VoxelBox) -> Result<Grid<f32>> {
+    let mut grid = array.floats(channel, bounds)?;
+    if let Number::Unsigned(size @ (1 | 2)) = array.number() {
+        let step = 1.0 / ((1 << (8 * size)) - 1) as f32;
+        grid.values.iter_mut().for_each(|value| *value *= step);
+    } else if let Some(value) = stray_value(&grid.values) {
+        let problem =
+            format!("holds {value} within {bounds}, but affinities are from 0 to 1, or 8-bit integers");
+        return Err(array.invalid(problem).into());
+    }
+    Ok(grid)
+}
+
+/// An image that is saved as RGB passes if it is grey.
+pub(super) fn grey_of(image: &Array, bounds: VoxelBox) -> Result<Grid<f32>> {
+    let (grey, channels) = (image.floats(0, bounds)?, image.channels());
+    if let Some(index) = grey.values.iter().position(|value| !value.is_finite()) {
+        return Err(image
+            .invalid(format!("holds {} at the voxel {:?}", grey.values[index], bounds.position(index)))
+            .into());
+    }
+    // A second or a fourth channel of one value is opacity.
+    for channel in 1..channels {
+        let other = image.floats(channel, bounds)?;
+        let is_opacity = matches!((channel, channels), (1, 2) | (3, 4))
+            && other.values.iter().all(|value| *value == other.values[0]);
+        if other != grey && !is_opacity {
+            let problem =
+                format!("has {channels} channels that differ, as an RGB image does, but it must be grey");
+            return Err(image.invalid(problem).into());
+        }
+    }
+    Ok(grey)
+}
+
+impl Inputs {
+    pub(super) fn open(options: &IngestOptions) -> Result<Self> {
+        let open = |location: Option<&String>| {
+            location.map(|location| Array::open(location, &options.opening)).transpose()
+        };
+        let location = match &options.start {
+            Start::Model(_) => None,
+            Start::Affinities { location, .. } | Start::Labels { location, .. } => Some(location),
+        };
+        let (mut given, mut image) = (open(location)?, open(options.image.as_ref())?);
+        let mut arrays: Vec<&mut Array> = given.iter_mut().chain(&mut image).collect();
+        if arrays.is_empty() {
+            return Err(Error::Refused("give --image, --affinities or --labels".into()));
+        }
+        let (bounds, own_resolution) = align(&mut arrays)?;
+        let resolution = options.opening.resolution.or(own_resolution);
+        let resolution =
+            resolution.ok_or_else(|| Error::Refused("give --voxel-size, in nanometres as X,Y,Z".into()))?;
+        let mask = open(options.mask.as_ref())?.map(|mask| fit_mask(mask, bounds)).transpose()?;
+        let middle = VoxelBox::of_voxel(from_fn(|axis| bounds.min[axis].midpoint(bounds.max[axis] - 1)));
+        let sample = middle.grow([32, 32, 0]).intersect(&bounds);
+        image.as_ref().map(|image| grey_of(image, sample)).transpose()?;
+
+        let source = match (&options.start, given.as_ref().or(image.as_ref()).expect("one is given").clone())
+        {
+            (Start::Model(model), image) => {
+                Source::Model(Box::new(Patches::new(Model::load(model, &image, options.threads)?, bounds)))
+            }
+            (Start::Affinities { is_x_first, .. }, array) => {
+                if array.channels() < 3 {
+                    let problem =
+                        format!("has {} channel(s), but affinities have 3, for z, y and x", array.channels());
+                    return Err(array.invalid(problem).into());
+                }
+                Source::Affinities(array, if *is_x_first { [0, 1, 2] } else { [2, 1, 0] })
+            }
+            (Start::Labels { agglomeration, .. }, array) => {
+                array.labels(sample)?;
+                let segments =
+                    agglomeration.as_ref().map(|location| Segments::read(location, &options.opening));
+                Source::Labels(array, segments.transpose()?.unwrap_or_default())
+            }
+        };
+        Ok(Self { bounds, resolution, source, image, mask })
+    }
+
+    /// Text that changes if the supervoxels would.
+    pub(super) fn identity(&self) -> String {
+        let source = match &self.source {
+            Source::Model(patches) => patches.model.identity.clone(),
+            Source::Affinities(array, channels) => format!("{} {channels:?}", array.identity()),
+            Source::Labels(array, segments) => format!("{} {}", array.identity(), segments.checksum()),
+        };
+        let (image, mask) =
+            (self.image.as_ref().map(Array::identity), self.mask.as_ref().map(|mask| mask.0.identity()));
+        format!("{source} {image:?} {mask:?} {:?}", self.resolution)
+    }
+
+    /// Whether each voxel may be part of a supervoxel. `None` if there is no mask.
+    pub(super) fn kept(&self, voxels: VoxelBox) -> Result<Option<Grid<bool>>> {
+        let Some((mask, factors)) = &self.mask else { return Ok(None) };
+        let coarse = mask.floats(0, voxels.cells(self.bounds.min, *factors))?;
+        let is_kept =
+            |voxel| coarse.get(VoxelBox::of_voxel(voxel).cells(self.bounds.min, *factors).min).abs() > 0.0;
+        Ok(Some(Grid::from_fn(voxels, is_kept)))
+    }
+}

@@ -1,0 +1,61 @@
+//! The job that cuts one chunk into supervoxels.
+
+use graph::{Chunk, Error, NodeId, Result};
+use volume::{VoxelBox, grid_positions};
+
+use super::Ingest;
+use super::inputs::{Source, affinities_of};
+use crate::segment::affinities::Affinities;
+use crate::segment::regions::Regions;
+use crate::segment::{components, watershed};
+
+impl Ingest {
+    /// The voxels that a chunk's supervoxels depend on.
+    pub(super) fn surroundings(&self, chunk: Chunk) -> VoxelBox {
+        let margin = if matches!(self.inputs.source, Source::Labels(..)) { 1 } else { watershed::MARGIN };
+        self.layout.voxels_of(chunk).grow([margin; 3]).intersect(&self.inputs.bounds)
+    }
+
+    pub(super) fn cut(&self, chunk: Chunk) -> Result<()> {
+        if self.segments.regions.has(chunk)? {
+            return Ok(());
+        }
+        let (voxels, around) =
+            (self.layout.voxels_of(chunk).intersect(&self.inputs.bounds), self.surroundings(chunk));
+        let kept = self.inputs.kept(around)?;
+        let flood = |mut affinities: Affinities| {
+            kept.iter().for_each(|kept| affinities.keep(kept.values.iter().copied()));
+            (watershed::cut(&affinities, voxels), affinities, Vec::new())
+        };
+        let (cut, affinities, segments) = match &self.inputs.source {
+            Source::Model(patches) => flood(Affinities::new(around, |axis| {
+                patches.blend(axis, around, &self.work.join("patches"))
+            })?),
+            Source::Affinities(array, channels) => {
+                flood(Affinities::new(around, |axis| affinities_of(array, channels[axis], around))?)
+            }
+            Source::Labels(array, segments) => {
+                let mut labels = array.labels(around)?;
+                let pairs = labels.values.iter_mut().zip(kept.iter().flat_map(|kept| &kept.values));
+                pairs.for_each(|(label, &is_kept)| *label *= u64::from(is_kept));
+                components::cut(&labels, voxels, |label| segments.of(label))
+            }
+        };
+        let (base, count) = (self.layout.id(1, chunk.position, 0).0, cut.peaks.len() as u64);
+        if self.layout.counter_of(NodeId(base + count)) != count {
+            return Err(Error::Refused(format!(
+                "chunk {chunk} has {count} supervoxels, more than its ids can name"
+            )));
+        }
+
+        let scale = &self.volume.scales()[0];
+        for block in grid_positions(scale.chunks_in(&voxels)).map(|block| scale.chunk_bounds(block)) {
+            let id = |counter: u32| if counter == 0 { 0 } else { base + u64::from(counter) };
+            self.volume.write_labels(0, &cut.counters.crop(block).map(id))?;
+            if let Some(saved) = &self.saved_affinities {
+                saved.write_image(0, &[2, 1, 0].map(|axis| affinities.levels(axis, block)))?;
+            }
+        }
+        self.segments.regions.save(chunk, &Regions::new(&cut, &affinities, base, segments))
+    }
+}

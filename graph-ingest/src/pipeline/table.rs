@@ -1,0 +1,155 @@
+//! An agglomeration table: the segment that each label is part of.
+
+use graph::Result;
+use volume::{Array, BlockingFiles, Files, Opening, VolumeError};
+
+use crate::segment::regions::Segment;
+
+/// Words in a header that mark the labels' column, and the segments'.
+const HEADINGS: [&[&str]; 2] = [
+    &["supervoxel", "superpixel", "sv", "fragment", "watershed", "old", "label"],
+    &["body", "root", "neuron", "object", "agglo", "new", "seg"],
+];
+
+/// Pairs of a label and its segment, sorted. A label that is not listed is the segment of its own number.
+#[derive(Default)]
+pub(super) struct Segments(Vec<[u64; 2]>);
+
+fn fields(line: &str) -> Vec<&str> {
+    let separator = ['\t', ';', ',', '|'].into_iter().find(|&separator| line.contains(separator));
+    let fields: Vec<&str> =
+        separator.map_or_else(|| line.split_whitespace().collect(), |at| line.split(at).collect());
+    fields.into_iter().map(|field| field.trim_matches(|c: char| c == '"' || c.is_whitespace())).collect()
+}
+
+/// Ids never pass through a float, so `7.0` is read but `7e18` is not.
+fn whole_number(field: &str) -> Option<u64> {
+    let (digits, fraction) = field.split_once('.').unwrap_or((field, ""));
+    digits.parse().ok().filter(|_| {
+        fraction.is_empty() || (digits.len() <= 15 && fraction.bytes().all(|digit| digit == b'0'))
+    })
+}
+
+/// The columns of the labels and of the segments, by their headings or else by their order.
+fn columns(header: &[&str], first_row: &[&str]) -> Option<[usize; 2]> {
+    let named = |words: &[&str], taken: Option<usize>| {
+        let has = |word: &&str| {
+            (0..header.len()).find(|&at| Some(at) != taken && header[at].to_lowercase().contains(word))
+        };
+        words.iter().find_map(has)
+    };
+    let label = named(HEADINGS[0], None);
+    if let (Some(label), Some(segment)) = (label, named(HEADINGS[1], label)) {
+        return Some([label, segment]);
+    }
+    // A column with no heading is the row number that pandas adds.
+    let is_used = |&at: &usize| {
+        !first_row[at].is_empty() && (header.len() != first_row.len() || !header[at].is_empty())
+    };
+    (0..first_row.len()).filter(is_used).collect::<Vec<_>>().try_into().ok()
+}
+
+fn parse(text: &str) -> std::result::Result<Vec<[u64; 2]>, String> {
+    let text = text.replace("\r\n", "\n");
+    let lines = text.split(['\n', '\r']).map(fields).zip(1..);
+    let is_content = |row: &[&str]| row.iter().any(|field| !field.is_empty()) && !row[0].starts_with('#');
+    let (mut header, mut chosen, mut pairs) = (Vec::new(), None, Vec::new());
+    for (row, line) in lines.filter(|(row, _)| is_content(row)) {
+        let numbers = row.iter().filter(|field| field.parse::<f64>().is_ok()).count();
+        // pandas heads unnamed columns with their numbers, after an empty heading.
+        if chosen.is_none() && (numbers < 2 || row == ["", "0", "1"]) {
+            header = row;
+            continue;
+        }
+        chosen = chosen.or_else(|| columns(&header, &row));
+        let columns = chosen.ok_or_else(|| {
+            format!("has more than two columns in line {line}: head two of them label and segment")
+        })?;
+        let number = |at: usize| {
+            let field = row.get(at).copied().unwrap_or_default();
+            whole_number(field).ok_or_else(|| format!("has {field:.40?} in line {line}, where an id must be"))
+        };
+        pairs.push([number(columns[0])?, number(columns[1])?]);
+    }
+    if pairs.is_empty() {
+        return Err("has no row with a label and its segment".into());
+    }
+    Ok(pairs)
+}
+
+fn read_matrix(location: &str, opening: &Opening) -> Result<Vec<[u64; 2]>> {
+    let array = Array::open_matrix(location, opening)?;
+    let values = array.labels(array.bounds())?.values;
+    match array.bounds().shape() {
+        [2, _, 1] => Ok(values.as_chunks().0.to_vec()),
+        [count, 2, 1] => Ok((0..count).map(|at| [values[at], values[count + at]]).collect()),
+        _ => Err(array.invalid("must have two columns: labels, and their segments").into()),
+    }
+}
+
+impl Segments {
+    pub(super) fn read(location: &str, opening: &Opening) -> Result<Self> {
+        let invalid = |problem: String| VolumeError::invalid(location, problem);
+        let lower = location.to_lowercase();
+        let mut pairs =
+            if [".npy", ".h5", ".hdf", ".zarr", ".n5"].iter().any(|extension| lower.contains(extension))
+                && !is_text(&lower)
+            {
+                read_matrix(location, opening)?
+            } else {
+                let (folder, name) = Files::open_parent(location)?;
+                let bytes = BlockingFiles::new(folder).read(name.strip_suffix(".gz").unwrap_or(name))?;
+                parse(&crate::text::decode(&bytes.ok_or_else(|| invalid("does not exist".into()))?))
+                    .map_err(invalid)?
+            };
+        pairs.sort_unstable();
+        pairs.dedup();
+        if let Some([[label, a], [_, b]]) = pairs.array_windows().find(|[a, b]| a[0] == b[0]) {
+            return Err(invalid(format!("puts the label {label} into two segments, {a} and {b}")).into());
+        }
+        Ok(Self(pairs))
+    }
+
+    /// The segment 0 means none, so such a label stays on its own.
+    pub(super) fn of(&self, label: u64) -> Segment {
+        match self.0.binary_search_by_key(&label, |pair| pair[0]).map(|at| self.0[at][1]) {
+            Ok(0) => (false, label),
+            listed => (true, listed.unwrap_or(label)),
+        }
+    }
+
+    pub(super) fn checksum(&self) -> u32 {
+        let mut hash = crc32fast::Hasher::new();
+        self.0.iter().flatten().for_each(|id| hash.update(&id.to_le_bytes()));
+        hash.finalize()
+    }
+}
+
+fn is_text(name: &str) -> bool {
+    [".csv", ".tsv", ".txt"].iter().any(|extension| name.trim_end_matches(".gz").ends_with(extension))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn tables_are_read_as_people_save_them() {
+        for text in [
+            "1,7\n18446744073709551615,8",
+            "Export of May\r\n\r\n\"Body ID\";\"Supervoxel ID\";note\r\n7;1;x\r\n;;\r\n8;18446744073709551615;\r\n",
+            ",a,b\n0,1,7.0\n1,18446744073709551615,8.0\n",
+            "# a comment\r 1   7\r18446744073709551615\t8",
+        ] {
+            assert_eq!(parse(text), Ok(vec![[1, 7], [u64::MAX, 8]]), "{text}");
+        }
+        for (text, cause) in [
+            ("1,2\n3,7.2E+17", "line 2"),
+            ("1,2,3", "more than two"),
+            ("a,b", "no row"),
+            ("1,2\n3", "line 2"),
+        ] {
+            assert!(parse(text).unwrap_err().contains(cause), "{text}");
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! Supervoxels from an existing segmentation: the connected parts of each label within a chunk.
+
+use std::convert::Infallible;
+
+use volume::{Grid, Labels, VoxelBox};
+
+use super::affinities::{Affinities, strides};
+use super::regions::{Cut, Segment};
+
+/// Between two labels of one segment. It is below that within a label, so that cuts follow label borders.
+const AGGLOMERATED: f32 = 0.5;
+
+/// `labels` cover the chunk and the voxels before it. Also returns the segment of each supervoxel.
+pub(crate) fn cut(
+    labels: &Labels,
+    chunk: VoxelBox,
+    segment_of: impl Fn(u64) -> Segment,
+) -> (Cut, Affinities, Vec<Segment>) {
+    let (bounds, values, strides) = (labels.bounds, &labels.values, strides(labels.bounds));
+    let Ok(affinities) = Affinities::new(bounds, |axis| {
+        let affinity = |voxel: usize| match (values[voxel], values[voxel.saturating_sub(strides[axis])]) {
+            (0, _) | (_, 0) => 0.0,
+            (a, b) if a == b => 1.0,
+            (a, b) if segment_of(a) == segment_of(b) => AGGLOMERATED,
+            _ => 0.0,
+        };
+        Ok::<_, Infallible>(Grid { bounds, values: (0..values.len()).map(affinity).collect() })
+    });
+
+    // A rim of background saves looking out for the chunk's borders.
+    let inner = labels.crop(chunk).crop(chunk.grow([1; 3]));
+    let (mut counters, mut segments, mut stack) =
+        (Grid::<u32>::background(inner.bounds), Vec::new(), Vec::new());
+    let steps = super::affinities::strides(inner.bounds);
+    for start in inner.bounds.rows(chunk).flatten() {
+        let label = inner.values[start];
+        if label == 0 || counters.values[start] != 0 {
+            continue;
+        }
+        segments.push(segment_of(label));
+        counters.values[start] = segments.len() as u32;
+        stack.push(start);
+        while let Some(voxel) = stack.pop() {
+            for next in steps.map(|step| [voxel - step, voxel + step]).into_iter().flatten() {
+                if inner.values[next] == label && counters.values[next] == 0 {
+                    counters.values[next] = segments.len() as u32;
+                    stack.push(next);
+                }
+            }
+        }
+    }
+    let cut = Cut {
+        counters: counters.crop(chunk),
+        peaks: vec![true; segments.len()],
+        is_bound: Box::new(|_, _| false),
+    };
+    (cut, affinities, segments)
+}

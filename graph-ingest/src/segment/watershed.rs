@@ -1,0 +1,128 @@
+//! A watershed in which each voxel's way up depends only on its surroundings. So a chunk needs only
+//! a margin, and its basins are those of the whole volume.
+//!
+//! A voxel's height is the mean of its affinities, smoothed along strong links. It flows to the higher
+//! neighbour that is best by link and height. A basin is all that flows to one peak.
+
+use volume::{Grid, VoxelBox};
+
+use super::affinities::{Affinities, FLOOR, ONE, strides};
+use super::regions::Cut;
+
+const SMOOTHING_ROUNDS: i64 = 5;
+/// How far beyond the chunk a flow is followed. Otherwise each voxel that flows out starts a supervoxel.
+const REACH: i64 = 3;
+/// The affinities must cover the chunk and this much of the volume around it.
+pub(crate) const MARGIN: i64 = SMOOTHING_ROUNDS + 2 + REACH;
+
+/// Ways 0 to 5 lead to a neighbour: `2 * axis` to the previous, and one more to the next.
+const PEAK: u8 = 6;
+/// No affinity nearby is above zero.
+const BACKGROUND: u8 = 7;
+
+/// Each voxel's six weights, in the order of the ways.
+fn weights_around(affinities: &Affinities) -> [&[u16]; 6] {
+    let (strides, count) = (strides(affinities.bounds), affinities.bounds.count());
+    std::array::from_fn(|way| &affinities.weights[way / 2][way % 2 * strides[way / 2]..][..count])
+}
+
+/// Heights are stored with a plane of padding at either end, so that every voxel has six neighbours.
+fn heights_around(heights: &[f32], bounds: VoxelBox) -> [&[f32]; 6] {
+    let [x, y, z] = strides(bounds);
+    [z - x, z + x, z - y, z + y, 0, 2 * z].map(|start| &heights[start..][..bounds.count()])
+}
+
+fn heights(affinities: &Affinities) -> Vec<f32> {
+    let (bounds, weights) = (affinities.bounds, weights_around(affinities));
+    let (count, plane, one) = (bounds.count(), strides(bounds)[2], f32::from(ONE));
+    let (mut heights, mut next) = (vec![0.0; count + 2 * plane], vec![0.0; count + 2 * plane]);
+    for (voxel, height) in heights[plane..][..count].iter_mut().enumerate() {
+        let sum: f32 = weights.iter().map(|way| f32::from(way[voxel].saturating_sub(FLOOR))).sum();
+        let links: f32 = weights.iter().map(|way| f32::from(way[voxel].min(1))).sum();
+        *height = sum / links.max(1.0);
+    }
+    for _ in 0..SMOOTHING_ROUNDS {
+        let (own, around) = (&heights[plane..][..count], heights_around(&heights, bounds));
+        for (voxel, next) in next[plane..][..count].iter_mut().enumerate() {
+            let (mut sum, mut total) = (one * own[voxel], one);
+            for way in 0..6 {
+                sum += f32::from(weights[way][voxel]) * around[way][voxel];
+                total += f32::from(weights[way][voxel]);
+            }
+            *next = sum / total;
+        }
+        std::mem::swap(&mut heights, &mut next);
+    }
+    heights
+}
+
+fn ways(affinities: &Affinities) -> Vec<u8> {
+    let (bounds, heights, weights) = (affinities.bounds, heights(affinities), weights_around(affinities));
+    let (own, around) = (&heights[strides(bounds)[2]..][..bounds.count()], heights_around(&heights, bounds));
+    let mut ways = vec![0; bounds.count()];
+    for (voxel, chosen) in ways.iter_mut().enumerate() {
+        let (height, weights) = (own[voxel], weights.map(|way| f32::from(way[voxel])));
+        // A link with less than half of the best affinity may cross a membrane.
+        let strongest =
+            weights.into_iter().fold(0.0, |most, weight| if weight > most { weight } else { most });
+        let weakest = (strongest + f32::from(FLOOR)) / 2.0;
+        let (mut best, mut best_score) = (u32::from(if height > 0.0 { PEAK } else { BACKGROUND }), 0.0);
+        for way in 0..6 {
+            let (other, score) = (around[way][voxel], weights[way] + around[way][voxel]);
+            // Of two equal heights the later counts as higher, so that no flow is a loop.
+            let is_higher = if way % 2 == 0 { other > height } else { other >= height };
+            if is_higher
+                & (weights[way] >= weakest)
+                & (weights[way] > 0.0)
+                & (score > best_score)
+                & (height > 0.0)
+            {
+                (best, best_score) = (way as u32, score);
+            }
+        }
+        *chosen = best as u8;
+    }
+    ways
+}
+
+/// The basins' parts in `chunk`.
+pub(crate) fn cut(affinities: &Affinities, chunk: VoxelBox) -> Cut {
+    let (bounds, mut ways, strides) = (affinities.bounds, ways(affinities), strides(affinities.bounds));
+    let reach = chunk.grow([REACH; 3]).intersect(&bounds);
+    for way in 0..6 {
+        let (axis, mut rim) = (way / 2, reach);
+        rim.min[axis] = if way % 2 == 0 { reach.min[axis] } else { reach.max[axis] - 1 };
+        rim.max[axis] = rim.min[axis] + 1;
+        for voxel in bounds.rows(rim).flatten() {
+            if usize::from(ways[voxel]) == way {
+                ways[voxel] = PEAK;
+            }
+        }
+    }
+
+    let steps: [usize; 6] =
+        std::array::from_fn(
+            |way| if way % 2 == 0 { strides[way / 2].wrapping_neg() } else { strides[way / 2] },
+        );
+    let (mut counters, mut peaks, mut path) = (Grid::<u32>::background(bounds), Vec::new(), Vec::new());
+    for start in bounds.rows(chunk).flatten() {
+        let mut voxel = start;
+        while counters.values[voxel] == 0 && ways[voxel] < PEAK {
+            path.push(voxel);
+            voxel = voxel.wrapping_add(steps[usize::from(ways[voxel])]);
+        }
+        if counters.values[voxel] == 0 && ways[voxel] == PEAK {
+            peaks.push(false);
+            counters.values[voxel] = peaks.len() as u32;
+        }
+        let counter = counters.values[voxel];
+        path.drain(..).for_each(|voxel| counters.values[voxel] = counter);
+        if ways[start] == PEAK {
+            peaks[counter as usize - 1] = true;
+        }
+    }
+    let is_bound = move |axis: usize, voxel: usize| {
+        usize::from(ways[voxel]) == 2 * axis || usize::from(ways[voxel - strides[axis]]) == 2 * axis + 1
+    };
+    Cut { counters: counters.crop(chunk), peaks, is_bound: Box::new(is_bound) }
+}

@@ -1,0 +1,5 @@
+//! Measures of segmentations.
+
+mod scores;
+
+pub use scores::{Scores, evaluate};

@@ -1,0 +1,60 @@
+//! Reads NumPy's array format.
+
+use std::fs::File;
+use std::io::{Read, Seek};
+
+use super::flat::Flat;
+use super::{Number, Stored};
+use crate::{Result, VolumeError};
+
+pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
+
+/// The text of a Python dictionary that comes before the numbers.
+fn header(mut file: &File) -> Option<String> {
+    let (mut start, mut length, mut text) = ([0; 8], [0; 4], String::new());
+    file.read_exact(&mut start).ok()?;
+    file.read_exact(&mut length[..if start[6] == 1 { 2 } else { 4 }]).ok()?;
+    file.take(u32::from_le_bytes(length).into()).read_to_string(&mut text).ok()?;
+    Some(text.replace(' ', "").replace('"', "'"))
+}
+
+pub(super) fn open(mut file: File, place: &str) -> Result<Stored> {
+    let damaged = || VolumeError::invalid(place, "is truncated or damaged");
+    let header = header(&file).ok_or_else(damaged)?;
+    let field = |before: &str, after: char| Some(header.split_once(before)?.1.split_once(after)?.0);
+    let code = field("'descr':'", '\'').unwrap_or("records");
+    let kind = match code.get(1..2) {
+        Some("u" | "b") => "uint",
+        Some("i") => "int",
+        Some("f") => "float",
+        _ => "",
+    };
+    let number = code
+        .get(2..)
+        .and_then(|size| Number::named(&format!("{kind}{}", size.parse::<u8>().ok()? as u32 * 8)));
+    let number =
+        number.ok_or_else(|| VolumeError::invalid(place, format!("holds {code}, not plain numbers")))?;
+    let sides = field("'shape':(", ')').ok_or_else(damaged)?.split_terminator(',');
+    let mut shape: Vec<usize> =
+        sides.map(|side| side.parse().map_err(|_| damaged())).collect::<Result<_>>()?;
+    let (is_reversed, is_big_endian) = (header.contains("'fortran_order':True"), code.starts_with('>'));
+    if is_reversed {
+        shape.reverse();
+    }
+    let failed = |error| VolumeError::access(place, error);
+    let (start, length) = (file.stream_position().map_err(failed)?, file.metadata().map_err(failed)?.len());
+    let needed = shape.iter().try_fold(number.size(), |size, &side| size.checked_mul(side));
+    if needed.is_none_or(|needed| needed as u64 > length - start) {
+        return Err(damaged());
+    }
+    let (flat, place) =
+        (Flat { file, start, shape: shape.clone(), number_size: number.size() }, place.to_owned());
+    let read = move |ranges: &[_]| {
+        let mut bytes = flat.read(ranges).map_err(|error| VolumeError::access(&place, error))?;
+        if is_big_endian {
+            bytes.chunks_exact_mut(number.size()).for_each(<[u8]>::reverse);
+        }
+        Ok(bytes)
+    };
+    Ok(Stored { is_reversed, ..Stored::new(shape, number, Box::new(read)) })
+}

@@ -1,0 +1,93 @@
+"""Generated volumes and models for ingest, and what it makes of them. Arrays are z, y, x."""
+
+import numpy as np
+import onnx
+import tensorstore
+from onnx import TensorProto, helper, numpy_helper
+from scipy import ndimage, spatial
+
+SHAPE = (37, 70, 83)
+
+
+def cells(shape=SHAPE, count=25, seed=0):
+    """Labels from 1 that fill the volume."""
+    points = np.random.default_rng(seed).random((count, 3)) * shape
+    return spatial.KDTree(points).query(np.indices(shape).reshape(3, -1).T)[1].reshape(shape) + 1
+
+
+def affinities_of(labels, noise=0.35):
+    """Blurred and noisy, as a model's are."""
+    same = np.array([labels == np.roll(labels, 1, axis) for axis in range(3)], np.float32)
+    grain = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=same.shape), (0, 1, 1, 1))
+    return (np.clip(0.1 + 0.7 * same + 2 * noise * grain, 0, 1) * 255).astype(np.uint8)
+
+
+def image_of(labels):
+    membrane = ndimage.minimum_filter(labels, 2) != ndimage.maximum_filter(labels, 2)
+    grey = ndimage.gaussian_filter(np.where(membrane, 20.0, 180.0), 0.6)
+    return np.clip(grey + np.random.default_rng(2).normal(0, 8, labels.shape), 0, 255).astype(np.uint8)
+
+
+def write_model(path, channels=3, shape=("n", 1, "z", "y", "x"), pad=1, last="Sigmoid", bias=0.0, **metadata):
+    """One convolution, which takes dark voxels for membranes. Each channel looks along its own axis."""
+    weights = np.zeros((channels, 1, 3, 3, 3), np.float32)
+    for channel in range(channels):
+        weights[channel, 0, 1, 1, 1] = 3
+        weights[(channel, 0, *(int(axis != channel % 3) for axis in range(3)))] = 2
+    constants = {"weights": weights, "bias": np.full(channels, bias, np.float32)}
+    graph = helper.make_graph(
+        [
+            helper.make_node("Conv", ["image", *constants], ["logits"], pads=[pad] * 6),
+            helper.make_node(last, ["logits"], ["affinities"]),
+        ],
+        "membranes",
+        [helper.make_tensor_value_info("image", TensorProto.FLOAT, shape)],
+        [helper.make_tensor_value_info("affinities", TensorProto.FLOAT, None)],
+        [numpy_helper.from_array(value, name) for name, value in constants.items()],
+    )
+    model = helper.make_model(graph, ir_version=8, opset_imports=[helper.make_opsetid("", 13)])
+    helper.set_model_props(model, metadata)
+    onnx.save(model, path)
+    return path
+
+
+def saved(path, array):
+    np.save(path, array)
+    return path
+
+
+def ingest(site, name, *options):
+    return site.run("ingest", "--name", name, "--voxel-size", "10,10,10", *options)
+
+
+def refusal(site, *options):
+    """The last line of an ingest that fails, after any notices."""
+    process = site.start("ingest", "--name", "bad", "--voxel-size", "10,10,10", *options)
+    out, error = process.communicate(timeout=300)
+    assert (process.returncode, out) == (1, "") and error.splitlines()[-1].startswith("error: "), error
+    assert "bad" not in [path.name.split("-")[0] for path in site.folder.glob("tables/*")]
+    return error.splitlines()[-1]
+
+
+def roots(site, table):
+    path = site.folder.parent / f"{table}-roots.npy"
+    site.run("export", table, "--labels", path)
+    return np.load(path)
+
+
+def precomputed(place, scale=0):
+    """As TensorStore reads a folder or a URL, with the channel first if there are several."""
+    url = place if isinstance(place, str) else f"file://{place}"
+    spec = {"driver": "neuroglancer_precomputed", "kvstore": url + "/", "scale_index": scale}
+    array = tensorstore.open(spec).result().read().result().T
+    return array[0] if len(array) == 1 else array
+
+
+def stored(site, table, kind, scale=0):
+    (folder,) = site.folder.glob(f"volumes/{table}/*/{kind}")
+    return precomputed(folder, scale)
+
+
+def is_same_partition(a, b):
+    pairs = np.unique([each.ravel().astype(np.uint64) for each in (a, b)], axis=1)
+    return np.array_equal(a == 0, b == 0) and pairs.shape[1] == len(set(pairs[0])) == len(set(pairs[1]))
