@@ -60,8 +60,14 @@ def site(request, tmp_path):
 
 
 @pytest.fixture
-def server(site, demo):
+def authenticates():
+    """The tests of stock clients run both ways."""
+    return False
+
+
+@pytest.fixture
+def server(site, demo, authenticates):
     """A server of the demo's table, as imported."""
     site.run("import", demo.yml, "--name", "demo")
-    with site.serve() as server:
+    with site.serve(authenticates=authenticates) as server:
         yield server

@@ -1,9 +1,11 @@
 """Runs the binary, and talks to it as a client would."""
 
+import copy
 import csv
 import json
 import os
 import subprocess
+import time
 from pathlib import Path
 
 import DracoPy
@@ -71,18 +73,51 @@ class Site:
         assert (process.returncode, out, len(error.splitlines())) == (1, "", 1), error
         return error
 
-    def serve(self, *options, table="demo", **process_options):
-        return Server(self, ("serve", "--no-auth", *options), table, **process_options)
+    def token(self, user, role, *options):
+        return self.run("token", f"--user={user}", "--role", role, *options)["token"]
+
+    def serve_to_nobody(self):
+        return Server(self, ("serve",), "demo")
+
+    def serve(self, *options, table="demo", authenticates=False, **process_options):
+        """With authentication, its requests are an admin's."""
+        server = Server(
+            self, ("serve", *([] if authenticates else ["--no-auth"]), *options), table, **process_options
+        )
+        return server.acting_as(self.token("Ada", "admin"), "Ada") if authenticates else server
 
 
 class Server:
+    # The clients demand a token even of a server that ignores it.
+    token, user_name = "0" * 32, "anonymous"
+
     def __init__(self, site, command, table, **process_options):
         self.table = table
         listen = () if "--listen" in command else ("--listen", "127.0.0.1:0")
         self.process = site.start(*command, *listen, **{"stderr": None, **process_options})
-        self.url = json.loads(self.process.stdout.readline())["url"]
-        self.source = f"graphene://{self.url}/segmentation/table/{table}"
+        self.greeting = json.loads(self.process.stdout.readline())
+        self.url = self.greeting["url"]
         self.http = requests.Session()
+
+    @property
+    def source(self):
+        return f"graphene://{self.url}/segmentation/table/{self.table}"
+
+    @property
+    def user(self):
+        return self.get("/auth/api/v1/user/me")["id"] if "Authorization" in self.http.headers else 1
+
+    def acting_as(self, token, user_name=None):
+        """The same server, as another client sees it."""
+        other = copy.copy(self)
+        other.token, other.user_name, other.http = token, user_name, requests.Session()
+        other.http.headers.update({"Authorization": f"Bearer {token}"} if token else {})
+        return other
+
+    def on(self, table):
+        other = copy.copy(self)
+        other.table = table
+        return other
 
     def __enter__(self):
         return self
@@ -179,3 +214,10 @@ def partition(items, labels):
     for item, label in zip(items, labels, strict=True):
         groups.setdefault(label, set()).add(item)
     return {frozenset(group) for group in groups.values()}
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)

@@ -10,13 +10,14 @@ import pytest
 from caveclient import CAVEclient
 from caveclient.chunkedgraph import ChunkedGraphClient
 
+pytestmark = pytest.mark.parametrize("authenticates", [False, True])
 TICK = timedelta(milliseconds=1)
 
 
 @pytest.fixture
 def client(server):
     return CAVEclient(
-        "demo", server_address=server.url, auth_token="0" * 32, write_server_cache=False
+        "demo", server_address=server.url, auth_token=server.token, write_server_cache=False
     ).chunkedgraph
 
 
@@ -24,6 +25,7 @@ def merge(client, demo, pair):
     return client.do_merge(list(pair), [demo.voxel[end] for end in pair], resolution=demo.resolution)
 
 
+@pytest.mark.usefixtures("authenticates")
 def test_no_method_is_left_out():
     methods = {name for name in vars(ChunkedGraphClient) if not name.startswith("_")}
     used = set(re.findall(r"client\.(\w+)", Path(__file__).read_text()))
@@ -99,7 +101,7 @@ def test_a_split_by_clicks_on_the_mesh_parts_two_neurons_as_previewed(client, de
     assert client.undo_operation(operation)["new_root_ids"] == list(set(client.get_roots([a, b])))
 
 
-def test_all_of_history_tells_one_story(client, demo):
+def test_all_of_history_tells_one_story(client, demo, server):
     pair, start = demo.false_splits[0], client.get_oldest_timestamp()
     old = client.get_roots(pair, timestamp=start).tolist()
     merged = merge(client, demo, pair)
@@ -131,9 +133,10 @@ def test_all_of_history_tells_one_story(client, demo):
     assert [sorted(ids) for ids in client.get_delta_roots(start)] == [sorted(old), [new]]
 
     assert client.get_merge_log(new)["merge_edges"] == [[list(pair)]]
-    assert client.get_change_log(new)["user_info"] == {"1": {"n_splits": 0, "n_mergers": 1}}
+    assert client.get_change_log(new)["user_info"] == {str(server.user): {"n_splits": 0, "n_mergers": 1}}
     (row,) = client.get_tabular_change_log([new])[new].itertuples()
     assert (row.operation_id, row.is_merge, row.after_root_ids) == (operation, True, [new])
-    assert client.get_user_operations(1, start).timestamp.tolist() == [born]
+    assert row.user_name == server.user_name
+    assert client.get_user_operations(server.user, start).timestamp.tolist() == [born]
     client.undo_operation(operation)
-    assert client.get_user_operations(1, start).empty
+    assert client.get_user_operations(server.user, start).empty

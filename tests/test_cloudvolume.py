@@ -3,7 +3,10 @@
 import time
 
 import numpy as np
+import pytest
 from cloudvolume import CloudVolume
+
+pytestmark = pytest.mark.parametrize("authenticates", [False, True])
 
 
 def agglomerated(server, supervoxels, **query):
@@ -12,7 +15,7 @@ def agglomerated(server, supervoxels, **query):
 
 
 def test_cutouts_show_roots_now_and_at_a_past_time(server, demo, site, tmp_path):
-    volume, pair = CloudVolume(server.source, secrets="0" * 32, progress=False), demo.false_splits[0]
+    volume, pair = CloudVolume(server.source, secrets=server.token, progress=False), demo.false_splits[0]
     supervoxels = np.array(CloudVolume(f"file://{demo.folder}/ws", progress=False)[:, :, :])
     assert np.array_equal(volume.download(volume.bounds, agglomerate=False), supervoxels)
     before = agglomerated(server, supervoxels)
@@ -34,7 +37,7 @@ def test_cutouts_show_roots_now_and_at_a_past_time(server, demo, site, tmp_path)
 
 
 def test_a_chunk_lists_its_layer_2_nodes_of_any_time(server, demo):
-    volume, (a, b) = CloudVolume(server.source, secrets="0" * 32, progress=False), demo.false_merges[0]
+    volume, (a, b) = CloudVolume(server.source, secrets=server.token, progress=False), demo.false_merges[0]
     server.post("split", demo.split((a, b)))
     chunk = server.root(a, stop_layer=2) >> 26 << 26
     members = volume.get_chunk_mappings(chunk)
@@ -46,7 +49,7 @@ def test_a_chunk_lists_its_layer_2_nodes_of_any_time(server, demo):
 
 
 def test_many_ids_at_once_come_gzipped(server, demo):
-    volume = CloudVolume(server.source, secrets="0" * 32, progress=False)
+    volume = CloudVolume(server.source, secrets=server.token, progress=False)
     # The client drops repeats, so most of these are unknown ids.
     ids = [*demo.truth, *range((1 << 56) + 10_000, (1 << 56) + 250_000)]
     assert volume.get_roots(ids).tolist() == server.roots(demo.truth) + [0] * 240_000

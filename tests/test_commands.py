@@ -122,7 +122,12 @@ def test_misuse_is_refused_in_one_sentence(server, site, demo, tmp_path):
     for arguments, cause in [
         (("import", demo.yml, "--name", "demo"), "exists already"),
         (("import", demo.yml, "--name", "../x"), "name must be"),
-        (("serve",), "--no-auth"),
+        (
+            ("serve", "--tls-cert", "absent.pem", "--tls-key", "absent.pem", "--listen", "127.0.0.1:0"),
+            "absent.pem",
+        ),
+        (("token", "--user", " ", "--role", "view"), "name"),
+        (("token", "--user", "x", "--role", "view", "--table", "absent"), "no table absent"),
         (("serve", "--no-auth", "--listen", "0.0.0.0:0"), "only on loopback"),
         (("serve", "--no-auth", "--listen", server.url.removeprefix("http://")), "cannot listen"),
         (("export", "demo", "--labels", out, "--at", "2001-01-01"), "did not exist yet"),

@@ -7,17 +7,29 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
+from community import cortex_points, joining_pairs
 from harness import open_share, partition, shared
 
 
-def test_the_import_is_right_and_the_recorded_scenario_replays(site):
+@pytest.mark.parametrize("authenticates", [False, True])
+def test_the_import_is_right_and_the_recorded_scenario_replays(site, authenticates):
     counts = {"table": "cortex", "supervoxels": 97_148, "layer2_nodes": 16_143, "roots": 2_219}
     assert site.run("import", shared("data/cortex/dataset.yml"), "--name", "cortex") == counts
     assert site.run("check", "cortex") == counts
     scenario = shared("protocol/scenario.jsonl")
     steps = [json.loads(line) for line in scenario.read_text().splitlines()]
-    with site.serve(table="cortex") as server:
-        command = [sys.executable, shared("tools/replay.py"), server.url, "cortex", scenario]
+    with site.serve(table="cortex", authenticates=authenticates) as server:
+        token = site.token("an editor", "edit") if authenticates else server.token
+        command = [
+            sys.executable,
+            shared("tools/replay.py"),
+            server.url,
+            "cortex",
+            scenario,
+            "--token",
+            token,
+        ]
         report = subprocess.run(command, check=False, capture_output=True, text=True).stdout
         assert site.run("check", "cortex")["supervoxels"] == counts["supervoxels"]
     assert f"{len(steps)} passed, 0 failed" in report, report
@@ -46,3 +58,20 @@ def test_meshes_are_closed_at_rest_and_straight_after_edits(site):
             assert all(open_share(server.mesh(root)) < 0.001 for root in edit["new_root_ids"])
             undo = server.post("undo", {"operation_id": edit["operation_id"]})
             assert all(open_share(server.mesh(root)) < 0.001 for root in undo["new_root_ids"])
+
+
+def test_a_thousand_merges_commit_and_undo_as_one(site):
+    folder = shared("data/cortex")
+    site.run("import", folder / "dataset.yml", "--name", "cortex")
+    with site.serve(table="cortex") as server:
+        points = cortex_points(folder)
+        before = partition(points, server.roots(points))
+        edits = [{"merge": pair} for pair in joining_pairs(points, server.roots(points), 1000)]
+        assert (
+            server.send("POST", "batch", {"edits": [*edits[:500], edits[0], *edits[500:]]}).status_code == 400
+        )
+        assert server.get("operations")["operations"] == []
+        batch = server.post("batch", {"edits": edits}, remesh=0)
+        assert site.run("check", "cortex")["roots"] == len(before) - 1000
+        server.post("undo", batch, remesh=0)
+        assert partition(points, server.roots(points)) == before

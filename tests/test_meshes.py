@@ -26,8 +26,9 @@ def voxel_volume(server, demo, root):
     return sum(demo.size[id] for id in server.leaves(root)) * demo.resolution.prod()
 
 
+@pytest.mark.parametrize("authenticates", [False, True])
 def test_cloudvolume_fetches_roots_and_pieces_before_and_after_edits(server, demo):
-    volume, pair = CloudVolume(server.source, secrets="0" * 32, progress=False), demo.false_splits[0]
+    volume, pair = CloudVolume(server.source, secrets=server.token, progress=False), demo.false_splits[0]
 
     def check(root):
         fetched = volume.mesh.get(root)[root]

@@ -29,8 +29,11 @@ pub struct Mesher {
 impl Mesher {
     pub(crate) fn new(graph: Arc<Graph>, settings: Settings, cache: Arc<Cache>) -> Self {
         let set = format!("v{FORMAT}-scale{}-error{}", settings.scale, settings.max_error_nm);
-        let shelves =
-            Shelves { files: graph.files().join("meshes").join(&set), layout: graph.layout().clone() };
+        let shelves = Shelves {
+            files: graph.files().join("meshes").join(&set),
+            imported_files: graph.imported_files().join("meshes").join(&set),
+            layout: graph.layout().clone(),
+        };
         let tag = format!("{}/{set}", graph.identity()).into();
         Self { graph, shelves, settings, tag, cache }
     }

@@ -21,9 +21,13 @@ pub struct Settings {
 }
 
 impl Settings {
-    /// The table's stored settings, or the defaults.
+    /// The table's stored settings, or those of a sandbox's original, or the defaults.
     pub async fn of(graph: &Graph) -> Result<Self> {
-        let Some(bytes) = graph.files().read(FILE).await? else {
+        let mut stored = graph.files().read(FILE).await?;
+        if stored.is_none() {
+            stored = graph.imported_files().read(FILE).await?;
+        }
+        let Some(bytes) = stored else {
             return Ok(Self {
                 scale: 0,
                 max_error_nm: 40.0,

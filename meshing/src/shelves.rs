@@ -11,6 +11,8 @@ const PACKS: &str = "packs";
 
 pub(crate) struct Shelves {
     pub(crate) files: Files,
+    /// Has the packs.
+    pub(crate) imported_files: Files,
     pub(crate) layout: Layout,
 }
 
@@ -27,7 +29,7 @@ fn pack_name(chunk: Chunk) -> String {
 
 impl Shelves {
     pub(crate) fn packs(&self) -> Files {
-        self.files.join(PACKS)
+        self.imported_files.join(PACKS)
     }
 
     fn file_name(&self, id: NodeId) -> String {
@@ -52,7 +54,7 @@ impl Shelves {
 
     async fn packed(&self, id: NodeId, name: &str) -> Result<Option<Bytes>> {
         let entry = 8 * (self.layout.counter_of(id) - 1);
-        let Some((offsets, size)) = self.files.read_range(name, entry..entry + 16).await? else {
+        let Some((offsets, size)) = self.imported_files.read_range(name, entry..entry + 16).await? else {
             return Ok(None);
         };
         let span = match *offsets.as_chunks().0 {
@@ -62,7 +64,7 @@ impl Shelves {
         if span.is_empty() || span.end > size {
             return Ok(Some(Bytes::new()));
         }
-        Ok(self.files.read_range(name, span).await?.map(|(bytes, _)| bytes))
+        Ok(self.imported_files.read_range(name, span).await?.map(|(bytes, _)| bytes))
     }
 
     /// The node must exist.
@@ -81,7 +83,7 @@ impl Shelves {
     }
 
     pub(crate) async fn has_pack(&self, chunk: Chunk) -> Result<bool> {
-        Ok(self.files.read_range(&pack_name(chunk), 0..1).await?.is_some())
+        Ok(self.imported_files.read_range(&pack_name(chunk), 0..1).await?.is_some())
     }
 
     /// `ids` are all the imported nodes of the chunk.
@@ -98,6 +100,6 @@ impl Shelves {
             .iter_mut()
             .zip(offsets)
             .for_each(|(entry, offset)| *entry = offset.to_le_bytes());
-        Ok(self.files.write(&pack_name(chunk), pack.into()).await?)
+        Ok(self.imported_files.write(&pack_name(chunk), pack.into()).await?)
     }
 }

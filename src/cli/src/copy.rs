@@ -1,11 +1,13 @@
-//! `chunkedgraph copy`, `backup` and `restore`. A backup is a data folder of its own.
+//! `chunkedgraph copy`, `backup`, `restore` and `fork`. A backup is a data folder of its own.
 
+use accounts::Accounts;
 use anyhow::{Result, bail};
+use graph::Timestamp;
 use meshing::Library;
 use serde_json::json;
 use store::BigtableAddress;
 
-use crate::{Output, Storage};
+use crate::{Output, Storage, values};
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("target").required(true).multiple(true))]
@@ -46,6 +48,18 @@ pub(crate) struct Restore {
     /// The name to give it [default: the same]
     #[arg(long)]
     name: Option<String>,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Fork {
+    /// The table
+    table: String,
+    /// The name of the sandbox
+    #[arg(long)]
+    name: String,
+    /// The moment that it starts from: seconds since 1970, or ISO 8601 [default: now]
+    #[arg(long, value_name = "TIME", value_parser = values::time)]
+    at: Option<Timestamp>,
 }
 
 #[derive(clap::Args, Default)]
@@ -99,6 +113,18 @@ impl Restore {
     }
 }
 
+impl Fork {
+    pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
+        let (source, name) = (storage.table(&self.table).await?, self.name);
+        let at = storage.catalog().await?.fork(&name, &source, self.at.unwrap_or(Timestamp::MAX)).await?;
+        output.result(
+            &format!("Table {name} is a sandbox of {}.", self.table),
+            &json!({"table": name, "timestamp": at.millis() as f64 / 1e3}),
+        );
+        Ok(())
+    }
+}
+
 async fn copy(
     (from, table): (&Storage, &str),
     (to, name): (&Storage, &str),
@@ -107,9 +133,13 @@ async fn copy(
 ) -> Result<()> {
     let (source, progress) = (from.table(table).await?, output.progress());
     let with_volume = volume.with_volume.unwrap_or(source.volume().files().is_local());
-    let mesher = Library::new(0).mesher(&source).await?;
-    let add_meshes = async |copy| mesher.copy_to(copy, &progress).await;
-    let copied = to.catalog().await?.copy(name, &source, with_volume, add_meshes, &progress).await?;
+    let (mesher, accounts) = (Library::new(0).mesher(&source).await?, Accounts::new(from.catalog().await?));
+    let target = to.catalog().await?;
+    let add_the_rest = async |copy| {
+        mesher.copy_to(copy, &progress).await?;
+        accounts.copy_to(&Accounts::new(target.clone())).await
+    };
+    let copied = target.copy(name, &source, with_volume, add_the_rest, &progress).await?;
     drop(progress);
     let (operations, seconds) = (copied.operations, copied.at.millis() as f64 / 1e3);
     output.result(

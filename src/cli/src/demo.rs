@@ -56,11 +56,11 @@ impl Demo {
             );
             return Ok(());
         }
-        let (listener, catalog) = (self.address.bind().await?, storage.catalog().await?);
+        let (bound, catalog) = (self.address.bind(false).await?, storage.catalog().await?);
         // A second start keeps the edits of the first.
         if !catalog.names().await?.iter().any(|name| name == TABLE) {
             make_table(storage, output).await?;
         }
-        self.address.serve(listener, catalog, storage, output).await
+        bound.serve(catalog, storage, output).await
     }
 }

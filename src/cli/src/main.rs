@@ -10,6 +10,7 @@ mod mesh;
 mod output;
 mod serve;
 mod storage;
+mod token;
 mod values;
 
 use std::os::unix::process::CommandExt;
@@ -53,6 +54,10 @@ enum Command {
     Mesh(mesh::Mesh),
     /// Serve all tables
     Serve(serve::Serve),
+    /// Print a new API token for a user
+    Token(token::Token),
+    /// Make a sandbox of a table, at once and in no space. Its edits never touch the original
+    Fork(copy::Fork),
     /// Verify that a table's roots are the connected components of its active edges
     Check {
         /// The table
@@ -90,6 +95,8 @@ async fn run(Arguments { storage, json, command }: Arguments) -> anyhow::Result<
         Command::Evaluate(evaluate) => evaluate.run(&storage, &output).await,
         Command::Mesh(mesh) => mesh.run(&storage, &output).await,
         Command::Serve(serve) => serve.run(&storage, &output).await,
+        Command::Token(token) => token.run(&storage, &output).await,
+        Command::Fork(fork) => fork.run(&storage, &output).await,
         Command::Export(export) => export.run(&storage, &output).await,
         Command::Copy(copy) => copy.run(&storage, &output).await,
         Command::Backup(backup) => backup.run(&storage, &output).await,

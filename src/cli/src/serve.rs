@@ -1,26 +1,40 @@
 //! `chunkedgraph serve`
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use accounts::Accounts;
 use anyhow::{Context, Result, ensure};
 use graph::Catalog;
 use serde_json::json;
+use server::{Options, Provider, Tls};
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::{Output, Storage};
+use crate::{Output, Storage, values};
 
 /// How long requests under way may take after a signal to stop, unless a second one comes.
 const GRACE: Duration = Duration::from_secs(10);
+/// Not a flag, which every user of the machine could read.
+const CLIENT_SECRET: &str = "CHUNKEDGRAPH_OIDC_SECRET";
 
 #[derive(clap::Args)]
 pub(crate) struct Serve {
     #[command(flatten)]
     address: Address,
     /// Let everyone read and edit. Only on loopback
-    #[arg(long)]
+    #[arg(long, conflicts_with = "oidc_issuer")]
     no_auth: bool,
+    /// Let users log in at this OpenID Connect provider. The client's secret goes in CHUNKEDGRAPH_OIDC_SECRET
+    #[arg(long, value_name = "URL", requires = "oidc_client_id")]
+    oidc_issuer: Option<String>,
+    /// What the provider knows this server by
+    #[arg(long, value_name = "ID", requires = "oidc_issuer")]
+    oidc_client_id: Option<String>,
+    /// Requests a second for each user. Ten seconds' worth may come at once
+    #[arg(long, value_name = "N", default_value_t = Options::default().rate_limit, value_parser = clap::value_parser!(u32).range(1..))]
+    rate_limit: u32,
 }
 
 #[derive(clap::Args)]
@@ -29,55 +43,100 @@ pub(crate) struct Address {
     #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:8000")]
     listen: String,
     /// The address that clients use, if a proxy does not report it in its headers
-    #[arg(long, value_name = "URL")]
+    #[arg(long, value_name = "URL", value_parser = values::web_address)]
     public_url: Option<String>,
+    /// A Neuroglancer hosted elsewhere that may log users in and edit. May be repeated
+    #[arg(long, value_name = "URL", value_parser = values::web_address)]
+    viewer: Vec<String>,
+    /// Speak HTTPS, with this certificate chain in PEM form
+    #[arg(long, value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// The certificate's key, in PEM form
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
 }
 
 impl Serve {
     pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
-        ensure!(self.no_auth, "there are no accounts yet, so serve needs --no-auth");
-        let listener = self.address.bind().await?;
-        self.address.serve(listener, storage.catalog().await?, storage, output).await
+        let mut bound = self.address.bind(!self.no_auth).await?;
+        bound.options.rate_limit = self.rate_limit;
+        if let Some((issuer, client_id)) = self.oidc_issuer.zip(self.oidc_client_id) {
+            bound.options.provider =
+                Some(Provider::new(&issuer, client_id, std::env::var(CLIENT_SECRET).ok())?);
+        }
+        bound.serve(storage.catalog().await?, storage, output).await
     }
 }
 
 impl Address {
-    pub(crate) async fn bind(&self) -> Result<TcpListener> {
-        let is_url = |url: &String| {
-            ["http://", "https://"]
-                .iter()
-                .any(|scheme| url.strip_prefix(scheme).is_some_and(|rest| !rest.is_empty()))
-        };
-        ensure!(self.public_url.iter().all(is_url), "--public-url must start with http:// or https://");
+    pub(crate) async fn bind(self, authenticates: bool) -> Result<Bound> {
+        let mut options = Options::default();
+        (options.authenticates, options.public_url, options.viewers) =
+            (authenticates, self.public_url, self.viewer);
+        options.tls = self
+            .tls_cert
+            .zip(self.tls_key)
+            .map(|(certificate, key)| Tls::load(&certificate, &key))
+            .transpose()?;
         let failed = || format!("cannot listen on {}", self.listen);
         let addresses: Vec<_> = tokio::net::lookup_host(&self.listen).await.with_context(failed)?.collect();
         let is_loopback = addresses.iter().all(|address| address.ip().is_loopback());
         ensure!(
-            is_loopback,
+            is_loopback || authenticates,
             "a server without authentication may listen only on loopback, such as 127.0.0.1, not on {}",
             self.listen
         );
-        TcpListener::bind(&*addresses).await.with_context(failed)
+        if !is_loopback && options.tls.is_none() {
+            graph::report(format_args!(
+                "Without --tls-cert, tokens cross the network as they are, unless a proxy speaks HTTPS."
+            ));
+        }
+        Ok(Bound { listener: TcpListener::bind(&*addresses).await.with_context(failed)?, options })
+    }
+}
+
+/// A server that has its port, and does not answer yet.
+pub(crate) struct Bound {
+    listener: TcpListener,
+    options: Options,
+}
+
+impl Bound {
+    async fn announce(&self, catalog: &Arc<Catalog>, output: &Output) -> Result<()> {
+        let scheme = if self.options.tls.is_some() { "https" } else { "http" };
+        let (url, tables) = (format!("{scheme}://{}", self.listener.local_addr()?), catalog.names().await?);
+        let public = self.options.public_url.as_deref().unwrap_or(&url);
+        let login =
+            if self.options.authenticates && public.starts_with("https:") { "middleauth+" } else { "" };
+        let sources: String = tables
+            .iter()
+            .map(|table| format!("\n  {table}: graphene://{login}{public}/segmentation/table/{table}"))
+            .collect();
+        let (mut text, mut facts) =
+            (format!("Serving at {url}{sources}"), json!({"url": url, "tables": tables}));
+        if self.options.authenticates
+            && let Some(code) = Accounts::new(catalog.clone()).invite_first_admin().await?
+        {
+            let link = format!("{public}/auth/invitation/{code}");
+            text += &format!(
+                "\nThere is no admin yet. Open this link, which works once, to become the first:\n  {link}"
+            );
+            facts["first_admin_link"] = link.into();
+        }
+        output.result(&text, &facts);
+        Ok(())
     }
 
     pub(crate) async fn serve(
-        self,
-        listener: TcpListener,
+        mut self,
         catalog: Arc<Catalog>,
         storage: &Storage,
         output: &Output,
     ) -> Result<()> {
         let (mut interrupt, mut terminate) =
             (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-        let (url, tables) = (format!("http://{}", listener.local_addr()?), catalog.names().await?);
-        let sources: String = tables
-            .iter()
-            .map(|table| format!("\n  {table}: graphene://{url}/segmentation/table/{table}"))
-            .collect();
-        output.result(&format!("Serving at {url}{sources}"), &json!({"url": url, "tables": tables}));
-
-        let mut options = server::Options::default();
-        (options.public_url, options.mesh_cache_bytes) = (self.public_url, storage.mesh_cache_bytes());
+        self.announce(&catalog, output).await?;
+        self.options.mesh_cache_bytes = storage.mesh_cache_bytes();
         let mut next_signal =
             async move || tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} };
         let (stopping, stopped) = tokio::sync::oneshot::channel();
@@ -89,6 +148,6 @@ impl Address {
             std::process::exit(0);
         });
         let stop = async { drop(stopped.await) };
-        Ok(server::serve(catalog, listener, options, stop).await?)
+        Ok(server::serve(catalog, self.listener, self.options, stop).await?)
     }
 }

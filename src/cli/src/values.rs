@@ -48,3 +48,15 @@ pub(crate) fn one_of<T: Copy + Send + Sync>(
         |name: String| choices.iter().find(|choice| choice.0 == name).expect("it is a possible value").1;
     PossibleValuesParser::new(choices.iter().map(|choice| choice.0)).map(value)
 }
+
+pub(crate) fn web_address(text: &str) -> Result<String, &'static str> {
+    let rest = text.strip_prefix("https://").or(text.strip_prefix("http://"));
+    let is_address = rest.is_some_and(|rest| {
+        !rest.trim_matches('/').is_empty() && rest.bytes().all(|byte| byte.is_ascii_graphic())
+    });
+    if is_address {
+        Ok(text.trim_end_matches('/').to_owned())
+    } else {
+        Err("give an address that starts with http:// or https://")
+    }
+}

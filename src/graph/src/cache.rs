@@ -7,8 +7,10 @@ use std::sync::Arc;
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Shelf {
     ChunkIndex,
+    ChunkSizes,
     KnownEdges,
     Nodes,
+    NodeSize,
     Operation,
     Parents,
 }

@@ -66,16 +66,29 @@ pub(crate) struct Table {
     /// Where its bulk files are, among those of all tables.
     pub(crate) folder: String,
     pub(crate) contents: Contents,
+    /// What a sandbox starts from.
+    pub(crate) base: Option<Box<Base>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Base {
+    pub(crate) table: Table,
+    pub(crate) at: Timestamp,
 }
 
 impl Table {
+    /// The table that was imported: itself, unless it is a sandbox.
+    pub(crate) fn imported(&self) -> &Self {
+        self.base.as_ref().map_or(self, |base| base.table.imported())
+    }
+
     /// The folder of the volumes that are the table's own.
     pub(crate) fn voxel_folder(&self) -> &str {
         self.contents
             .volume_location
             .as_ref()
             .filter(|_| self.contents.foreign_volume().is_none())
-            .unwrap_or(&self.folder)
+            .unwrap_or(&self.imported().folder)
     }
 
     fn row(&self, key: &Key) -> RowWrite {
@@ -185,6 +198,7 @@ impl Catalog {
         name: &str,
         contents: Contents,
         created: Option<Timestamp>,
+        base: Option<Base>,
     ) -> Result<Graph> {
         let key = key_of(name)?;
         loop {
@@ -199,8 +213,14 @@ impl Catalog {
                         (self.env.store.increment(CATALOG.named(b"#tables"), 1).await? as u32, self.now());
                     let (folder, created) =
                         (format!("tables/{name}-{}-{id}", now.millis()), created.unwrap_or(now));
-                    let table =
-                        Table { id, stage: Stage::Building, created, folder, contents: contents.clone() };
+                    let table = Table {
+                        id,
+                        stage: Stage::Building,
+                        created,
+                        folder,
+                        contents: contents.clone(),
+                        base: base.clone().map(Box::new),
+                    };
                     self.env.store.write_if(Condition::Absent(VALUE.into()), table.row(&key)).await?;
                 }
             }

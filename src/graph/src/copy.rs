@@ -1,6 +1,6 @@
 //! Copies a table with its history to another store, as it stood at one moment, while edits go on.
 //!
-//! What the import wrote never changes, and is copied as it is. The operations up to a sealed moment are then
+//! What the import wrote never changes, and is copied as it is, as are the labels. The operations up to a sealed moment are then
 //! written again from their records. So the copy has no lock and nothing of an unfinished edit.
 
 use std::collections::BTreeMap;
@@ -45,7 +45,7 @@ impl Catalog {
         }
         // An unfinished copy shows another moment, so it is replaced and not resumed.
         contents.origin = format!("{} at {}", source.identity(), at.millis());
-        let copy = Arc::new(self.begin(name, contents, Some(source.created())).await?);
+        let copy = Arc::new(self.begin(name, contents, Some(source.created()), None).await?);
 
         source.copy_imported(&copy, progress).await?;
         if copy.table.contents.volume_location.is_none() {
@@ -81,7 +81,9 @@ impl Catalog {
 impl Graph {
     async fn copy_imported(self: &Arc<Self>, copy: &Arc<Self>, progress: Progress<'_>) -> Result<()> {
         let mut chunks = Vec::new();
-        for kind in [Kind::Counts, Kind::ChunkIndex, Kind::Nodes] {
+        for kind in
+            [Kind::Counts, Kind::ChunkIndex, Kind::Nodes, Kind::Labels, Kind::Published, Kind::PublishedParts]
+        {
             let mut range = self.keys.all_of(kind);
             while !range.is_empty() {
                 let mut rows = Vec::new();

@@ -18,6 +18,15 @@ pub enum Error {
     /// The table, node or operation does not exist.
     #[error("{0}")]
     NotFound(String),
+    /// The edit would retire a root that its sender did not expect.
+    #[error("the neuron has changed since you saw it")]
+    Stale {
+        /// The roots of all that the edit is about.
+        current_roots: Vec<NodeId>,
+    },
+    /// The request's key is that of another request, which this operation answered.
+    #[error("this idempotency key was used for another request, which is operation {0}")]
+    KeyReused(OperationId),
     /// Other edits held the neuron for too long. The same request may be sent again.
     #[error("other edits have kept this neuron busy")]
     Busy,

@@ -21,8 +21,10 @@ pub struct Graph {
     pub(crate) table: Table,
     pub(crate) keys: Keys,
     pub(crate) writer: Writer,
+    store: Arc<dyn Store>,
     name: String,
     files: Files,
+    imported_files: Files,
     volume: LabelVolume,
 }
 
@@ -35,8 +37,10 @@ impl Graph {
         volume: LabelVolume,
     ) -> Self {
         Self {
+            store: crate::fork::view(&env.store, &table),
+            imported_files: env.files.join(&table.imported().folder),
             env,
-            keys: Keys(table.id),
+            keys: Keys(table.imported().id),
             table,
             writer: Writer::default(),
             name: name.to_owned(),
@@ -75,6 +79,11 @@ impl Graph {
         &self.files
     }
 
+    /// The folder of the files that follow from the import alone. A sandbox shares that of its original.
+    pub fn imported_files(&self) -> &Files {
+        &self.imported_files
+    }
+
     /// The birth of the imported nodes. Every edit is later.
     pub fn created(&self) -> Timestamp {
         self.table.created
@@ -86,7 +95,7 @@ impl Graph {
     }
 
     pub(crate) fn store(&self) -> &dyn Store {
-        &*self.env.store
+        &*self.store
     }
 
     pub(crate) fn cached<T: Cached>(&self, id: u64) -> Option<Arc<T>> {

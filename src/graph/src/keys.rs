@@ -24,9 +24,14 @@ pub(crate) enum Kind {
     Counter = 10,
     Scratch = 11,
     Counts = 12,
+    Places = 13,
+    Claim = 14,
+    Labels = 15,
+    Published = 16,
+    PublishedParts = 17,
 }
 
-/// The keys of one table. Table 0 is the catalog.
+/// The keys of one table. Table 0 is the catalog, and the last one holds the records of no table.
 #[derive(Clone, Copy)]
 pub(crate) struct Keys(pub(crate) u32);
 
@@ -38,6 +43,20 @@ fn salt(id: u64) -> u8 {
 impl Keys {
     pub(crate) fn named(self, name: &[u8]) -> Key {
         [&self.0.to_be_bytes(), name].concat()
+    }
+
+    /// The table that a key is of.
+    pub(crate) fn of(key: &[u8]) -> Self {
+        Self(key.first_chunk().map_or(0, |&table| u32::from_be_bytes(table)))
+    }
+
+    /// The same row in this table.
+    pub(crate) fn adopt(self, key: &[u8]) -> Key {
+        self.named(&key[4..])
+    }
+
+    pub(crate) fn is_of(key: &[u8], kind: Kind) -> bool {
+        key.get(4) == Some(&(kind as u8))
     }
 
     pub(crate) fn row(self, kind: Kind, id: u64) -> Key {
@@ -69,10 +88,24 @@ impl Keys {
         [self.log_from(salt(id.0) % LOG_SHARDS, time.millis()), id.0.to_be_bytes().into()].concat()
     }
 
-    /// The log from `first` to `last`, both included.
-    pub(crate) fn log_between(self, first: Timestamp, last: Timestamp) -> impl Iterator<Item = KeyRange> {
+    /// The first key after `time` in the shard of the log that `key` is in.
+    pub(crate) fn log_after(key: &[u8], time: Timestamp) -> Key {
+        Self::of(key).log_from(Self::salt_in(key), time.millis() + 1)
+    }
+
+    /// The time and the id in a key of the log.
+    pub(crate) fn place_in_log(key: &[u8]) -> (Timestamp, OperationId) {
+        (Timestamp::from_millis(Self::id_in(&key[..key.len() - 8])), OperationId(Self::id_in(key)))
+    }
+
+    /// The log after a place in it, up to and including the time `last`.
+    pub(crate) fn log_between(
+        self,
+        (first, id): (Timestamp, OperationId),
+        last: Timestamp,
+    ) -> impl Iterator<Item = KeyRange> {
         (0..LOG_SHARDS).map(move |shard| KeyRange {
-            start: self.log_from(shard, first.millis()),
+            start: [self.log_from(shard, first.millis()), (id.0 + 1).to_be_bytes().into()].concat(),
             end: self.log_from(shard, last.millis() + 1),
         })
     }

@@ -133,6 +133,12 @@ impl Layout {
         1 << (self.counter_bits(layer) - 1)
     }
 
+    /// The next of some ids from the end of a chunk's range, which stored nodes never reach.
+    pub(crate) fn draft_id(&self, chunk: Chunk, count: &mut u64) -> NodeId {
+        *count += 1;
+        self.id(chunk.layer, chunk.position, 2 * self.first_edit_counter(chunk.layer) - *count)
+    }
+
     /// Whether an id is of the kind that the import makes. Below the top layer, those count from 1 in each chunk.
     pub fn is_imported(&self, id: NodeId) -> bool {
         id.layer() == 1 || id.0 & self.first_edit_counter(id.layer()) == 0

@@ -111,6 +111,18 @@ impl Node {
         self.piece().map_or(&[], |piece| &piece.supervoxels)
     }
 
+    /// Those of some sorted supervoxels that it holds directly.
+    pub(crate) fn supervoxels_among<'a>(
+        &'a self,
+        wanted: &'a [SupervoxelId],
+    ) -> impl Iterator<Item = SupervoxelId> {
+        let own = self.supervoxels();
+        let near = wanted[wanted.partition_point(|id| Some(id) < own.first())..]
+            .iter()
+            .take_while(move |&id| Some(id) <= own.last());
+        near.filter(move |id| own.binary_search(id).is_ok()).copied()
+    }
+
     pub(crate) fn bytes(&self) -> usize {
         size_of::<Self>()
             + match &self.body {

@@ -145,4 +145,10 @@ impl Points {
     pub(crate) fn points(self) -> Vec<Point> {
         self.0.into_iter().map(Point::from).collect()
     }
+
+    pub(crate) fn two(self) -> Result<[Point; 2]> {
+        self.points().try_into().map_err(|points: Vec<_>| {
+            ApiError::bad(format!("the body must have two points, not {}", points.len()))
+        })
+    }
 }

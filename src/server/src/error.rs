@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use axum::http::StatusCode;
+use axum::http::{HeaderName, HeaderValue, StatusCode};
 use axum::response::Response;
 use graph::{Error, Timestamp};
-use serde_json::json;
+use serde_json::{Value, json};
 use store::ErrorKind;
 use volume::VolumeError;
 
@@ -20,12 +20,30 @@ const LONGEST_MESSAGE: usize = 600;
 pub(crate) struct ApiError {
     status: StatusCode,
     message: String,
+    /// Further keys of the body.
+    details: Vec<(&'static str, Value)>,
+    headers: Vec<(HeaderName, String)>,
 }
 
 impl ApiError {
     pub(crate) fn new(status: u16, message: impl AsRef<str>) -> Self {
         let status = StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-        Self { status, message: message.as_ref().chars().take(LONGEST_MESSAGE).collect() }
+        Self {
+            status,
+            message: message.as_ref().chars().take(LONGEST_MESSAGE).collect(),
+            details: Vec::new(),
+            headers: Vec::new(),
+        }
+    }
+
+    pub(crate) fn with(mut self, key: &'static str, value: impl Into<Value>) -> Self {
+        self.details.push((key, value.into()));
+        self
+    }
+
+    pub(crate) fn with_header(mut self, name: HeaderName, value: String) -> Self {
+        self.headers.push((name, value));
+        self
     }
 
     pub(crate) fn bad(message: impl AsRef<str>) -> Self {
@@ -42,8 +60,14 @@ impl ApiError {
             graph::report(format_args!("{} answered {code}: {}", reply::text_time(now), self.message));
         }
         let message = format!("[{code}]: {}", self.message);
-        let body = json!({"code": code, "message": message, "timestamp": reply::text_time(now), "duration": took.as_secs_f64() * 1e3});
+        let mut body = json!({"code": code, "message": message, "timestamp": reply::text_time(now), "duration": took.as_secs_f64() * 1e3});
+        self.details.into_iter().for_each(|(key, value)| body[key] = value);
         let mut response = reply::json(&body);
+        response.headers_mut().extend(
+            self.headers
+                .into_iter()
+                .filter_map(|(name, value)| Some((name, HeaderValue::try_from(value).ok()?))),
+        );
         *response.status_mut() = self.status;
         response
     }
@@ -61,7 +85,11 @@ impl From<Error> for ApiError {
         let status = match &error {
             Error::Refused(_) => return Self::new(400, error.to_string()),
             Error::NotFound(_) => return Self::new(404, error.to_string()),
-            Error::OutcomeUnknown { .. } => return Self::new(500, error.to_string()),
+            Error::OutcomeUnknown { operation, .. } => {
+                return Self::new(500, error.to_string()).with("operation_id", operation.0);
+            }
+            Error::Stale { .. } => 409,
+            Error::KeyReused(_) => 422,
             Error::Busy | Error::File(VolumeError::Access { .. }) => 503,
             Error::Store(cause) if cause.kind() == ErrorKind::Unavailable => 503,
             Error::Store(cause) if cause.kind() == ErrorKind::Full => 507,

@@ -1,28 +1,48 @@
 //! The HTTP API that Neuroglancer, cloud-volume and CAVEclient speak. `docs/api.md` lists its routes.
 
+mod auth;
 mod body;
+mod call;
 mod error;
+mod feed;
 mod metrics;
+mod openapi;
+mod page;
 mod reply;
 mod request;
+mod route;
 mod routes;
+mod sheet;
+mod tls;
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use axum::extract::State;
-use axum::http::header::{ACCESS_CONTROL_ALLOW_ORIGIN, ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue};
+use accounts::Accounts;
+use axum::extract::{ConnectInfo, State};
+use axum::http::header::{
+    ACCESS_CONTROL_ALLOW_ORIGIN, ACCESS_CONTROL_EXPOSE_HEADERS, X_CONTENT_TYPE_OPTIONS,
+};
 use axum::response::Response;
 use axum::serve::ListenerExt;
 use graph::Catalog;
 use tokio::net::TcpListener;
 use tokio::runtime::Handle;
+use tokio::sync::watch;
 
+pub use crate::auth::Provider;
+use crate::auth::RateLimit;
 use crate::error::ApiError;
+use crate::feed::Feeds;
 use crate::metrics::Metrics;
 use crate::request::Request;
+use crate::route::Route;
+pub use crate::tls::Tls;
 
 const SWEEP_INTERVAL: Duration = Duration::from_secs(10);
+const SWEEPS_PER_PRUNING: u64 = 360;
+const EXPOSED_HEADERS: &str = "WWW-Authenticate, Used-Bounds, Content-Range, Retry-After, Next-After";
 
 /// How a server presents itself.
 #[derive(Clone, Debug)]
@@ -32,38 +52,77 @@ pub struct Options {
     pub public_url: Option<String>,
     /// Memory for mesh fragments.
     pub mesh_cache_bytes: u64,
+    /// Without it everyone may do everything, so the listener must be on loopback.
+    pub authenticates: bool,
+    /// The addresses of viewers hosted elsewhere that may act for our users.
+    pub viewers: Vec<String>,
+    /// Where users may log in.
+    pub provider: Option<Provider>,
+    /// How many requests a second each user may keep up.
+    pub rate_limit: u32,
+    /// Makes it speak HTTPS.
+    pub tls: Option<Tls>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { public_url: None, mesh_cache_bytes: 256 << 20 }
+        Self {
+            public_url: None,
+            mesh_cache_bytes: 256 << 20,
+            authenticates: true,
+            viewers: Vec::new(),
+            provider: None,
+            rate_limit: 10_000,
+            tls: None,
+        }
     }
 }
 
 struct Server {
     catalog: Arc<Catalog>,
+    accounts: Accounts,
     meshes: Arc<meshing::Library>,
+    feeds: Feeds,
     options: Options,
+    routes: Vec<Route>,
+    rate_limit: RateLimit,
     metrics: Metrics,
+    is_stopping: watch::Sender<bool>,
 }
 
 /// Serves every table of `catalog` until `stop` completes and the requests under way are answered.
-/// Nobody is authenticated, so `listener` must be on loopback.
 pub async fn serve(
     catalog: Arc<Catalog>,
     listener: TcpListener,
     options: Options,
     stop: impl Future<Output = ()> + Send + 'static,
 ) -> std::io::Result<()> {
-    let sweeper = tokio::spawn(sweep_for_ever(catalog.clone()));
-    let app = axum::Router::new().fallback(answer).with_state(Arc::new(Server {
+    let server = Arc::new(Server {
+        accounts: Accounts::new(catalog.clone()),
         catalog,
         meshes: meshing::Library::new(options.mesh_cache_bytes),
+        feeds: Feeds::default(),
+        routes: routes::all(),
+        rate_limit: RateLimit::new(options.rate_limit),
         options,
         metrics: Metrics::default(),
-    }));
+        is_stopping: watch::Sender::new(false),
+    });
+    let (sweeper, tls) = (tokio::spawn(sweep_for_ever(server.clone())), server.options.tls.clone());
+    let app = axum::Router::new()
+        .fallback(answer)
+        .with_state(server.clone())
+        .into_make_service_with_connect_info::<SocketAddr>();
+    let stop = async move {
+        stop.await;
+        server.is_stopping.send_replace(true);
+    };
     let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
-    let served = axum::serve(listener, app).with_graceful_shutdown(stop).await;
+    let served = match tls {
+        None => axum::serve(listener, app).with_graceful_shutdown(stop).await,
+        // Axum tells the peer's address only for a listener that is tapped.
+        Some(tls) => axum::serve(tls.wrap(listener).tap_io(|_| ()), app).with_graceful_shutdown(stop).await,
+    };
     sweeper.abort();
     served
 }
@@ -81,40 +140,50 @@ async fn off_thread<T: Send + 'static>(
     })
 }
 
-async fn answer(State(server): State<Arc<Server>>, request: axum::extract::Request) -> Response {
+async fn answer(
+    State(server): State<Arc<Server>>,
+    ConnectInfo(peer): ConnectInfo<SocketAddr>,
+    request: axum::extract::Request,
+) -> Response {
     let (started, (head, body)) = (Instant::now(), request.into_parts());
     let outcome = match body::receive(body).await {
         Ok(body) => {
             let server = server.clone();
-            off_thread(async move || routes::route(&server, &Request::new(head, body)?).await).await
+            off_thread(async move || route::dispatch(&server, Request::new(head, peer.ip(), body)?).await)
+                .await
         }
         Err(error) => Err(error),
     };
-    let mut response =
+    let response =
         outcome.unwrap_or_else(|error| error.into_response(server.catalog.now(), started.elapsed()));
-    let headers = response.headers_mut();
-    headers.insert(ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
-    headers.insert(
-        ACCESS_CONTROL_EXPOSE_HEADERS,
-        HeaderValue::from_static("WWW-Authenticate, Used-Bounds, Content-Range"),
-    );
     server.metrics.count(response.status(), started.elapsed());
-    response
+    // Browsers never let a foreign page read what was asked for with a cookie, when any origin is allowed.
+    reply::with_headers(
+        response,
+        [
+            (ACCESS_CONTROL_ALLOW_ORIGIN, "*"),
+            (ACCESS_CONTROL_EXPOSE_HEADERS, EXPOSED_HEADERS),
+            (X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        ],
+    )
 }
 
-async fn sweep_for_ever(catalog: Arc<Catalog>) {
-    loop {
-        let catalog = catalog.clone();
+async fn sweep_for_ever(server: Arc<Server>) {
+    for round in 0u64.. {
+        let server = server.clone();
         let sweep = async move || {
-            for name in catalog.names().await? {
-                if let Err(error) = async { catalog.open(&name).await?.sweep().await }.await {
+            for name in server.catalog.names().await? {
+                if let Err(error) = async { server.catalog.open(&name).await?.sweep().await }.await {
                     graph::report(format_args!("cannot clear up after interrupted edits of {name}: {error}"));
                 }
+            }
+            if round % SWEEPS_PER_PRUNING == 0 {
+                server.accounts.prune().await?;
             }
             Ok(())
         };
         if let Err(error) = off_thread(sweep).await {
-            graph::report(format_args!("cannot list the tables: {error}"));
+            graph::report(format_args!("cannot clear up: {error}"));
         }
         tokio::time::sleep(SWEEP_INTERVAL).await;
     }

@@ -2,10 +2,15 @@
 
 use axum::body::Body;
 use axum::http::StatusCode;
-use axum::http::header::{CONTENT_TYPE, HeaderName, HeaderValue};
+use axum::http::header::{CONTENT_TYPE, HeaderName, HeaderValue, LOCATION};
 use axum::response::Response;
 use graph::{Edge, NodeId, Timestamp};
 use serde_json::{Map, Value};
+
+use crate::error::{ApiError, Result};
+
+pub(crate) const BINARY: &str = "application/octet-stream";
+pub(crate) const HTML: &str = "text/html";
 
 /// JavaScript cannot hold our ids as numbers, so it asks for text.
 #[derive(Clone, Copy)]
@@ -55,13 +60,36 @@ pub(crate) fn with_header(mut response: Response, name: HeaderName, value: &'sta
     response
 }
 
+pub(crate) fn with_headers<const N: usize>(
+    response: Response,
+    headers: [(HeaderName, &'static str); N],
+) -> Response {
+    headers.into_iter().fold(response, |response, (name, value)| with_header(response, name, value))
+}
+
+/// Text that would break out of its header is refused.
+pub(crate) fn with_text_header(mut response: Response, name: HeaderName, value: &str) -> Result<Response> {
+    let value = HeaderValue::try_from(value)
+        .map_err(|_| ApiError::bad(format!("{value:?} cannot stand in a {name} header")))?;
+    response.headers_mut().append(name, value);
+    Ok(response)
+}
+
+pub(crate) fn redirect(url: &str) -> Result<Response> {
+    with_text_header(empty(StatusCode::SEE_OTHER), LOCATION, url)
+}
+
+pub(crate) fn query(pairs: &[(&str, &str)]) -> String {
+    form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish()
+}
+
 /// Neuroglancer shows an error's message only if the type has no charset.
 pub(crate) fn json(value: &Value) -> Response {
     bytes("application/json", serde_json::to_vec(value).expect("values can be serialized"))
 }
 
 pub(crate) fn packed(ids: impl IntoIterator<Item = NodeId>) -> Response {
-    bytes("application/octet-stream", ids.into_iter().flat_map(|id| id.0.to_le_bytes()).collect::<Vec<u8>>())
+    bytes(BINARY, ids.into_iter().flat_map(|id| id.0.to_le_bytes()).collect::<Vec<u8>>())
 }
 
 /// An object whose keys are ids, or anything else with a text form.

@@ -1,40 +1,41 @@
 //! Reads a request's parameters into types, once, with errors that name the parameter.
 
+use std::net::IpAddr;
 use std::str::FromStr;
 
 use axum::http::Method;
 use axum::http::request::Parts;
 use bytes::Bytes;
-use graph::{NodeId, Point, Timestamp, UserId};
+use graph::{NodeId, Point, Timestamp};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use volume::VoxelBox;
 
 use crate::body::{self, Id, List, Points};
 use crate::error::{ApiError, Result};
-use crate::reply::IdStyle;
+use crate::reply::{self, IdStyle};
 
-/// Who makes every edit while nobody is authenticated. CAVEclient cannot ask about user 0.
-const ANONYMOUS: UserId = UserId(1);
-
+#[derive(Clone)]
 pub(crate) struct Request {
     head: Parts,
     query: Vec<(String, String)>,
     body: Bytes,
+    /// The parameters that its route documents.
+    declared: &'static str,
+    pub(crate) peer: IpAddr,
     /// How the reply writes ids.
     pub(crate) ids: IdStyle,
 }
 
-pub(crate) fn node_in_path(text: &str) -> Result<NodeId> {
+pub(crate) fn id_in_path(text: &str) -> Result<u64> {
     text.parse()
-        .map(NodeId)
         .map_err(|_| ApiError::bad(format!("{text:?} is not an id: a whole number from 0 to 2^64 - 1")))
 }
 
 impl Request {
-    pub(crate) fn new(head: Parts, body: Bytes) -> Result<Self> {
+    pub(crate) fn new(head: Parts, peer: IpAddr, body: Bytes) -> Result<Self> {
         let query = form_urlencoded::parse(head.uri.query().unwrap_or("").as_bytes()).into_owned().collect();
-        let mut request = Self { head, query, body: Bytes::new(), ids: IdStyle::Number };
+        let mut request = Self { head, query, body: Bytes::new(), declared: "", peer, ids: IdStyle::Number };
         request.body = body::decode(body, request.header("content-encoding"))?;
         if request.flag("int64_as_str", false)? {
             request.ids = IdStyle::Text;
@@ -54,11 +55,55 @@ impl Request {
         self.head.headers.get(name)?.to_str().ok()
     }
 
-    pub(crate) fn user(&self) -> UserId {
-        ANONYMOUS
+    pub(crate) fn header_bytes(&self, name: &str) -> Option<&[u8]> {
+        self.head.headers.get(name).map(|value| value.as_bytes())
+    }
+
+    pub(crate) fn cookie(&self, name: &str) -> Option<&str> {
+        let headers = self
+            .head
+            .headers
+            .get_all("cookie")
+            .into_iter()
+            .flat_map(|header| header.as_bytes().split(|&byte| byte == b';'));
+        // Another site on this host may have set a cookie that is not ASCII.
+        headers
+            .filter_map(|pair| str::from_utf8(pair).ok()?.trim().split_once('='))
+            .find(|pair| pair.0 == name)
+            .map(|pair| pair.1)
+    }
+
+    /// The path and the query, less one parameter.
+    pub(crate) fn target_without(&self, name: &str) -> String {
+        let kept: Vec<_> =
+            self.query.iter().filter(|pair| pair.0 != name).map(|pair| (&*pair.0, &*pair.1)).collect();
+        if kept.is_empty() {
+            self.path().to_owned()
+        } else {
+            format!("{}?{}", self.path(), reply::query(&kept))
+        }
+    }
+
+    /// A field of a form in the body, or nothing.
+    pub(crate) fn field(&self, name: &str) -> String {
+        form_urlencoded::parse(&self.body)
+            .find(|pair| pair.0 == name)
+            .map(|pair| pair.1.trim().to_owned())
+            .unwrap_or_default()
+    }
+
+    pub(crate) fn declare(&mut self, parameters: &'static str) {
+        self.declared = parameters;
     }
 
     pub(crate) fn text(&self, name: &str) -> Option<&str> {
+        debug_assert!(
+            self.declared
+                .split(' ')
+                .chain(["int64_as_str", crate::auth::TOKEN])
+                .any(|declared| declared == name),
+            "the route does not declare its parameter {name}"
+        );
         self.query.iter().find(|pair| pair.0 == name).map(|pair| &*pair.1)
     }
 
@@ -80,6 +125,14 @@ impl Request {
             _ => None,
         };
         Ok(self.parsed(name, "true, false, 1 or 0", parse)?.unwrap_or(default))
+    }
+
+    /// The value of one of some names.
+    pub(crate) fn choice<T: Copy>(&self, name: &str, choices: &[(&str, T)]) -> Result<Option<T>> {
+        let expected = format!("one of {}", Vec::from_iter(choices.iter().map(|choice| choice.0)).join(", "));
+        self.parsed(name, &expected, |text| {
+            choices.iter().find(|choice| choice.0.eq_ignore_ascii_case(text)).map(|choice| choice.1)
+        })
     }
 
     /// Python's times are whole microseconds, which a float holds only nearly.
@@ -113,10 +166,11 @@ impl Request {
             .transpose()
     }
 
-    /// A parameter that holds a JSON list of ids.
+    /// A parameter that holds ids between commas, perhaps as a JSON list.
     pub(crate) fn id_list(&self, name: &str) -> Result<Option<Vec<u64>>> {
         let parse = |text: &str| {
-            serde_json::from_str::<List<Id>>(text).ok().map(|ids| ids.0.iter().map(|id| id.0).collect())
+            let list = if text.trim_start().starts_with('[') { text.to_owned() } else { format!("[{text}]") };
+            serde_json::from_str::<List<Id>>(&list).ok().map(|ids| ids.0.iter().map(|id| id.0).collect())
         };
         self.parsed(name, "a list of ids, such as [1, 2]", parse)
     }
@@ -156,8 +210,6 @@ impl Request {
     }
 
     pub(crate) fn two_points(&self) -> Result<[Point; 2]> {
-        let points = self.json::<Points>()?.points();
-        <[Point; 2]>::try_from(&*points)
-            .map_err(|_| ApiError::bad(format!("the body must have two points, not {}", points.len())))
+        self.json::<Points>()?.two()
     }
 }

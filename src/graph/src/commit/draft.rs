@@ -24,17 +24,9 @@ impl Graph {
     /// Takes one round trip, for the ids.
     pub(super) async fn draft(&self, user: UserId, action: &Action, plan: Plan) -> Result<Draft> {
         let layout = self.layout();
-        // A trial, with ids from the unused end of each range, tells how many real ones are needed.
-        let mut needed: BTreeMap<Chunk, u32> = BTreeMap::new();
-        plan.rebuild(layout, |chunk| {
-            let count = needed.entry(chunk).or_default();
-            *count += 1;
-            layout.id(
-                chunk.layer,
-                chunk.position,
-                2 * layout.first_edit_counter(chunk.layer) - u64::from(*count),
-            )
-        });
+        // A trial tells how many ids are needed.
+        let mut needed: BTreeMap<Chunk, u64> = BTreeMap::new();
+        plan.rebuild(layout, |chunk| layout.draft_id(chunk, needed.entry(chunk).or_default()));
         let small_chunks: Vec<_> = needed
             .keys()
             .filter(|chunk| chunk.layer == 2)
@@ -42,7 +34,7 @@ impl Graph {
             .collect();
         let (id, first_ids, indexes) = futures::try_join!(
             self.new_operation_id(),
-            try_join_all(needed.iter().map(|(&chunk, &count)| self.new_node_ids(chunk, count))),
+            try_join_all(needed.iter().map(|(&chunk, &count)| self.new_node_ids(chunk, count as u32))),
             self.chunk_indexes(small_chunks)
         )?;
         let mut next: Map<Chunk, _> =

@@ -1,5 +1,6 @@
 //! Makes a planned edit visible, whole or not at all. `docs/architecture.md` gives the argument.
 
+mod claims;
 mod counters;
 mod draft;
 mod recovery;
@@ -8,7 +9,7 @@ mod turns;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures::future::{join, join_all};
+use futures::future::{join_all, join3};
 use parking_lot::Mutex;
 pub(crate) use recovery::Patience;
 use store::{ErrorKind, RowWrite, StoreError, Timestamp};
@@ -21,7 +22,7 @@ use self::turns::Turns;
 use crate::edit::Plan;
 use crate::keys::{Kind, VALUE};
 use crate::stored::operations::Outcome;
-use crate::{Action, Error, Graph, Operation, OperationId, Result, UserId, record};
+use crate::{Action, Editor, Error, Graph, Operation, OperationId, Result, record};
 
 /// How often the deciding write is tried before its outcome is given up as unknown.
 const COMMIT_TRIES: u32 = 6;
@@ -35,6 +36,8 @@ pub(crate) struct Writer {
     operation_ids: Block,
     root_ids: Block,
     known_seal: Mutex<Timestamp>,
+    /// The log will never change up to this time.
+    pub(crate) settled: Mutex<Timestamp>,
     /// Operations whose pending rows the next edit can delete.
     finished: Mutex<Vec<OperationId>>,
 }
@@ -43,15 +46,15 @@ impl Graph {
     /// `None` if another edit or a seal came first, and nothing has changed.
     pub(crate) async fn commit(
         &self,
-        user: UserId,
+        editor: &Editor,
         action: &Action,
         plan: Plan,
         turn: &Turn,
     ) -> Result<Option<Arc<Operation>>> {
-        let draft = self.draft(user, action, plan).await?;
+        let draft = self.draft(editor.user, action, plan).await?;
         let (event, pending) = (draft.operation.event(), Pending::of(&draft.operation));
         self.writer.turns.pass_on(turn, draft.operation.new_roots[0]);
-        let prepared = self.prepare(&draft, &pending).await;
+        let prepared = self.prepare(editor, &draft, &pending).await;
         if !matches!(prepared, Ok(true)) || self.decide_to_commit(event.operation).await? == Outcome::Aborted
         {
             // If this fails too, the locks go quiet and whoever meets them frees them.
@@ -76,7 +79,7 @@ impl Graph {
     }
 
     /// Takes the locks and writes all that is still unreachable. Says whether the edit may commit.
-    async fn prepare(&self, draft: &Draft, pending: &Pending) -> Result<bool> {
+    async fn prepare(&self, editor: &Editor, draft: &Draft, pending: &Pending) -> Result<bool> {
         let event = draft.operation.event();
         let mut rows = vec![record::put(self.keys.row(Kind::Pending, event.operation.0), VALUE, pending)];
         rows.extend(self.operation_rows(&draft.operation, &draft.changes));
@@ -86,9 +89,10 @@ impl Graph {
         rows.extend(finished.into_iter().map(|id| RowWrite::delete(self.keys.row(Kind::Pending, id.0))));
         // Every call is awaited, so that none lands after the clean-up of a failure.
         let locking = join_all(pending.roots.iter().map(|&root| self.lock(root, event)));
-        let (locks, written) = join(locking, self.store().write(rows)).await;
+        let (locks, claim, written) =
+            join3(locking, self.claim(editor, event), self.store().write(rows)).await;
         written?;
-        if locks.into_iter().collect::<Result<Vec<bool>>>()?.contains(&false) {
+        if locks.into_iter().chain([claim]).collect::<Result<Vec<bool>>>()?.contains(&false) {
             return Ok(false);
         }
         // A sealer writes the seal and then looks for pending rows. We do the reverse, so one sees the other.

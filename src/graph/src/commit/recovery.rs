@@ -73,7 +73,12 @@ impl Graph {
     }
 
     /// Frees a lock that is in an edit's way if its owner is gone, and else waits a little.
-    pub(crate) async fn outwait(&self, root: NodeId, lock: Event, patience: &mut Patience) -> Result<()> {
+    pub(crate) async fn outwait(
+        &self,
+        root: Option<NodeId>,
+        lock: Event,
+        patience: &mut Patience,
+    ) -> Result<()> {
         // Our own wait counts too, in case the owner's clock was ahead.
         let is_abandoned = self.is_quiet(lock.time) || patience.waited_for(lock.operation) > QUIET;
         if !is_abandoned && self.outcome(lock.operation).await?.is_none() {
@@ -81,7 +86,11 @@ impl Graph {
             return Ok(());
         }
         let pending = self.values(Kind::Pending, &[lock.operation.0]).await?.pop().flatten();
-        self.settle(lock.operation, &pending.unwrap_or(Pending { time: lock.time, roots: vec![root] })).await
+        self.settle(
+            lock.operation,
+            &pending.unwrap_or(Pending { time: lock.time, roots: Vec::from_iter(root) }),
+        )
+        .await
     }
 
     /// Writes the links of a committed operation and retires its roots. Doing so again, however late, is harmless.
@@ -147,6 +156,28 @@ impl Graph {
         // The newest version is the seal, so it cannot move back.
         let cell = Cell { time, ..record::cell(&key, VALUE, &()) };
         Ok(self.store().write(vec![RowWrite::set(key, [cell])]).await?)
+    }
+
+    /// Fixes the log up to a time that is not ahead of every clock. Unlike [`Self::seal`], it lets the edits
+    /// that are under way finish.
+    pub async fn settle_until(&self, time: Timestamp) -> Result<()> {
+        self.write_seal(time).await?;
+        let rows = self.store().scan_all(self.keys.all_of(Kind::Pending)).await?;
+        for (key, row) in rows {
+            let Some(pending) =
+                record::get::<Pending>(&key, &row, VALUE)?.filter(|pending| pending.time <= time)
+            else {
+                continue;
+            };
+            let (event, mut patience) =
+                (Event { operation: OperationId(Keys::id_in(&key)), time: pending.time }, Patience::new());
+            while self.outcome(event.operation).await?.is_none() {
+                self.outwait(None, event, &mut patience).await?;
+            }
+        }
+        let mut settled = self.writer.settled.lock();
+        *settled = time.max(*settled);
+        Ok(())
     }
 
     /// Fixes the graph up to the present, and returns that moment.

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::{Located, Plan, supervoxels_of};
-use crate::collections::{Components, Set, place};
-use crate::{Action, Click, Edge, Error, Graph, NodeId, Operation, Point, Result, SupervoxelId, UserId};
+use crate::collections::{Components, place};
+use crate::{Action, Click, Edge, Editor, Error, Graph, NodeId, Operation, Point, Result};
 
 /// Which merges are let through.
 #[derive(Clone, Copy, Debug)]
@@ -26,10 +26,20 @@ impl Graph {
     /// Activates every known edge between the two objects near the points, or else invents one.
     pub async fn merge(
         &self,
-        user: UserId,
+        editor: impl Into<Editor>,
         points: [Point; 2],
         options: MergeOptions,
     ) -> Result<Arc<Operation>> {
+        let clicks = self.resolve_merge(points, options).await?;
+        let plan = async |located: &Located| self.plan_merge(clicks, located, options.within_one_root).await;
+        self.apply(&editor.into(), Action::Merge(clicks), supervoxels_of(&clicks), plan).await
+    }
+
+    pub(super) async fn resolve_merge(
+        &self,
+        points: [Point; 2],
+        options: MergeOptions,
+    ) -> Result<[Click; 2]> {
         let clicks = self.resolve(&points).await?;
         let clicks = [clicks[0], clicks[1]];
         if clicks[0].supervoxel == clicks[1].supervoxel {
@@ -43,8 +53,7 @@ impl Graph {
                 "the points are {apart} chunks apart, but a merge may span only {most}"
             )));
         }
-        let plan = async |located: &Located| self.plan_merge(clicks, located, options.within_one_root).await;
-        self.apply(user, Action::Merge(clicks), supervoxels_of(&clicks), plan).await
+        Ok(clicks)
     }
 
     pub(super) async fn plan_merge(
@@ -60,8 +69,8 @@ impl Graph {
                 ends[0], ends[1]
             )));
         }
-        let region = self.region_near(&located.roots, &clicks).await?;
-        let mut pieces = region.pieces();
+        let region = self.region_near(located, &clicks).await?;
+        let pieces = region.pieces();
         let ids: Vec<NodeId> = pieces.iter().map(|piece| piece.id).collect();
         let local = Components::new(
             ids.len(),
@@ -69,22 +78,26 @@ impl Graph {
         );
         let (part_of, piece_of) = (|id| local.of[place(&ids, id)], region.pieces_of(ends));
         let parts = ends.map(|end| part_of(piece_of[&end]));
-        pieces.retain(|piece| parts.contains(&part_of(piece.id)));
-        let first_part = pieces.iter().filter(|piece| part_of(piece.id) == parts[0]);
-        let first_part: Set<SupervoxelId> =
-            first_part.flat_map(|piece| piece.supervoxels()).copied().collect();
+        let mut sides = parts
+            .map(|part| pieces.iter().filter(|piece| part_of(piece.id) == part).cloned().collect::<Vec<_>>());
+        sides.sort_by_key(Vec::len);
 
         let clicked = Edge::new(ends[0], ends[1]);
-        let joins = |edge: &Edge| {
-            *edge == clicked || first_part.contains(&edge.ends()[0]) != first_part.contains(&edge.ends()[1])
+        let mut added = if parts[0] == parts[1] {
+            if !region.active_among(&[clicked]).is_empty() {
+                return Err(Error::Refused(format!("the edge {clicked} is active already")));
+            }
+            self.edges_among(&sides[0])
+                .await?
+                .iter()
+                .map(|known| known.edge)
+                .filter(|&edge| edge == clicked)
+                .collect()
+        } else {
+            self.edges_between(&sides[0], &sides[1]).await?
         };
-        let mut added: Vec<Edge> =
-            self.edges_among(&pieces).await?.iter().map(|known| known.edge).filter(joins).collect();
-        if parts[0] == parts[1] && !region.active_among(&added).is_empty() {
-            return Err(Error::Refused(format!("the edge {clicked} is active already")));
-        }
-        let invented = added.is_empty().then_some(clicked);
-        added.extend(invented);
+        let invented = Vec::from_iter(added.is_empty().then_some(clicked));
+        added.extend(&invented);
         Ok(Plan { region, added, removed: Vec::new(), invented })
     }
 }

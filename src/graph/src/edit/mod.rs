@@ -1,25 +1,32 @@
 //! Edits. Each kind chooses which edges change; the rest is shared.
 
+mod batch;
 mod cut;
+mod editor;
 mod flow;
 mod merge;
 mod rebuild;
+mod rollback;
 mod split;
 mod undo;
 
 use std::array::from_fn;
 use std::sync::Arc;
 
+pub use batch::Step;
+pub use editor::{Editor, RequestKey};
 pub use merge::MergeOptions;
 pub(crate) use rebuild::Rebuilt;
+pub use rollback::{Rollback, RollbackScope};
 pub use split::SplitPreview;
 use store::{ErrorKind, Timestamp};
 use volume::VoxelBox;
 
 use crate::collections::{Map, distinct};
 use crate::commit::{Patience, Turn};
-use crate::read::Region;
-use crate::{Action, Click, Edge, Error, Event, Graph, NodeId, Operation, Result, SupervoxelId, UserId};
+use crate::node::top;
+use crate::read::{Drafts, Region};
+use crate::{Action, Click, Edge, Error, Event, Graph, NodeId, Operation, Result, SupervoxelId};
 
 /// The box of an edit reaches this many voxels beyond its clicks.
 const MARGIN: [i64; 3] = [240, 240, 24];
@@ -31,8 +38,27 @@ pub(crate) struct Plan {
     pub(crate) added: Vec<Edge>,
     /// Active so far.
     pub(crate) removed: Vec<Edge>,
-    /// One of `added` that no edge file has.
-    pub(crate) invented: Option<Edge>,
+    /// Those of `added` that no edge file has.
+    pub(crate) invented: Vec<Edge>,
+}
+
+impl Plan {
+    /// Each edge, and whether it becomes active.
+    fn changes(&self) -> impl Iterator<Item = (Edge, bool)> {
+        self.added.iter().map(|&edge| (edge, true)).chain(self.removed.iter().map(|&edge| (edge, false)))
+    }
+
+    fn old_roots(&self) -> Vec<NodeId> {
+        let (parents, pieces) =
+            (self.region.parents(), self.region.pieces_of(self.changes().flat_map(|(edge, _)| edge.ends())));
+        distinct(pieces.into_values().map(|piece| top(&parents, piece)))
+    }
+}
+
+impl From<Plan> for Decision {
+    fn from(plan: Plan) -> Self {
+        if plan.changes().next().is_some() { Self::Apply(plan) } else { Self::NothingToDo }
+    }
 }
 
 enum Decision {
@@ -48,6 +74,7 @@ struct Located {
     /// Sorted.
     roots: Vec<NodeId>,
     locks: Vec<(NodeId, Event)>,
+    drafts: Drafts,
 }
 
 fn supervoxels_of(clicks: &[Click]) -> Vec<SupervoxelId> {
@@ -62,8 +89,8 @@ impl Graph {
     /// How far beyond its clicks, in voxels, an edit looks.
     pub const EDIT_MARGIN: [i64; 3] = MARGIN;
 
-    /// The trees of `roots` in the box of the clicks.
-    async fn region_near(&self, roots: &[NodeId], clicks: &[Click]) -> Result<Region> {
+    /// The located trees in the box of the clicks.
+    async fn region_near(&self, located: &Located, clicks: &[Click]) -> Result<Region> {
         // Scripts name a supervoxel with any position. One that is nowhere near counts as the middle of its chunk.
         let place = |click: &Click| {
             let chunk = self.layout().voxels_of(self.layout().chunk_of(click.supervoxel));
@@ -80,7 +107,18 @@ impl Graph {
         });
         // Upper ends are excluded, so the box ends a margin beyond the highest click's corner.
         let hull = hull.map(|hull| VoxelBox { max: hull.max.map(|end| end - 1), ..hull });
-        self.region_around(roots, hull, &supervoxels_of(clicks)).await
+        self.region_around(&located.drafts, &located.roots, hull, &supervoxels_of(clicks)).await
+    }
+
+    /// Gives each edge the state that is listed with it, unless it has that already. Their ends are in the located trees.
+    async fn plan_changes(&self, mut changes: Vec<(Edge, bool)>, located: &Located) -> Result<Plan> {
+        let edges: Vec<Edge> = changes.iter().map(|change| change.0).collect();
+        let region = self.region_around(&located.drafts, &located.roots, None, &ends_of(&edges)).await?;
+        let active = region.active_among(&edges);
+        changes.retain(|(edge, is_active)| active.contains(edge) != *is_active);
+        let with_state =
+            |state| changes.iter().filter(|change| change.1 == state).map(|change| change.0).collect();
+        Ok(Plan { region, added: with_state(true), removed: with_state(false), invented: Vec::new() })
     }
 
     async fn locate_all(&self, supervoxels: &[SupervoxelId]) -> Result<Located> {
@@ -91,14 +129,19 @@ impl Graph {
             Ok((id, *ancestry.way(index).last().ok_or_else(|| Error::unknown_node(id))?))
         };
         let root_of: Map<_, _> = supervoxels.iter().enumerate().map(root_of).collect::<Result<_>>()?;
-        Ok(Located { roots: distinct(root_of.values().copied()), root_of, locks: ancestry.locks })
+        Ok(Located {
+            roots: distinct(root_of.values().copied()),
+            root_of,
+            locks: ancestry.locks,
+            drafts: Drafts::default(),
+        })
     }
 
     /// Waits for its turn at the roots of `supervoxels`, and commits what `decide` makes of them.
     /// If another edit gets there first, it starts again from the new roots.
     async fn edit(
         &self,
-        user: UserId,
+        editor: &Editor,
         action: Action,
         mut supervoxels: Vec<SupervoxelId>,
         decide: impl AsyncFn(&Located) -> Result<Decision>,
@@ -111,26 +154,47 @@ impl Graph {
                 continue;
             }
             if let Some(&(root, lock)) = located.locks.first() {
-                self.outwait(root, lock, &mut patience).await?;
+                self.outwait(Some(root), lock, &mut patience).await?;
                 continue;
             }
-            match decide(&located).await? {
-                Decision::NothingToDo => return Ok(None),
-                Decision::Locate(others) => supervoxels = others,
-                Decision::Apply(plan) => match self.commit(user, &action, plan, &turn).await {
-                    Ok(Some(operation)) => {
-                        turn.count_edit();
-                        return Ok(Some(operation));
+            if let Some(first) = self.earlier_answer(editor, &mut patience).await? {
+                return Ok(Some(first));
+            }
+            let plan = match decide(&located).await {
+                Ok(Decision::Apply(plan)) => plan,
+                Ok(Decision::Locate(others)) => {
+                    supervoxels = others;
+                    continue;
+                }
+                other => {
+                    // The reason may be that this request's twin has just been applied.
+                    if let Some(first) = self.earlier_answer(editor, &mut patience).await? {
+                        return Ok(Some(first));
                     }
-                    Ok(None) => self.back_off().await,
-                    // A lock or an id whose reply was lost is not asked for again. A new try has new ones.
-                    Err(Error::Store(error))
-                        if error.kind() == ErrorKind::Unavailable && patience.bears_a_failure() =>
-                    {
-                        self.back_off().await
+                    if matches!(other, Err(Error::Refused(_))) {
+                        editor.ensure_expected(&located.roots, &located.roots)?;
                     }
-                    Err(error) => return Err(error),
-                },
+                    return other.map(|_| None);
+                }
+            };
+            // The commit locks these very roots, so what holds now holds under the lock.
+            if editor.expected_roots.is_some() {
+                editor.ensure_expected(&plan.old_roots(), &located.roots)?;
+            }
+            self.ensure_not_resent(editor, &action, &located.roots).await?;
+            match self.commit(editor, &action, plan, &turn).await {
+                Ok(Some(operation)) => {
+                    turn.count_edit();
+                    return Ok(Some(operation));
+                }
+                Ok(None) => self.back_off().await,
+                // A lock or an id whose reply was lost is not asked for again. A new try has new ones.
+                Err(Error::Store(error))
+                    if error.kind() == ErrorKind::Unavailable && patience.bears_a_failure() =>
+                {
+                    self.back_off().await
+                }
+                Err(error) => return Err(error),
             }
         }
     }
@@ -138,13 +202,13 @@ impl Graph {
     /// An edit that either changes edges or is refused.
     async fn apply(
         &self,
-        user: UserId,
+        editor: &Editor,
         action: Action,
         supervoxels: Vec<SupervoxelId>,
         plan: impl AsyncFn(&Located) -> Result<Plan>,
     ) -> Result<Arc<Operation>> {
         let operation = self
-            .edit(user, action, supervoxels, async |located| plan(located).await.map(Decision::Apply))
+            .edit(editor, action, supervoxels, async |located| plan(located).await.map(Decision::Apply))
             .await?;
         Ok(operation.expect("a plan is always applied"))
     }

@@ -47,17 +47,23 @@ impl<F: FnMut(Chunk) -> NodeId> Builder<'_, F> {
         removed: &Set<Edge>,
     ) -> Map<SupervoxelId, NodeId> {
         let (layout, mut piece_of) = (self.layout, Map::default());
+        let (mut added_in, mut invented_in) =
+            (Map::<Chunk, Vec<Edge>>::default(), Map::<Chunk, Vec<Edge>>::default());
+        for &edge in plan.added.iter().filter(|&&edge| layout.layer_of(edge) == 2) {
+            added_in.entry(layout.chunk_of(edge.ends()[0])).or_default().push(edge);
+        }
+        for (edge, end) in plan.invented.iter().flat_map(|&edge| edge.ends().map(|end| (edge, end))) {
+            invented_in.entry(layout.chunk_of(end)).or_default().push(edge);
+        }
         for nodes in touched.chunk_by(|a, b| layout.chunk_of(a.id) == layout.chunk_of(b.id)) {
             let (chunk, old) = (layout.chunk_of(nodes[0].id), nodes.iter().filter_map(|node| node.piece()));
             let supervoxels = distinct(old.clone().flat_map(|piece| piece.supervoxels.iter().copied()));
             let kept = old.clone().flat_map(Piece::active_edges).filter(|edge| !removed.contains(edge));
-            let added = plan
-                .added
-                .iter()
-                .copied()
-                .filter(|edge| edge.ends().iter().all(|&end| layout.chunk_of(end) == chunk));
-            let invented =
-                distinct(old.flat_map(|piece| piece.invented.iter().copied()).chain(plan.invented));
+            let added = added_in.remove(&chunk).unwrap_or_default();
+            let invented = distinct(
+                old.flat_map(|piece| piece.invented.iter().copied())
+                    .chain(invented_in.remove(&chunk).unwrap_or_default()),
+            );
             for mut piece in Piece::gather(&supervoxels, kept.chain(added)) {
                 piece.invented = invented
                     .iter()

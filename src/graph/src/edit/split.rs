@@ -6,7 +6,7 @@ use super::cut::Cut;
 use super::{Located, Plan, supervoxels_of};
 use crate::collections::distinct;
 use crate::read::Region;
-use crate::{Action, Click, Edge, Error, Graph, Operation, Point, Result, SupervoxelId, UserId};
+use crate::{Action, Click, Edge, Editor, Error, Graph, Operation, Point, Result, SupervoxelId};
 
 /// What a split would do inside its box.
 #[derive(Clone, Debug)]
@@ -30,25 +30,28 @@ impl Located {
 }
 
 impl Graph {
-    /// Both sides' clicks in one list, the sources first.
-    async fn resolve_sides(&self, sources: &[Point], sinks: &[Point]) -> Result<Vec<Click>> {
+    pub(super) async fn resolve_sides(
+        &self,
+        sources: &[Point],
+        sinks: &[Point],
+    ) -> Result<(Vec<Click>, Vec<Click>)> {
         if sources.is_empty() || sinks.is_empty() {
             return Err(Error::refused("a split needs at least one point on each side"));
         }
-        self.resolve(&[sources, sinks].concat()).await
+        Ok((self.resolve(sources).await?, self.resolve(sinks).await?))
     }
 
     /// The cut lists only its active edges.
-    async fn cut(&self, clicks: &[Click], source_count: usize, located: &Located) -> Result<(Region, Cut)> {
+    async fn cut(&self, sources: &[Click], sinks: &[Click], located: &Located) -> Result<(Region, Cut)> {
         located.ensure_one_root()?;
-        let region = self.region_near(&located.roots, clicks).await?;
-        let (edges, seeds) = (self.edges_among(&region.pieces()).await?, supervoxels_of(clicks));
+        let region = self.region_near(located, &[sources, sinks].concat()).await?;
+        let edges = self.edges_among(&region.pieces()).await?;
         let active = region.active_among(&edges.iter().map(|known| known.edge).collect::<Vec<_>>());
         let mut cut = Cut::between(
             &distinct(region.supervoxels()),
             &edges,
             |edge| active.contains(&edge),
-            seeds.split_at(source_count).into(),
+            [&supervoxels_of(sources), &supervoxels_of(sinks)],
         )?;
         cut.edges.retain(|edge| active.contains(edge));
         Ok((region, cut))
@@ -56,49 +59,66 @@ impl Graph {
 
     /// Shows the cut that [`Self::split`] would make, and changes nothing.
     pub async fn preview_split(&self, sources: &[Point], sinks: &[Point]) -> Result<SplitPreview> {
-        let clicks = self.resolve_sides(sources, sinks).await?;
-        let (_, cut) =
-            self.cut(&clicks, sources.len(), &self.locate_all(&supervoxels_of(&clicks)).await?).await?;
+        let (sources, sinks) = self.resolve_sides(sources, sinks).await?;
+        let located = self.locate_all(&supervoxels_of(&[&sources[..], &sinks].concat())).await?;
+        let (_, cut) = self.cut(&sources, &sinks, &located).await?;
         Ok(SplitPreview { parts: cut.parts, is_isolating: cut.isolated_side.is_some() })
     }
 
     /// Deactivates the cheapest set of edges that parts the sources from the sinks near the points.
-    pub async fn split(&self, user: UserId, sources: &[Point], sinks: &[Point]) -> Result<Arc<Operation>> {
-        let clicks = self.resolve_sides(sources, sinks).await?;
-        let plan = async |located: &Located| {
-            let (region, cut) = self.cut(&clicks, sources.len(), located).await?;
-            if let Some(side) = cut.isolated_side {
-                return Err(Error::Refused(format!(
-                    "the cheapest cut frees only the path between the {side} points: add points on both sides, closer to where they meet"
-                )));
-            }
-            let removed = cut.edges;
-            if removed.is_empty() {
-                return Err(Error::refused(
-                    "the two sides are not joined near these points: put points where the objects meet",
-                ));
-            }
-            Ok(Plan { region, added: Vec::new(), removed, invented: None })
-        };
-        self.apply(user, split_action(&clicks, sources.len()), supervoxels_of(&clicks), plan).await
+    pub async fn split(
+        &self,
+        editor: impl Into<Editor>,
+        sources: &[Point],
+        sinks: &[Point],
+    ) -> Result<Arc<Operation>> {
+        let (sources, sinks) = self.resolve_sides(sources, sinks).await?;
+        let action = Action::Split { sources: sources.clone(), sinks: sinks.clone() };
+        let clicked = action.clicked();
+        self.apply(&editor.into(), action, clicked, async |located| {
+            self.plan_split(&sources, &sinks, located).await
+        })
+        .await
+    }
+
+    pub(super) async fn plan_split(
+        &self,
+        sources: &[Click],
+        sinks: &[Click],
+        located: &Located,
+    ) -> Result<Plan> {
+        let (region, cut) = self.cut(sources, sinks, located).await?;
+        if let Some(side) = cut.isolated_side {
+            return Err(Error::Refused(format!(
+                "the cheapest cut frees only the path between the {side} points: add points on both sides, closer to where they meet"
+            )));
+        }
+        let removed = cut.edges;
+        if removed.is_empty() {
+            return Err(Error::refused(
+                "the two sides are not joined near these points: put points where the objects meet",
+            ));
+        }
+        Ok(Plan { region, added: Vec::new(), removed, invented: Vec::new() })
     }
 
     /// Deactivates the edge between each source and the sink at the same place in its list.
     pub async fn remove_edges(
         &self,
-        user: UserId,
+        editor: impl Into<Editor>,
         sources: &[Point],
         sinks: &[Point],
     ) -> Result<Arc<Operation>> {
         if sources.len() != sinks.len() {
             return Err(Error::refused("without a min-cut, there must be as many sources as sinks"));
         }
-        let clicks = self.resolve_sides(sources, sinks).await?;
-        let ends = supervoxels_of(&clicks);
-        let edges = distinct(ends.iter().zip(&ends[sources.len()..]).map(|(&a, &b)| Edge::new(a, b)));
+        let (sources, sinks) = self.resolve_sides(sources, sinks).await?;
+        let edges = distinct(sources.iter().zip(&sinks).map(|(a, b)| Edge::new(a.supervoxel, b.supervoxel)));
+        let action = Action::Split { sources, sinks };
+        let ends = action.clicked();
         let plan = async |located: &Located| {
             located.ensure_one_root()?;
-            let region = self.region_around(&located.roots, None, &ends).await?;
+            let region = self.region_around(&located.drafts, &located.roots, None, &ends).await?;
             let active = region.active_among(&edges);
             if let Some(edge) = edges.iter().find(|edge| !active.contains(edge)) {
                 return Err(Error::Refused(format!("there is no active edge {edge}")));
@@ -112,12 +132,8 @@ impl Graph {
                     known.edge
                 )));
             }
-            Ok(Plan { region, added: Vec::new(), removed: edges.clone(), invented: None })
+            Ok(Plan { region, added: Vec::new(), removed: edges.clone(), invented: Vec::new() })
         };
-        self.apply(user, split_action(&clicks, sources.len()), ends.clone(), plan).await
+        self.apply(&editor.into(), action, ends.clone(), plan).await
     }
-}
-
-fn split_action(clicks: &[Click], source_count: usize) -> Action {
-    Action::Split { sources: clicks[..source_count].to_vec(), sinks: clicks[source_count..].to_vec() }
 }

@@ -2,33 +2,34 @@
 
 use std::sync::Arc;
 
-use super::{Decision, Located, Plan, ends_of, supervoxels_of};
-use crate::collections::distinct;
-use crate::{Action, Error, Graph, Operation, OperationId, Result, UserId};
+use super::{Decision, Located, supervoxels_of};
+use crate::collections::Set;
+use crate::history::standing;
+use crate::{Action, Edge, Editor, Error, Graph, Operation, OperationId, Result};
 
 impl Graph {
-    /// Takes an edit back, and leaves later ones in place. `None` if there was nothing to change.
+    /// Takes an edit back, but for the edges that others have changed since. `None` if there was nothing to change.
     /// Undoing an undo is a redo.
-    pub async fn undo(&self, user: UserId, id: OperationId) -> Result<Option<Arc<Operation>>> {
-        let operation = self.operation(id).await?;
+    pub async fn undo(&self, editor: impl Into<Editor>, id: OperationId) -> Result<Option<Arc<Operation>>> {
+        let (editor, operation) = (&editor.into(), self.operation(id).await?);
         match operation.action {
-            Action::Undo(original) => self.repeat(user, &*self.operation(original).await?).await.map(Some),
-            Action::Redo(original) => self.revert(user, self.operation(original).await?).await,
-            _ => self.revert(user, operation).await,
+            Action::Undo(original) => self.repeat(editor, &*self.operation(original).await?).await.map(Some),
+            Action::Redo(original) => self.revert(editor, self.operation(original).await?).await,
+            _ => self.revert(editor, operation).await,
         }
     }
 
     /// Applies an edit again. It is refused if the edit is in force. Redoing an undo is an undo.
-    pub async fn redo(&self, user: UserId, id: OperationId) -> Result<Option<Arc<Operation>>> {
-        let operation = self.operation(id).await?;
+    pub async fn redo(&self, editor: impl Into<Editor>, id: OperationId) -> Result<Option<Arc<Operation>>> {
+        let (editor, operation) = (&editor.into(), self.operation(id).await?);
         match operation.action {
-            Action::Undo(original) => self.revert(user, self.operation(original).await?).await,
-            Action::Redo(original) => self.repeat(user, &*self.operation(original).await?).await.map(Some),
-            _ => self.repeat(user, &operation).await.map(Some),
+            Action::Undo(original) => self.revert(editor, self.operation(original).await?).await,
+            Action::Redo(original) => self.repeat(editor, &*self.operation(original).await?).await.map(Some),
+            _ => self.repeat(editor, &operation).await.map(Some),
         }
     }
 
-    async fn revert(&self, user: UserId, original: Arc<Operation>) -> Result<Option<Arc<Operation>>> {
+    async fn revert(&self, editor: &Editor, original: Arc<Operation>) -> Result<Option<Arc<Operation>>> {
         let decide = async |located: &Located| {
             // A redo may have changed other edges. This is read after the roots, so that it is as new as they are.
             let last = self.last_reversal(original.id).await?;
@@ -37,51 +38,42 @@ impl Graph {
             if matches!(applied.action, Action::Undo(_)) {
                 return Ok(Decision::NothingToDo);
             }
-            let edges = [&applied.added[..], &applied.removed].concat();
-            let ends = ends_of(&edges);
+            let ends = applied.ends();
             if !ends.iter().all(|end| located.root_of.contains_key(end)) {
                 return Ok(Decision::Locate(ends));
             }
-            let roots = distinct(ends.iter().map(|end| located.root_of[end]));
-            let region = self.region_around(&roots, None, &ends).await?;
-            let active = region.active_among(&edges);
-            let added: Vec<_> =
-                applied.removed.iter().copied().filter(|edge| !active.contains(edge)).collect();
-            let removed: Vec<_> =
-                applied.added.iter().copied().filter(|edge| active.contains(edge)).collect();
-            if !removed.is_empty() && roots.len() > 1 {
-                return Err(Error::Refused(format!(
-                    "later edits have spread the edges of merge {} over {} roots: undo those first, or split instead",
-                    original.id,
-                    roots.len()
-                )));
-            }
-            Ok(match added.is_empty() && removed.is_empty() {
-                true => Decision::NothingToDo,
-                false => Decision::Apply(Plan { region, added, removed, invented: None }),
-            })
+            let mut later = self.operations_at(&ends.into_iter().collect()).await?;
+            later.retain(|edit| edit.time > applied.time);
+            let later = standing(later, |_, _| true);
+            let of_others = later.iter().filter(|edit| edit.user != applied.user);
+            let kept: Set<Edge> = of_others.flat_map(|edit| edit.changes()).map(|(edge, _)| edge).collect();
+            let changes = applied
+                .changes()
+                .filter(|(edge, _)| !kept.contains(edge))
+                .map(|(edge, is_active)| (edge, !is_active));
+            Ok(self.plan_changes(changes.collect(), located).await?.into())
         };
-        let ends = ends_of(&[&original.added[..], &original.removed].concat());
-        self.edit(user, Action::Undo(original.id), ends, decide).await
+        self.edit(editor, Action::Undo(original.id), original.ends(), decide).await
     }
 
-    async fn repeat(&self, user: UserId, original: &Operation) -> Result<Arc<Operation>> {
+    async fn repeat(&self, editor: &Editor, original: &Operation) -> Result<Arc<Operation>> {
         let redo = Action::Redo(original.id);
         if let Action::Merge(clicks) = original.action {
             let plan = async |located: &Located| {
                 self.plan_merge(clicks, located, original.old_roots.len() == 1).await
             };
-            return self.apply(user, redo, supervoxels_of(&clicks), plan).await;
+            return self.apply(editor, redo, supervoxels_of(&clicks), plan).await;
         }
-        let ends = ends_of(&original.removed);
-        let plan = async |located: &Located| {
-            let region = self.region_around(&located.roots, None, &ends).await?;
-            let removed = distinct(region.active_among(&original.removed));
-            if removed.is_empty() {
-                return Err(Error::Refused(format!("split {} is in force already", original.id)));
+        let plan = async |located: &Located| match self
+            .plan_changes(original.changes().collect(), located)
+            .await?
+            .into()
+        {
+            Decision::Apply(plan) => Ok(plan),
+            _ => {
+                Err(Error::Refused(format!("{} {} is in force already", original.action.kind(), original.id)))
             }
-            Ok(Plan { region, added: Vec::new(), removed, invented: None })
         };
-        self.apply(user, redo, ends.clone(), plan).await
+        self.apply(editor, redo, original.ends(), plan).await
     }
 }

@@ -30,10 +30,23 @@ pub struct PastRoots {
 impl Graph {
     /// Walks back from `roots` through the births at or after `since`.
     pub(super) async fn lineage_before(&self, roots: &[NodeId], since: Timestamp) -> Result<RootLineage> {
+        Ok(self.walk_back(roots, since, usize::MAX).await?.0)
+    }
+
+    /// The same for at most so many generations. Also says whether those were all.
+    pub(super) async fn walk_back(
+        &self,
+        roots: &[NodeId],
+        since: Timestamp,
+        generations: usize,
+    ) -> Result<(RootLineage, bool)> {
         let mut generation: Vec<(NodeId, Life)> =
             roots.iter().copied().zip(self.lives_of_roots(roots).await?).collect();
         let mut lineage = RootLineage { roots: generation.iter().copied().collect(), links: BTreeSet::new() };
-        while !generation.is_empty() {
+        for _ in 0..generations {
+            if generation.is_empty() {
+                break;
+            }
             let made = generation.drain(..).filter_map(|(root, life)| Some((root, life.made_by?)));
             let made: Vec<_> = made.filter(|(_, birth)| birth.time >= since).collect();
             let operations =
@@ -42,9 +55,9 @@ impl Graph {
                 let operation = operations.get(&birth.operation);
                 let operation =
                     operation.ok_or_else(|| Error::damaged(format!("root {root} has lost its operation")))?;
-                for &(older, made_by) in
-                    operation.old_roots.iter().filter(|old| operation.lineage.contains(&(old.0, root)))
-                {
+                for &(older, _) in operation.lineage.iter().filter(|link| link.1 == root) {
+                    let made_by =
+                        operation.old_roots[operation.old_roots.partition_point(|old| old.0 < older)].1;
                     let life = Life { born: self.time_of(made_by), made_by, retired_by: Some(birth) };
                     lineage.links.insert((older, root));
                     if lineage.roots.insert(older, life).is_none() {
@@ -53,7 +66,7 @@ impl Graph {
                 }
             }
         }
-        Ok(lineage)
+        Ok((lineage, generation.is_empty()))
     }
 
     /// The ancestors of `roots` through births from `past` on, and the descendants of those born by `future`.

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use store::Timestamp;
 
+use crate::collections::distinct;
 use crate::{Click, Edge, Event, NodeId, OperationId, SupervoxelId, UserId};
 
 /// What a user asked for.
@@ -18,10 +19,55 @@ pub enum Action {
         /// The other.
         sinks: Vec<Click>,
     },
-    /// Take back that merge or split.
+    /// Take back that operation, which is no undo or redo.
     Undo(OperationId),
-    /// Apply that merge or split again.
+    /// Apply such an operation again.
     Redo(OperationId),
+    /// These merges and splits, in order.
+    Batch(Vec<Action>),
+    /// Take back these operations of one user.
+    Rollback(Vec<OperationId>),
+}
+
+impl Action {
+    /// Every name that [`Self::kind`] gives.
+    pub const KINDS: [&str; 6] = ["merge", "split", "undo", "redo", "batch", "rollback"];
+
+    /// Its name.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Merge(_) => "merge",
+            Self::Split { .. } => "split",
+            Self::Undo(_) => "undo",
+            Self::Redo(_) => "redo",
+            Self::Batch(_) => "batch",
+            Self::Rollback(_) => "rollback",
+        }
+    }
+
+    /// The operation that an undo or a redo is about.
+    pub fn original(&self) -> Option<OperationId> {
+        if let Self::Undo(original) | Self::Redo(original) = *self { Some(original) } else { None }
+    }
+
+    /// The edits of a batch, or else itself.
+    pub fn steps(&self) -> &[Self] {
+        if let Self::Batch(steps) = self { steps } else { std::slice::from_ref(self) }
+    }
+
+    /// All of its clicks. Only merges, splits and batches have any.
+    pub fn clicks(&self) -> Vec<Click> {
+        match self {
+            Self::Merge(clicks) => clicks.to_vec(),
+            Self::Split { sources, sinks } => [&sources[..], sinks].concat(),
+            Self::Batch(steps) => steps.iter().flat_map(Self::clicks).collect(),
+            Self::Undo(_) | Self::Redo(_) | Self::Rollback(_) => Vec::new(),
+        }
+    }
+
+    pub(crate) fn clicked(&self) -> Vec<SupervoxelId> {
+        self.clicks().iter().map(|click| click.supervoxel).collect()
+    }
 }
 
 /// An applied edit. The graph before it, with these edges changed, is the graph after it.
@@ -59,16 +105,18 @@ impl Operation {
         Event { operation: self.id, time: self.time }
     }
 
-    /// The supervoxels that were clicked; for an undo or redo, the ends of its edges.
+    /// Each edge that it changed, and whether that became active.
+    pub(crate) fn changes(&self) -> impl Iterator<Item = (Edge, bool)> {
+        self.added.iter().map(|&edge| (edge, true)).chain(self.removed.iter().map(|&edge| (edge, false)))
+    }
+
+    /// The ends of those edges, in order.
+    pub(crate) fn ends(&self) -> Vec<SupervoxelId> {
+        distinct(self.changes().flat_map(|(edge, _)| edge.ends()))
+    }
+
+    /// The supervoxels that were clicked, or without clicks the ends of its edges.
     pub(crate) fn clicked(&self) -> Vec<SupervoxelId> {
-        match &self.action {
-            Action::Merge(clicks) => clicks.iter().map(|click| click.supervoxel).collect(),
-            Action::Split { sources, sinks } => {
-                sources.iter().chain(sinks).map(|click| click.supervoxel).collect()
-            }
-            Action::Undo(_) | Action::Redo(_) => {
-                self.added.iter().chain(&self.removed).flat_map(|edge| edge.ends()).collect()
-            }
-        }
+        Some(self.action.clicked()).filter(|clicked| !clicked.is_empty()).unwrap_or_else(|| self.ends())
     }
 }

@@ -116,7 +116,7 @@ impl Catalog {
             origin: format!("{} {}", dataset.origin, dataset.scan_voxels),
         };
         let build = Arc::new(Build {
-            graph: self.begin(name, contents, None).await?,
+            graph: self.begin(name, contents, None, None).await?,
             dataset,
             blank_chunks: AtomicU64::new(0),
         });

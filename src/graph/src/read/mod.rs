@@ -8,9 +8,10 @@ mod descendants;
 mod outlines;
 mod path;
 mod region;
+mod sizes;
 mod voxels;
 
 pub use clicks::{Click, Point};
 pub use contacts::ContactSite;
 pub use outlines::Outline;
-pub(crate) use region::Region;
+pub(crate) use region::{Drafts, Region};

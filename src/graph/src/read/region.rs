@@ -8,6 +8,9 @@ use crate::collections::{Map, Set, distinct};
 use crate::node::{Bridge, Node, Parents};
 use crate::{Chunk, Edge, Graph, Layout, NodeId, Result, SupervoxelId};
 
+/// Nodes that exist only while a batch is planned.
+pub(crate) type Drafts = Arc<Map<NodeId, Arc<Node>>>;
+
 /// Some nodes, with the descendants of theirs that were chosen.
 pub(crate) struct Region {
     pub(crate) nodes: Map<NodeId, Arc<Node>>,
@@ -30,12 +33,8 @@ impl Region {
         &self,
         wanted: impl IntoIterator<Item = SupervoxelId>,
     ) -> Map<SupervoxelId, NodeId> {
-        let wanted: Set<SupervoxelId> = wanted.into_iter().collect();
-        let all = self
-            .nodes
-            .values()
-            .flat_map(|node| node.supervoxels().iter().map(|&supervoxel| (supervoxel, node.id)));
-        all.filter(|(supervoxel, _)| wanted.contains(supervoxel)).collect()
+        let wanted = distinct(wanted);
+        self.nodes.values().flat_map(|node| node.supervoxels_among(&wanted).map(|id| (id, node.id))).collect()
     }
 
     /// The bridges with both ends inside.
@@ -76,12 +75,30 @@ impl Graph {
         tops: Vec<Arc<Node>>,
         is_chosen: impl Fn(NodeId) -> bool,
     ) -> Result<Region> {
+        self.descend_through(&Drafts::default(), tops, is_chosen).await
+    }
+
+    async fn nodes_or_drafts(&self, drafts: &Drafts, mut ids: Vec<NodeId>) -> Result<Vec<Arc<Node>>> {
+        let drafted: Vec<_> =
+            ids.extract_if(.., |id| drafts.contains_key(id)).map(|id| drafts[&id].clone()).collect();
+        Ok(self.nodes(&ids).await?.into_iter().chain(drafted).collect())
+    }
+
+    async fn descend_through(
+        &self,
+        drafts: &Drafts,
+        tops: Vec<Arc<Node>>,
+        is_chosen: impl Fn(NodeId) -> bool,
+    ) -> Result<Region> {
         let (mut nodes, mut level) = (Map::default(), tops);
         while !level.is_empty() {
             nodes.extend(level.iter().map(|node| (node.id, node.clone())));
             let children = level.iter().flat_map(|node| node.children()).copied();
             level = self
-                .nodes(&distinct(children.filter(|&id| is_chosen(id) && !nodes.contains_key(&id))))
+                .nodes_or_drafts(
+                    drafts,
+                    distinct(children.filter(|&id| is_chosen(id) && !nodes.contains_key(&id))),
+                )
                 .await?;
         }
         Ok(Region { nodes })
@@ -95,6 +112,7 @@ impl Graph {
     /// The roots of an edit, within `bounds` and in the chunks of `supervoxels`.
     pub(crate) async fn region_around(
         &self,
+        drafts: &Drafts,
         roots: &[NodeId],
         bounds: Option<VoxelBox>,
         supervoxels: &[SupervoxelId],
@@ -106,6 +124,6 @@ impl Graph {
         let (chunks, touches): (Set<Chunk>, _) =
             (supervoxels.iter().flat_map(above).collect(), layout.touching(bounds));
         let is_chosen = |id| chunks.contains(&layout.chunk_of(id)) || bounds.is_some() && touches(id);
-        self.descend(self.nodes(roots).await?, is_chosen).await
+        self.descend_through(drafts, self.nodes_or_drafts(drafts, roots.to_vec()).await?, is_chosen).await
     }
 }

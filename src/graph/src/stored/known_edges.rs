@@ -63,7 +63,7 @@ impl Graph {
     /// Every chunk that has supervoxels has a file, so that a lost one is noticed.
     pub(crate) async fn write_chunk_edges(&self, chunk: Chunk, edges: &[KnownEdge]) -> Result<()> {
         let name = file_name(chunk);
-        Ok(self.files().write(&name, record::encode(name.as_bytes(), edges)).await?)
+        Ok(self.imported_files().write(&name, record::encode(name.as_bytes(), edges)).await?)
     }
 
     pub(crate) async fn chunk_edges(&self, chunk: Chunk) -> Result<Arc<ChunkEdges>> {
@@ -71,8 +71,8 @@ impl Graph {
         if let Some(edges) = self.cached(id) {
             return Ok(edges);
         }
-        let invalid = |problem| VolumeError::invalid(self.files().join(&name), problem);
-        let bytes = self.files().read(&name).await?.ok_or_else(|| invalid("is missing"))?;
+        let invalid = |problem| VolumeError::invalid(self.imported_files().join(&name), problem);
+        let bytes = self.imported_files().read(&name).await?.ok_or_else(|| invalid("is missing"))?;
         let edges = record::decode(name.as_bytes(), &bytes).map_err(|_| invalid("is damaged"))?;
         Ok(self.cache(id, ChunkEdges(edges)))
     }
@@ -110,6 +110,17 @@ impl Graph {
         .await?;
         found.sort_unstable_by_key(|known| known.edge);
         Ok(found)
+    }
+
+    /// The edges between two sets of pieces, each once, sorted. The cost follows the first.
+    pub(crate) async fn edges_between(&self, few: &[Arc<Node>], many: &[Arc<Node>]) -> Result<Vec<Edge>> {
+        let leaving = self.edges_leaving(few).await?.into_iter().map(|(_, known)| known.edge);
+        let mut edges: Vec<Edge> = leaving.chain(invented_at(few)).collect();
+        let ends = distinct(edges.iter().flat_map(|edge| edge.ends()));
+        let reached: Set<SupervoxelId> =
+            many.iter().flat_map(|piece| piece.supervoxels_among(&ends)).collect();
+        edges.retain(|edge| edge.ends().iter().any(|end| reached.contains(end)));
+        Ok(distinct(edges))
     }
 
     /// The imported edges with exactly one end in `pieces`, sorted, each with that end.

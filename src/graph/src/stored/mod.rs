@@ -5,4 +5,5 @@ pub(crate) mod known_edges;
 pub(crate) mod nodes;
 pub(crate) mod operations;
 pub(crate) mod parents;
+mod places;
 pub(crate) mod root_state;

@@ -10,7 +10,7 @@ use super::parents::Link;
 use crate::cache::{Cached, Shelf};
 use crate::collections::{Map, distinct};
 use crate::keys::{Keys, Kind, VALUE};
-use crate::{Action, Error, Graph, NodeId, Operation, OperationId, Result, record};
+use crate::{Error, Graph, NodeId, Operation, OperationId, Result, record};
 
 pub(crate) const RECORD: &[u8] = b"r";
 const OUTCOME: &[u8] = b"o";
@@ -59,7 +59,8 @@ impl Graph {
             record::put(self.keys.row(Kind::Changes, id.0), VALUE, changes),
             record::put(self.keys.log(operation.time, id), VALUE, &()),
         ];
-        if let Action::Undo(original) | Action::Redo(original) = operation.action {
+        rows.extend(self.place_rows(operation));
+        if let Some(original) = operation.action.original() {
             let column = [&[REVERSAL], &id.0.to_be_bytes()[..]].concat();
             rows.push(record::put(self.keys.row(Kind::Operation, original.0), &column, &()));
         }
@@ -127,10 +128,28 @@ impl Graph {
 
     /// The operations from `first` to `last`, both included, oldest first.
     pub async fn operations_between(&self, first: Timestamp, last: Timestamp) -> Result<Vec<Arc<Operation>>> {
-        let shards =
-            try_join_all(self.keys.log_between(first, last).map(|range| self.store().scan_all(range)))
-                .await?;
+        let shards = try_join_all(
+            self.keys.log_between((first, OperationId(0)), last).map(|range| self.store().scan_all(range)),
+        )
+        .await?;
         self.operations(shards.iter().flatten().map(|(key, _)| OperationId(Keys::id_in(key))).collect()).await
+    }
+
+    /// Up to `limit` operations after a place in the log and by the time `last`, and the place to go on from.
+    pub(crate) async fn log_page(
+        &self,
+        after: (Timestamp, OperationId),
+        last: Timestamp,
+        limit: usize,
+    ) -> Result<(Vec<Arc<Operation>>, Option<(Timestamp, OperationId)>)> {
+        let ranges: Vec<_> = self.keys.log_between(after, last).filter(|range| !range.is_empty()).collect();
+        let shards = try_join_all(ranges.iter().map(|range| self.store().scan(range, limit))).await?;
+        let mut places = distinct(shards.iter().flatten().map(|(key, _)| Keys::place_in_log(key)));
+        places.truncate(limit);
+        Ok((
+            self.operations(places.iter().map(|place| place.1).collect()).await?,
+            places.get(limit - 1).copied(),
+        ))
     }
 
     /// The newest undo or redo of an operation.

@@ -2,6 +2,7 @@
 #![expect(clippy::unwrap_used, reason = "helpers of tests may panic too")]
 
 mod budgets;
+mod community;
 mod concurrency;
 mod crashes;
 mod model;

@@ -43,13 +43,13 @@ fn assert_is_as_asked(
     }
 }
 
-/// Returns how many merges, splits, undos and redos were applied.
-async fn run(seed: u64) -> [usize; 4] {
+/// Returns how many operations of each kind were applied.
+async fn run(seed: u64) -> [usize; 6] {
     let (world, mut random) = (World::random(seed).imported().await, Rng::with_seed(seed));
     // Two servers, whose caches go stale by each other's edits. One of them can hardly cache at all.
     let servers =
         [world.server().await, world.catalog(world.store.clone(), 0, 8 << 10).open("t").await.unwrap()];
-    let (mut model, mut counts, mut last_id) = (Model::of(&world), [0; 4], 0);
+    let (mut model, mut counts, mut last_id) = (Model::of(&world), [0; 6], 0);
     let mut roots = model.assert_matches(&servers[0], LATEST).await;
     let mut history = vec![(servers[0].created(), model.clone(), roots.clone())];
     let mut last_root_of_piece = BTreeMap::new();
@@ -68,12 +68,7 @@ async fn run(seed: u64) -> [usize; 4] {
         last_root_of_piece.extend(pieces.into_iter().flatten().zip(roots.iter().copied()));
         history.push((operation.time, model.clone(), roots.clone()));
         last_id = operation.id.0;
-        counts[match operation.action {
-            Action::Merge(_) => 0,
-            Action::Split { .. } => 1,
-            Action::Undo(_) => 2,
-            _ => 3,
-        }] += 1;
+        counts[Action::KINDS.iter().position(|&kind| kind == operation.action.kind()).unwrap()] += 1;
     }
 
     let ends: Vec<_> = history
@@ -103,14 +98,14 @@ async fn run(seed: u64) -> [usize; 4] {
 
 #[tokio::test(start_paused = true)]
 async fn roots_are_the_components_after_every_edit_and_at_every_past_time() {
-    let mut total = [0; 4];
+    let mut total = [0; 6];
     for seed in 0..160 {
         println!("seed {seed}");
         let counts = run(seed).await;
         total = std::array::from_fn(|kind| total[kind] + counts[kind]);
     }
-    println!("merges, splits, undos and redos: {total:?}");
-    assert!(total.iter().all(|&count| count >= 1000));
+    println!("{:?}: {total:?}", Action::KINDS);
+    assert!(total[..3].iter().all(|&count| count >= 1000) && total.iter().all(|&count| count >= 200));
 }
 
 #[tokio::test(start_paused = true)]

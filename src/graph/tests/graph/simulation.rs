@@ -76,7 +76,7 @@ impl Simulation {
     async fn client(&self, number: u64, mut random: Rng) {
         for step in 0..STEPS {
             sleep(Duration::from_millis(random.u64(..20))).await;
-            let (graph, store) = random.choice(self.servers.borrow().iter()).unwrap().clone();
+            let (graph, _) = self.any_server(&mut random);
             let (known, ids) = (self.transcript.borrow().retired.len(), self.world.ids());
             let outcome = match random.u8(..20) {
                 0 => graph.sweep().await,
@@ -91,7 +91,7 @@ impl Simulation {
                     .roots(&ids, LATEST)
                     .await
                     .map(|roots| self.transcript.borrow_mut().reads.push((known, roots))),
-                _ => self.edit(&graph, &store, UserId(USER.0 + 1 + number * STEPS + step), &mut random).await,
+                _ => self.edit(UserId(USER.0 + 1 + number * STEPS + step), &mut random).await,
             };
             match outcome {
                 Err(Error::Store(error)) => {
@@ -104,18 +104,31 @@ impl Simulation {
         self.clients_at_work.set(self.clients_at_work.get() - 1);
     }
 
-    async fn edit(
-        &self,
-        graph: &Graph,
-        store: &UnreliableStore,
-        user: UserId,
-        random: &mut Rng,
-    ) -> Result<()> {
-        let outcome = self.world.random_edit(graph, user, random, self.last_id.get()).await;
+    fn any_server(&self, random: &mut Rng) -> (Arc<Graph>, Arc<UnreliableStore>) {
+        random.choice(self.servers.borrow().iter()).unwrap().clone()
+    }
+
+    /// Half the requests have a key. Those are sent twice at once, and again if no answer comes.
+    async fn edit(&self, user: UserId, random: &mut Rng) -> Result<()> {
+        let (mut editor, seed, last_id) = (Editor::from(user), random.u64(..), self.last_id.get());
+        editor.key = random.bool().then(|| RequestKey { name: b"key".into(), digest: [0; 32] });
+        let send = async |(graph, store): (Arc<Graph>, Arc<UnreliableStore>)| {
+            let outcome =
+                self.world.random_edit(&graph, editor.clone(), &mut Rng::with_seed(seed), last_id).await;
+            (store.has_crashed() || matches!(outcome, Err(Error::OutcomeUnknown { .. })), outcome)
+        };
+        let mut tries =
+            join_all((0..=u8::from(editor.key.is_some())).map(|_| send(self.any_server(random)))).await;
+        if editor.key.is_some() && tries.iter().any(|(is_unknown, _)| *is_unknown) {
+            tries.push(send(self.any_server(random)).await);
+        }
+        let rank = |(is_unknown, outcome): &(bool, Result<_>)| {
+            if *is_unknown { 1 } else { 2 * u8::from(matches!(outcome, Ok(Some(_)))) }
+        };
+        let (is_unknown, outcome) = tries.into_iter().max_by_key(rank).unwrap();
         let mut transcript = self.transcript.borrow_mut();
         let reply = match &outcome {
-            _ if store.has_crashed() => Reply::Unknown,
-            Err(Error::OutcomeUnknown { .. }) => Reply::Unknown,
+            _ if is_unknown => Reply::Unknown,
             Ok(None) | Err(_) => Reply::NotApplied,
             Ok(Some(operation)) => {
                 self.last_id.set(operation.id.0);

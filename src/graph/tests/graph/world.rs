@@ -173,14 +173,14 @@ impl World {
         }
     }
 
-    pub(crate) async fn merge(&self, graph: &Graph, a: usize, b: usize) -> Result<Arc<Operation>> {
-        self.merge_as(graph, USER, a, b).await
+    pub(crate) fn step(&self, sources: &[usize], sinks: &[usize], is_merge: bool) -> Step {
+        let [sources, sinks] = [sources, sinks]
+            .map(|side| Vec::from_iter(side.iter().map(|&at| self.point(self.supervoxels[at]))));
+        if is_merge { Step::Merge([sources[0], sinks[0]]) } else { Step::Split { sources, sinks } }
     }
 
-    async fn merge_as(&self, graph: &Graph, user: UserId, a: usize, b: usize) -> Result<Arc<Operation>> {
-        let mut options = MergeOptions::default();
-        options.farthest_chunks = 64;
-        graph.merge(user, [a, b].map(|at| self.point(self.supervoxels[at])), options).await
+    pub(crate) async fn merge(&self, graph: &Graph, a: usize, b: usize) -> Result<Arc<Operation>> {
+        apply(graph, USER, &self.step(&[a], &[b], true)).await
     }
 
     pub(crate) async fn split(
@@ -189,43 +189,59 @@ impl World {
         sources: &[usize],
         sinks: &[usize],
     ) -> Result<Arc<Operation>> {
-        self.split_as(graph, USER, sources, sinks).await
+        apply(graph, USER, &self.step(sources, sinks, false)).await
     }
 
-    async fn split_as(
-        &self,
-        graph: &Graph,
-        user: UserId,
-        sources: &[usize],
-        sinks: &[usize],
-    ) -> Result<Arc<Operation>> {
-        let [sources, sinks] = [sources, sinks]
-            .map(|side| side.iter().map(|&at| self.point(self.supervoxels[at])).collect::<Vec<_>>());
-        graph.split(user, &sources, &sinks).await
+    pub(crate) fn random_step(&self, random: &mut Rng) -> Step {
+        let place = |id| self.supervoxels.iter().position(|&other| other == id).unwrap();
+        let [a, b] = self.edges[random.usize(..self.edges.len())].edge.ends().map(place);
+        let other = random.usize(..self.supervoxels.len());
+        match random.u8(..8) {
+            0..2 => self.step(&[a], &[b], true),
+            2 => self.step(&[a], &[other], true),
+            3..6 => self.step(&[a], &[b], false),
+            6 => self.step(&[a], &[other], false),
+            _ => self.step(&[a, other], &[b], false),
+        }
     }
 
-    /// Any kind of edit, which may well be refused. Undos and redos aim at operations up to `last_id`.
+    /// Any kind of edit, which may well be refused. Undos, redos and rollbacks aim at operations up to `last_id`.
     pub(crate) async fn random_edit(
         &self,
         graph: &Graph,
-        user: UserId,
+        editor: impl Into<Editor>,
         random: &mut Rng,
         last_id: u64,
     ) -> Result<Option<Arc<Operation>>> {
-        let place = |id| self.supervoxels.iter().position(|&other| other == id).unwrap();
-        let [a, b] = self.edges[random.usize(..self.edges.len())].edge.ends().map(place);
-        let (other, earlier) = (
-            random.usize(..self.supervoxels.len()),
-            OperationId(random.u64(last_id.saturating_sub(12)..=last_id)),
-        );
-        match random.u8(..12) {
-            0..2 => self.merge_as(graph, user, a, b).await.map(Some),
-            2 => self.merge_as(graph, user, a, other).await.map(Some),
-            3..6 => self.split_as(graph, user, &[a], &[b]).await.map(Some),
-            6 => self.split_as(graph, user, &[a], &[other]).await.map(Some),
-            7 => self.split_as(graph, user, &[a, other], &[b]).await.map(Some),
-            8..11 => graph.undo(user, earlier).await,
-            _ => graph.redo(user, earlier).await,
+        let earlier = OperationId(random.u64(last_id.saturating_sub(12)..=last_id));
+        match random.u8(..29) {
+            0..16 => apply(graph, editor, &self.random_step(random)).await.map(Some),
+            16..22 => graph.undo(editor, earlier).await,
+            22..25 => graph.redo(editor, earlier).await,
+            25..28 => graph
+                .batch(editor, &[(); 2].map(|()| self.random_step(random)), any_distance())
+                .await
+                .map(Some),
+            _ => {
+                let first = graph.operation(earlier).await?;
+                let mut scope = RollbackScope::new(first.user);
+                scope.span = first.time..=LATEST;
+                Ok(graph.roll_back(editor, &scope).await?.operation)
+            }
         }
+    }
+}
+
+pub(crate) fn any_distance() -> MergeOptions {
+    let mut options = MergeOptions::default();
+    options.farthest_chunks = 64;
+    options
+}
+
+pub(crate) async fn apply(graph: &Graph, editor: impl Into<Editor>, step: &Step) -> Result<Arc<Operation>> {
+    match step {
+        Step::Merge(points) => graph.merge(editor, *points, any_distance()).await,
+        Step::Split { sources, sinks } => graph.split(editor, sources, sinks).await,
+        _ => unreachable!(),
     }
 }

@@ -1,14 +1,26 @@
 //! Where neurons touch.
 
 use axum::response::Response;
-use graph::{ContactSite, Graph, NodeId};
+use graph::{ContactSite, NodeId};
 use serde_json::{Value, json};
 
+use crate::auth::Permission::View;
+use crate::call::Call;
 use crate::error::Result;
 use crate::reply;
-use crate::request::Request;
+use crate::route::{Route, route};
 
-pub(super) async fn of_node(graph: &Graph, request: &Request, id: NodeId) -> Result<Response> {
+pub(super) fn routes() -> Vec<Route> {
+    vec![
+        route("GET node/{id}/contact_sites", View, "Where others touch a node", of_node)
+            .takes("bounds timestamp areas_only partners"),
+        route("GET node/contact_sites_pair/{id}/{partner}", View, "Where two roots touch", of_pair),
+        route("GET contact_sites_pair/{id}/{partner}", View, "Where two roots touch", of_pair),
+    ]
+}
+
+async fn of_node(call: &Call) -> Result<Response> {
+    let (graph, request, id) = (call.graph(), &call.request, call.node()?);
     let sites = graph.contact_sites(id, request.bounds()?, request.until("timestamp")?).await?;
     let (layout, areas_only) = (graph.layout(), request.flag("areas_only", true)?);
     let describe = |site: &ContactSite| {
@@ -30,12 +42,9 @@ pub(super) async fn of_node(graph: &Graph, request: &Request, id: NodeId) -> Res
     )))
 }
 
-pub(super) async fn of_pair(
-    graph: &Graph,
-    request: &Request,
-    first: NodeId,
-    second: NodeId,
-) -> Result<Response> {
+async fn of_pair(call: &Call) -> Result<Response> {
+    let (graph, request, first, second) =
+        (call.graph(), &call.request, call.node()?, NodeId(call.number("partner")?));
     // At its birth the second root is current, even if it has been retired since.
     let born = graph.lives_of_roots(&[second]).await?[0].born;
     let mut sites: Vec<Value> = Vec::new();

@@ -1,55 +1,100 @@
 //! How clients find tables and their voxels.
 
-use std::sync::Arc;
-
+use accounts::Visibility;
 use axum::response::Response;
-use graph::Graph;
 use serde_json::json;
 
-use crate::error::{ApiError, Result};
-use crate::request::Request;
-use crate::{Server, reply};
+use crate::auth::Permission::{Anyone, Describe};
+use crate::call::Call;
+use crate::error::Result;
+use crate::route::{Route, route};
+use crate::{auth, openapi, reply};
 
 /// The release of PyChunkedGraph whose protocol we speak. CAVEclient enables calls by it.
-pub(super) const PROTOCOL_VERSION: &str = "2.21.1";
+const PROTOCOL_VERSION: &str = "2.21.1";
 /// The same for CAVE's info service.
-pub(super) const INFO_SERVICE_VERSION: &str = "4.0.0";
+const INFO_SERVICE_VERSION: &str = "4.0.0";
 
-/// Our address as the client wrote it, which a proxy reports in its headers.
-fn own_url(server: &Server, request: &Request) -> Result<String> {
-    if let Some(url) = &server.options.public_url {
-        return Ok(url.trim_end_matches('/').to_owned());
+pub(super) fn routes() -> Vec<Route> {
+    vec![
+        route("GET /", Anyone, "The tables that you may see", index),
+        route(
+            "GET /segmentation/table/{table}/info",
+            Describe,
+            "A table's volume and chunk layout",
+            table_info,
+        ),
+        route("GET /segmentation/api/versions", Anyone, "The versions of the graph's API", async |_| {
+            Ok(reply::json(&json!([1])))
+        }),
+        route("GET /segmentation/api/version", Anyone, "The protocol's version", async |_| {
+            Ok(reply::json(&json!(PROTOCOL_VERSION)))
+        }),
+        route("GET /info/version", Anyone, "The info service's version", async |_| {
+            Ok(reply::json(&json!(INFO_SERVICE_VERSION)))
+        }),
+        route(
+            "GET /info/api/v2/datastacks",
+            Anyone,
+            "The names of the tables that you may see",
+            async |call| Ok(reply::json(&json!(visible_tables(call).await?))),
+        ),
+        route("GET /info/api/v2/datastack/full/{table}", Describe, "A table as CAVE's datastack", datastack),
+        route("GET /openapi.json", Anyone, "This document", async |call| {
+            Ok(reply::json(&openapi::document(&call.server.routes, &call.own_url()?)))
+        }),
+        route("GET /healthz", Anyone, "Answers once the server is ready", async |_| {
+            Ok(reply::bytes("text/plain", "ok\n"))
+        })
+        .gives("text/plain"),
+        route("GET /metrics", Anyone, "Counts of requests, for Prometheus", async |call| {
+            Ok(reply::bytes("text/plain; version=0.0.4", call.server.metrics.render()))
+        })
+        .gives("text/plain"),
+    ]
+}
+
+pub(super) async fn visible_tables(call: &Call) -> Result<Vec<String>> {
+    let mut visible = Vec::new();
+    for name in call.server.catalog.names().await? {
+        if auth::may_describe(call, &name).await? {
+            visible.push(name);
+        }
     }
-    // Each proxy appends its own, so the first is the client's.
-    let first = |name| request.header(name)?.split(',').next().map(str::trim);
-    let forwarded = |key: &str| {
-        let mut pairs = first("forwarded")?.split(';').filter_map(|pair| pair.trim().split_once('='));
-        pairs.find(|pair| pair.0.eq_ignore_ascii_case(key)).map(|pair| pair.1.trim_matches('"'))
-    };
-    let scheme = forwarded("proto").or(first("x-forwarded-proto")).unwrap_or("http");
-    let host = forwarded("host").or(first("x-forwarded-host")).or(first("host"));
-    let host = host.ok_or_else(|| ApiError::bad("the request has no Host header"))?;
-    let has_port = host.rsplit_once(':').is_some_and(|(_, end)| !end.ends_with(']'));
-    let port = first("x-forwarded-port")
-        .filter(|&port| !has_port && !matches!((scheme, port), ("http", "80") | ("https", "443")));
-    let port = port.map(|port| format!(":{port}")).unwrap_or_default();
-    Ok(format!("{scheme}://{host}{port}{}", first("x-forwarded-prefix").unwrap_or("").trim_end_matches('/')))
+    Ok(visible)
 }
 
-fn viewer_source(url: &str, table: &str) -> String {
-    format!("graphene://{url}/segmentation/table/{table}")
+/// The prefix that makes clients log in, which they take only with HTTPS.
+fn login_prefix(call: &Call, url: &str) -> &'static str {
+    if call.server.options.authenticates && url.starts_with("https:") { "middleauth+" } else { "" }
 }
 
-pub(super) async fn index(server: &Server, request: &Request) -> Result<Response> {
-    let (url, names) = (own_url(server, request)?, server.catalog.names().await?);
-    Ok(reply::json(
-        &json!({"tables": reply::object(names.iter().map(|name| (name, viewer_source(&url, name).into())))}),
-    ))
+pub(super) fn viewer_source(call: &Call, table: &str) -> Result<String> {
+    let url = call.own_url()?;
+    Ok(format!("graphene://{}{url}/segmentation/table/{table}", login_prefix(call, &url)))
 }
 
-pub(super) async fn table_info(server: &Server, graph: &Arc<Graph>, request: &Request) -> Result<Response> {
+/// Where the caller can fetch the table's files without sending a token.
+async fn files_url(call: &Call) -> Result<String> {
+    let (accounts, table, url) = (&call.server.accounts, call.graph().name(), call.own_url()?);
+    match &call.caller {
+        Some(caller) if accounts.visibility(table).await? != Visibility::Public => {
+            Ok(format!("{url}/pass/{}", accounts.pass(caller.credential, table).await?))
+        }
+        _ => Ok(url),
+    }
+}
+
+async fn index(call: &Call) -> Result<Response> {
+    let source = |name: String| Ok((name.clone(), viewer_source(call, &name)?.into()));
+    let sources = visible_tables(call).await?.into_iter().map(source).collect::<Result<Vec<_>>>()?;
+    Ok(reply::json(&json!({"tables": reply::object(sources)})))
+}
+
+async fn table_info(call: &Call) -> Result<Response> {
+    let (server, graph) = (&call.server, call.graph());
     let (layout, mut info) = (graph.layout(), super::voxels::volume_info(graph));
-    info["data_dir"] = format!("{}/data/{}", own_url(server, request)?, graph.name()).into();
+    info["data_dir"] = format!("{}/data/{}", files_url(call).await?, graph.name()).into();
     let mesher = server.meshes.fresh_mesher(graph).await?;
     info["mesh"] = mesher.folder().into();
     info["mesh_metadata"] = super::meshes::metadata(&mesher);
@@ -66,18 +111,30 @@ pub(super) async fn table_info(server: &Server, graph: &Arc<Graph>, request: &Re
     Ok(reply::json(&info))
 }
 
-pub(super) async fn datastack(server: &Server, graph: &Graph, request: &Request) -> Result<Response> {
-    let (url, [x, y, z]) = (own_url(server, request)?, graph.layout().resolution().0);
-    let image = graph
-        .image_files()
-        .read("info")
-        .await?
-        .map(|_| format!("precomputed://{url}/image/{}", graph.name()));
+/// Clients put the image's address into links that people share, so it has a pass only where they cannot log in.
+async fn image_source(call: &Call) -> Result<Option<String>> {
+    let (graph, url) = (call.graph(), call.own_url()?);
+    if graph.image_files().read("info").await?.is_none() {
+        return Ok(None);
+    }
+    let is_public = call.server.accounts.visibility(graph.name()).await? == Visibility::Public;
+    let url = match login_prefix(call, &url) {
+        prefix if !prefix.is_empty() && !is_public => format!("{prefix}{url}"),
+        _ => files_url(call).await?,
+    };
+    Ok(Some(format!("precomputed://{url}/image/{}", graph.name())))
+}
+
+async fn datastack(call: &Call) -> Result<Response> {
+    let (graph, url, image) = (call.graph(), call.own_url()?, image_source(call).await?);
+    let [x, y, z] = graph.layout().resolution().0;
+    // Without one, CAVEclient would send the user's token to a public viewer.
+    let viewer = call.server.options.viewers.first().cloned().unwrap_or_else(|| format!("{url}/viewer"));
     Ok(reply::json(&json!({
         "aligned_volume": {"id": 1, "name": graph.name(), "display_name": graph.name(), "description": null, "image_source": image},
-        "segmentation_source": viewer_source(&url, graph.name()),
+        "segmentation_source": format!("graphene://{url}/segmentation/table/{}", graph.name()),
         "local_server": url,
         "viewer_resolution_x": x, "viewer_resolution_y": y, "viewer_resolution_z": z,
-        "viewer_site": null, "description": null, "synapse_table": null, "soma_table": null, "skeleton_source": null,
+        "viewer_site": viewer, "description": null, "synapse_table": null, "soma_table": null, "skeleton_source": null,
     })))
 }

@@ -1,20 +1,63 @@
 //! When roots lived, and which came from which.
 
 use axum::response::Response;
-use graph::{Error, Graph, NodeId, Timestamp};
+use graph::{Error, NodeId, Timestamp};
 use serde_json::{Value, json};
 
+use crate::auth::Permission::View;
+use crate::call::Call;
 use crate::error::{ApiError, Result};
 use crate::reply;
 use crate::request::Request;
+use crate::route::{Route, route};
 
-pub(super) async fn is_latest(graph: &Graph, request: &Request) -> Result<Response> {
+const BETWEEN: &str = "timestamp_past timestamp_future is_binary";
+
+pub(super) fn routes() -> Vec<Route> {
+    vec![
+        route("POST is_latest_roots", View, "Whether roots are current", is_latest)
+            .takes("timestamp is_binary")
+            .reads("NodeIds"),
+        route("POST root_timestamps", View, "When roots were born or retired", timestamps)
+            .takes("timestamp latest is_binary")
+            .reads("NodeIds"),
+        route("GET valid_nodes", View, "Those of some nodes that were born in a span", valid_nodes)
+            .takes("start_timestamp end_timestamp is_binary")
+            .reads("NodeIds"),
+        route("GET root/{id}/lineage_graph", View, "A root's ancestors and descendants", async |call| {
+            lineage(call, &[call.node()?]).await
+        })
+        .takes("timestamp_past timestamp_future"),
+        route(
+            "POST lineage_graph_multiple",
+            View,
+            "The ancestors and descendants of many roots",
+            async |call| lineage(call, &call.request.node_ids()?).await,
+        )
+        .takes(BETWEEN)
+        .reads("NodeIds"),
+        route("GET past_id_mapping", View, "What roots were at a past time", past_ids)
+            .takes(BETWEEN)
+            .reads("NodeIds"),
+        route("GET delta_roots", View, "The roots retired and made in a span", delta_roots)
+            .takes("timestamp_past timestamp_future"),
+        route("GET oldest_timestamp", View, "When the table was imported", async |call| {
+            Ok(iso(&call.request, call.graph().created()))
+        })
+        .takes("delimiter"),
+        route("GET root/{id}/last_edit", View, "When a root was born", last_edit).takes("delimiter"),
+    ]
+}
+
+async fn is_latest(call: &Call) -> Result<Response> {
+    let (graph, request) = (call.graph(), &call.request);
     let (at, lives) = (request.until("timestamp")?, graph.lives(&request.node_ids()?).await?);
     let is_latest = lives.iter().map(|life| life.is_some_and(|life| life.includes(at)));
     Ok(reply::json(&reply::object([("is_latest", is_latest.collect())])))
 }
 
-pub(super) async fn timestamps(graph: &Graph, request: &Request) -> Result<Response> {
+async fn timestamps(call: &Call) -> Result<Response> {
+    let (graph, request) = (call.graph(), &call.request);
     let (ids, at) = (request.node_ids()?, request.time("timestamp")?);
     let times: Vec<Timestamp> = if request.flag("latest", false)? {
         let ends =
@@ -29,7 +72,8 @@ pub(super) async fn timestamps(graph: &Graph, request: &Request) -> Result<Respo
     Ok(reply::json(&reply::object([("timestamp", times.into_iter().map(reply::seconds).collect())])))
 }
 
-pub(super) async fn valid_nodes(graph: &Graph, request: &Request) -> Result<Response> {
+async fn valid_nodes(call: &Call) -> Result<Response> {
+    let (graph, request) = (call.graph(), &call.request);
     let (ids, span) =
         (request.node_ids()?, request.since("start_timestamp")?..=request.until("end_timestamp")?);
     let births = graph.births(&ids).await?;
@@ -38,7 +82,8 @@ pub(super) async fn valid_nodes(graph: &Graph, request: &Request) -> Result<Resp
     Ok(reply::json(&reply::object([("valid_roots", request.ids.list(valid.map(|pair| pair.0)))])))
 }
 
-pub(super) async fn lineage(graph: &Graph, request: &Request, roots: &[NodeId]) -> Result<Response> {
+async fn lineage(call: &Call, roots: &[NodeId]) -> Result<Response> {
+    let (graph, request) = (call.graph(), &call.request);
     let lineage =
         graph.lineage(roots, request.since("timestamp_past")?, request.until("timestamp_future")?).await?;
     let nodes = lineage.roots.iter().map(|(&id, life)| {
@@ -58,7 +103,8 @@ pub(super) async fn lineage(graph: &Graph, request: &Request, roots: &[NodeId]) 
     ))
 }
 
-pub(super) async fn past_ids(graph: &Graph, request: &Request) -> Result<Response> {
+async fn past_ids(call: &Call) -> Result<Response> {
+    let (graph, request) = (call.graph(), &call.request);
     let (roots, past) = (request.node_ids()?, request.time("timestamp_past")?.unwrap_or(Timestamp::ZERO));
     let found = graph.past_roots(&roots, past, request.until("timestamp_future")?).await?;
     let ancestors =
@@ -68,7 +114,8 @@ pub(super) async fn past_ids(graph: &Graph, request: &Request) -> Result<Respons
     Ok(reply::json(&json!({"past_id_map": reply::object(ancestors), "future_id_map": reply::object(merged)})))
 }
 
-pub(super) async fn delta_roots(graph: &Graph, request: &Request) -> Result<Response> {
+async fn delta_roots(call: &Call) -> Result<Response> {
+    let (graph, request) = (call.graph(), &call.request);
     request.text("timestamp_past").ok_or_else(|| ApiError::bad("timestamp_past is required"))?;
     let operations = graph
         .operations_between(request.since("timestamp_past")?, request.until("timestamp_future")?)
@@ -79,12 +126,13 @@ pub(super) async fn delta_roots(graph: &Graph, request: &Request) -> Result<Resp
     Ok(reply::json(&json!({"old_roots": old, "new_roots": new})))
 }
 
-pub(super) fn iso(request: &Request, time: Timestamp) -> Response {
+fn iso(request: &Request, time: Timestamp) -> Response {
     reply::json(
         &json!({"iso": reply::text_time(time).replace(' ', request.text("delimiter").unwrap_or(" "))}),
     )
 }
 
-pub(super) async fn last_edit(graph: &Graph, request: &Request, root: NodeId) -> Result<Response> {
+async fn last_edit(call: &Call) -> Result<Response> {
+    let (graph, request, root) = (call.graph(), &call.request, call.node()?);
     Ok(iso(request, graph.lives_of_roots(&[root]).await?[0].born))
 }

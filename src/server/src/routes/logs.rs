@@ -7,12 +7,45 @@ use axum::response::Response;
 use graph::{Action, Change, Click, Edge, Graph, NodeId, Operation, OperationId, UserId};
 use serde_json::{Value, json};
 
+use super::people::Names;
+use crate::auth::Permission::View;
+use crate::call::Call;
 use crate::error::{ApiError, Result};
 use crate::reply::{self, Column, IdStyle};
 use crate::request::Request;
+use crate::route::{Route, route};
 
 /// Tables and details write ids as numbers, whatever was asked for.
 const NUMBERS: IdStyle = IdStyle::Number;
+
+pub(super) fn routes() -> Vec<Route> {
+    vec![
+        route("GET root/{id}/change_log", View, "Counts of the edits among a root's ancestors", summary)
+            .takes("filtered"),
+        route("GET root/{id}/merge_log", View, "The merges among a root's ancestors", merges),
+        route("GET root/{id}/tabular_change_log", View, "The edits among a root's ancestors", async |call| {
+            Ok(reply::json(&change_table(call, call.node()?).await?))
+        })
+        .takes("filtered"),
+        route(
+            "GET tabular_change_log_many",
+            View,
+            "The edits among the ancestors of many roots",
+            change_tables,
+        )
+        .takes("filtered is_binary")
+        .reads("NodeIds"),
+        route("GET tabular_change_log_recent", View, "All edits of a span", recent)
+            .takes("timestamp timestamp_end"),
+        route("GET change_log", View, "All edits of a span, as CSV", as_csv)
+            .takes("timestamp timestamp_end")
+            .gives("text/csv"),
+        route("GET operation_details", View, "Who made edits, when, where and of which edges", details)
+            .takes("operation_ids"),
+        route("GET user_operations", View, "A user's edits", of_user)
+            .takes("user_id start_time end_time include_undone"),
+    ]
+}
 
 pub(super) fn id(operation: &Arc<Operation>) -> Value {
     operation.id.0.into()
@@ -39,13 +72,16 @@ fn clicked_edge([a, b]: [Click; 2]) -> Edge {
 }
 
 async fn changes(graph: &Graph, root: NodeId, filtered: bool) -> Result<Vec<Change>> {
-    let mut changes = graph.change_log(root).await?;
-    changes.retain(|change| !filtered || change.in_neuron && change.is_relevant);
-    Ok(changes)
+    if !filtered {
+        return Ok(graph.change_log(root).await?);
+    }
+    Ok(graph.own_changes(root).await?.into_iter().filter(|change| change.is_relevant).collect())
 }
 
-pub(super) async fn change_table(graph: &Graph, request: &Request, root: NodeId) -> Result<Value> {
-    let filtered = request.flag("filtered", true)?;
+async fn change_table(call: &Call, root: NodeId) -> Result<Value> {
+    let filtered = call.request.flag("filtered", true)?;
+    let changes = changes(call.graph(), root, filtered).await?;
+    let names = Names::of(call, changes.iter().map(|change| change.operation.user)).await?;
     let columns: [Column<Change>; _] = [
         ("operation_id", &|change| id(&change.operation)),
         ("timestamp", &|change| millis(&change.operation)),
@@ -55,25 +91,26 @@ pub(super) async fn change_table(graph: &Graph, request: &Request, root: NodeId)
         ("is_merge", &|change| is_merge(&change.operation)),
         ("in_neuron", &|change| change.in_neuron.into()),
         ("is_relevant", &|change| change.is_relevant.into()),
-        ("user_name", &|_| "anonymous".into()),
-        ("user_affiliation", &|_| "".into()),
+        ("user_name", &|change| names.name(change.operation.user).into()),
+        ("user_affiliation", &|change| names.affiliation(change.operation.user).into()),
     ];
     let shown: Vec<_> = columns
         .into_iter()
         .filter(|column| !filtered || !matches!(column.0, "in_neuron" | "is_relevant"))
         .collect();
-    Ok(reply::table(&changes(graph, root, filtered).await?, &shown))
+    Ok(reply::table(&changes, &shown))
 }
 
-pub(super) async fn change_tables(graph: &Graph, request: &Request) -> Result<Response> {
+async fn change_tables(call: &Call) -> Result<Response> {
     let mut tables = Vec::new();
-    for root in request.node_ids()?.into_iter().collect::<std::collections::BTreeSet<_>>() {
-        tables.push((root, change_table(graph, request, root).await?.to_string().into()));
+    for root in call.request.node_ids()?.into_iter().collect::<std::collections::BTreeSet<_>>() {
+        tables.push((root, change_table(call, root).await?.to_string().into()));
     }
     Ok(reply::json(&reply::object(tables)))
 }
 
-pub(super) async fn summary(graph: &Graph, request: &Request, root: NodeId) -> Result<Response> {
+async fn summary(call: &Call) -> Result<Response> {
+    let (graph, request, root) = (call.graph(), &call.request, call.node()?);
     let changes = changes(graph, root, request.flag("filtered", false)?).await?;
     let (mut total, mut by_user) = ([0; 2], BTreeMap::<UserId, [usize; 2]>::new());
     for Change { operation, .. } in &changes {
@@ -89,7 +126,8 @@ pub(super) async fn summary(graph: &Graph, request: &Request, root: NodeId) -> R
     Ok(reply::json(&summary))
 }
 
-pub(super) async fn merges(graph: &Graph, request: &Request, root: NodeId) -> Result<Response> {
+async fn merges(call: &Call) -> Result<Response> {
+    let (graph, request, root) = (call.graph(), &call.request, call.node()?);
     let mut merges = Vec::new();
     for change in graph.change_log(root).await? {
         merges.extend(graph.merge_clicks(&change.operation).await?);
@@ -112,18 +150,20 @@ async fn describe(graph: &Graph, operation: &Arc<Operation>) -> Result<Value> {
         }),
         Action::Undo(original) => json!({"undo_operation_id": original.0}),
         Action::Redo(original) => json!({"redo_operation_id": original.0}),
-        _ => json!({}),
+        Action::Rollback(undone) => {
+            json!({"undo_operation_ids": Vec::from_iter(undone.iter().map(|id| id.0))})
+        }
+        other => json!({"clicked_ids": ids(&other.clicks()), "clicked_coords": voxels(&other.clicks())}),
     };
     details["user"] = user(operation);
     details["timestamp"] = reply::text_time(operation.time).into();
     details["roots"] = NUMBERS.list(operation.new_roots.iter().copied());
     details["old_roots"] = NUMBERS.list(operation.old_roots.iter().map(|old| old.0));
+    details["kind"] = operation.action.kind().into();
     details["operation_status"] = 0.into();
     // Clients expect only the clicked pair of a merge here, so all of its edges have a key of their own.
-    let added = graph
-        .merge_clicks(operation)
-        .await?
-        .map_or_else(|| operation.added.clone(), |clicks| vec![clicked_edge(clicks)]);
+    let clicked: Vec<Edge> = graph.merge_clicks(operation).await?.into_iter().map(clicked_edge).collect();
+    let added = if clicked.is_empty() { operation.added.clone() } else { clicked };
     for (key, edges) in [
         ("added_edges", &added),
         ("activated_edges", &operation.added),
@@ -136,7 +176,8 @@ async fn describe(graph: &Graph, operation: &Arc<Operation>) -> Result<Value> {
     Ok(details)
 }
 
-pub(super) async fn details(graph: &Graph, request: &Request) -> Result<Response> {
+async fn details(call: &Call) -> Result<Response> {
+    let (graph, request) = (call.graph(), &call.request);
     let ids = request.id_list("operation_ids")?.ok_or_else(|| ApiError::bad("operation_ids is required"))?;
     let mut found = Vec::new();
     for operation in graph.operations(ids.into_iter().map(OperationId).collect()).await? {
@@ -145,9 +186,10 @@ pub(super) async fn details(graph: &Graph, request: &Request) -> Result<Response
     Ok(reply::json(&reply::object(found)))
 }
 
-pub(super) async fn of_user(graph: &Graph, request: &Request) -> Result<Response> {
+async fn of_user(call: &Call) -> Result<Response> {
+    let (graph, request) = (call.graph(), &call.request);
     let (user, with_undone) =
-        (request.number("user_id")?.map_or(request.user(), UserId), request.flag("include_undone", false)?);
+        (request.number("user_id")?.map_or(call.user(), UserId), request.flag("include_undone", false)?);
     let operations = graph
         .user_operations(user, request.since("start_time")?, request.until("end_time")?, with_undone)
         .await?;
@@ -158,13 +200,15 @@ async fn in_span(graph: &Graph, request: &Request) -> Result<Vec<Arc<Operation>>
     Ok(graph.operations_between(request.since("timestamp")?, request.until("timestamp_end")?).await?)
 }
 
-pub(super) async fn recent(graph: &Graph, request: &Request) -> Result<Response> {
+async fn recent(call: &Call) -> Result<Response> {
+    let (graph, request) = (call.graph(), &call.request);
     let columns: [Column<_>; _] =
         [("operation_id", &id), ("timestamp", &millis), ("user_id", &user), ("is_merge", &is_merge)];
     Ok(reply::json(&reply::table(&in_span(graph, request).await?, &columns)))
 }
 
-pub(super) async fn as_csv(graph: &Graph, request: &Request) -> Result<Response> {
+async fn as_csv(call: &Call) -> Result<Response> {
+    let (graph, request) = (call.graph(), &call.request);
     // No cell can hold a quote or a line break.
     let mut text = String::from("user_id,action,root_ids,timestamp\n");
     for operation in in_span(graph, request).await? {

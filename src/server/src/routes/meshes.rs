@@ -11,10 +11,48 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use volume::VoxelBox;
 
+use super::voxels::FILE_PREFIXES;
+use crate::auth::Permission::{Describe, Edit, ViewNode};
 use crate::body::{Id, List};
+use crate::call::Call;
 use crate::error::{ApiError, Result};
-use crate::request::{Request, node_in_path};
-use crate::{Server, reply};
+use crate::reply::{self, BINARY};
+use crate::route::{Route, route};
+
+pub(super) fn routes() -> Vec<Route> {
+    let mut routes = vec![
+        route(
+            "GET /meshing/api/v1/table/{table}/manifest/{id}",
+            ViewNode,
+            "The fewest fragments that cover a node",
+            manifest,
+        )
+        .takes("bounds start_layer prepend_seg_ids return_seg_ids"),
+        route(
+            "POST /meshing/api/v1/table/{table}/remeshing",
+            Edit,
+            "Starts making missing fragments",
+            remesh,
+        )
+        .reads("Remeshing"),
+    ];
+    for prefix in FILE_PREFIXES {
+        let folder = format!("{prefix}/data/{{table}}/meshes-{{set}}");
+        routes.push(route(&format!("{folder}/info"), Describe, "The settings of a set of meshes", mesh_info));
+        routes.push(
+            route(&format!("{folder}/dynamic/{{id}}"), ViewNode, "A fragment, in Draco", fragment)
+                .gives(BINARY),
+        );
+        // Clients look for shards first, and a refusal would stop them.
+        routes.push(route(
+            &format!("{folder}/{{*file}}"),
+            Describe,
+            "Says that there are no shards",
+            async |call| Err(ApiError::no_file(&call.request)),
+        ));
+    }
+    routes
+}
 
 /// cloud-volume works this out from the id too: the chunk in voxels, without the volume's offset.
 fn fragment_name(graph: &Graph, id: NodeId) -> String {
@@ -35,17 +73,13 @@ pub(super) fn metadata(mesher: &Mesher) -> Value {
     json!({"uniform_draco_grid_size": step, "max_meshed_layer": mesher.settings().max_layer, "unsharded_mesh_dir": "dynamic"})
 }
 
-pub(super) async fn manifest(
-    server: &Server,
-    graph: &Arc<Graph>,
-    request: &Request,
-    target: &str,
-) -> Result<Response> {
+async fn manifest(call: &Call) -> Result<Response> {
     #[derive(Deserialize)]
     struct Body {
         start_layer: Option<u8>,
     }
-    let (id, bounds) = (node_in_path(target.split([':', '%']).next().unwrap_or(target))?, request.bounds()?);
+    let (server, graph, request) = (&call.server, call.graph(), &call.request);
+    let (id, bounds) = (call.node()?, request.bounds()?);
     let in_body = if request.body().is_empty() { None } else { request.json::<Body>()?.start_layer };
     let layer =
         in_body.or(request.number("start_layer")?).unwrap_or(if bounds.is_some() { 2 } else { u8::MAX });
@@ -61,46 +95,40 @@ pub(super) async fn manifest(
     Ok(reply::json(&manifest))
 }
 
-pub(super) fn remesh(server: &Server, graph: &Arc<Graph>, request: &Request) -> Result<Response> {
+async fn remesh(call: &Call) -> Result<Response> {
     #[derive(Deserialize)]
     struct Body {
         new_lvl2_ids: List<Id>,
     }
-    server.meshes.mesh_soon(graph, &request.json::<Body>()?.new_lvl2_ids.nodes());
+    call.server.meshes.mesh_soon(call.graph(), &call.request.json::<Body>()?.new_lvl2_ids.nodes());
     Ok(reply::empty(StatusCode::ACCEPTED))
 }
 
-pub(super) async fn file(
-    server: &Server,
-    graph: &Arc<Graph>,
-    request: &Request,
-    folder: &str,
-    path: &[&str],
-) -> Result<Response> {
-    let id = match path {
-        ["dynamic", name] => {
-            let name = name.replace("%3A", ":").replace("%3a", ":");
-            let id = name.split(':').next().and_then(|id| id.parse().ok()).map(NodeId);
-            Some(
-                id.filter(|&id| graph.layout().admits(id) && name == fragment_name(graph, id))
-                    .ok_or_else(|| ApiError::no_file(request))?,
-            )
-        }
-        ["info"] => None,
-        _ => return Err(ApiError::no_file(request)),
-    };
-    let mesher =
-        server.meshes.mesher_of_folder(graph, folder).await?.ok_or_else(|| ApiError::no_file(request))?;
-    let Some(id) = id else { return Ok(reply::json(&mesh_info(graph, &mesher))) };
-    let fragment = reply::bytes("application/octet-stream", mesher.fragment(id).await?);
-    Ok(reply::with_header(fragment, CACHE_CONTROL, "max-age=31536000, immutable"))
+async fn mesher_in_path(call: &Call) -> Result<Arc<Mesher>> {
+    let folder = format!("meshes-{}", call.part("set"));
+    call.server
+        .meshes
+        .mesher_of_folder(call.graph(), &folder)
+        .await?
+        .ok_or_else(|| ApiError::no_file(&call.request))
 }
 
-fn mesh_info(graph: &Graph, mesher: &Mesher) -> Value {
+async fn fragment(call: &Call) -> Result<Response> {
+    let (graph, name) = (call.graph(), call.part("id").replace("%3A", ":").replace("%3a", ":"));
+    let id = call.node().ok().filter(|&id| graph.layout().admits(id) && name == fragment_name(graph, id));
+    let id = id.ok_or_else(|| ApiError::no_file(&call.request))?;
+    let fragment = reply::bytes(BINARY, mesher_in_path(call).await?.fragment(id).await?);
+    Ok(reply::with_header(fragment, CACHE_CONTROL, "private, max-age=31536000, immutable"))
+}
+
+async fn mesh_info(call: &Call) -> Result<Response> {
+    let (graph, mesher) = (call.graph(), mesher_in_path(call).await?);
     let sharding = json!({
         "@type": "neuroglancer_uint64_sharded_v1", "hash": "identity", "preshift_bits": 0, "shard_bits": 0,
         "minishard_bits": 0, "minishard_index_encoding": "raw", "data_encoding": "raw",
     });
     let layers = (2..graph.layout().layers()).map(|layer| (layer, sharding.clone()));
-    json!({"@type": "neuroglancer_legacy_mesh", "mip": mesher.settings().scale, "sharding": reply::object(layers)})
+    Ok(reply::json(
+        &json!({"@type": "neuroglancer_legacy_mesh", "mip": mesher.settings().scale, "sharding": reply::object(layers)}),
+    ))
 }

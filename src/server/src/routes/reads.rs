@@ -1,7 +1,5 @@
 //! Look-ups of roots, leaves, edges and paths.
 
-use std::sync::Arc;
-
 use axum::http::HeaderName;
 use axum::response::Response;
 use graph::{Error, Graph, NodeId};
@@ -9,22 +7,79 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use volume::PointNm;
 
-use crate::Server;
+use crate::auth::Permission::{View, ViewNode};
 use crate::body::{List, Points};
+use crate::call::Call;
 use crate::error::{ApiError, Result};
-use crate::reply::{self, or_zero};
+use crate::reply::{self, BINARY, or_zero};
 use crate::request::Request;
+use crate::route::{Route, route};
 
 /// Bounds the memory of one reply, which repeated or overlapping ids could otherwise multiply.
 const MOST_LEAVES: usize = 50_000_000;
 const ROOTS_AT_ONCE: usize = 64;
 
-pub(super) async fn ancestors(graph: &Graph, request: &Request, ids: &[NodeId]) -> Result<Vec<NodeId>> {
+pub(super) fn routes() -> Vec<Route> {
+    vec![
+        route("GET node/{id}/root", View, "The root of a node", root).takes("timestamp stop_layer"),
+        route("POST roots", View, "The roots of many nodes", listed_roots)
+            .takes("timestamp stop_layer is_binary")
+            .reads("NodeIds"),
+        route("POST roots_binary", View, "The roots of many nodes, packed", packed_roots)
+            .takes("timestamp stop_layer")
+            .reads("Packed")
+            .gives(BINARY),
+        route("POST roots_from_coords", View, "The roots at positions", roots_from_coords)
+            .takes("timestamp stop_layer")
+            .reads("Coordinates"),
+        route("POST supervoxel_lookup", View, "The supervoxels that points mean", supervoxel_lookup)
+            .reads("Points"),
+        route("GET node/{id}/children", ViewNode, "The children of a node", children),
+        route("GET node/{id}/leaves", ViewNode, "The leaves of a node", leaves).takes("bounds stop_layer"),
+        route("POST node/leaves_many", View, "The leaves of many nodes", leaves_many)
+            .takes("bounds stop_layer is_binary")
+            .reads("NodeIds"),
+        route("POST leaves_many", View, "The leaves of many nodes", leaves_many)
+            .takes("bounds stop_layer is_binary")
+            .reads("NodeIds"),
+        route("GET node/{id}/lvl2_graph", ViewNode, "The edges between a node's pieces", layer2_graph)
+            .takes("bounds"),
+        route("GET node/{id}/subgraph", ViewNode, "The known edges among a node's supervoxels", subgraph)
+            .takes("bounds"),
+        route("GET l2_chunk_children/{id}", View, "A chunk's pieces and their supervoxels", async |call| {
+            chunk_members(call, false).await
+        })
+        .takes("timestamp as_array"),
+        route(
+            "GET l2_chunk_children_binary/{id}",
+            View,
+            "A chunk's pieces and their supervoxels, packed",
+            async |call| chunk_members(call, true).await,
+        )
+        .takes("timestamp")
+        .gives(BINARY),
+        route(
+            "POST minimal_covering_nodes",
+            View,
+            "The highest nodes that hold exactly these",
+            minimal_cover,
+        )
+        .takes("timestamp is_binary")
+        .reads("NodeIds")
+        .gives(BINARY),
+        route("POST graph/find_path", View, "The shortest path between two points", find_path)
+            .takes("precision_mode")
+            .reads("Points"),
+    ]
+}
+
+async fn ancestors(graph: &Graph, request: &Request, ids: &[NodeId]) -> Result<Vec<NodeId>> {
     let layer = request.number("stop_layer")?.unwrap_or(u8::MAX);
     Ok(graph.ancestors(ids, layer, request.until("timestamp")?).await?.into_iter().map(or_zero).collect())
 }
 
-pub(super) async fn root(graph: &Graph, request: &Request, id: NodeId) -> Result<Response> {
+async fn root(call: &Call) -> Result<Response> {
+    let (graph, request, id) = (call.graph(), &call.request, call.node()?);
     match (ancestors(graph, request, &[id]).await?[0], graph.layout().admits(id)) {
         (NodeId(0), true) if graph.births(&[id]).await?[0].is_some() => {
             Err(ApiError::bad(format!("node {id} did not exist yet at that time")))
@@ -34,11 +89,20 @@ pub(super) async fn root(graph: &Graph, request: &Request, id: NodeId) -> Result
     }
 }
 
-pub(super) async fn roots(graph: &Graph, request: &Request, ids: &[NodeId]) -> Result<Response> {
+async fn roots(graph: &Graph, request: &Request, ids: &[NodeId]) -> Result<Response> {
     Ok(reply::json(&reply::object([("root_ids", request.ids.list(ancestors(graph, request, ids).await?))])))
 }
 
-pub(super) async fn roots_from_coords(graph: &Graph, request: &Request) -> Result<Response> {
+async fn listed_roots(call: &Call) -> Result<Response> {
+    roots(call.graph(), &call.request, &call.request.node_ids()?).await
+}
+
+async fn packed_roots(call: &Call) -> Result<Response> {
+    Ok(reply::packed(ancestors(call.graph(), &call.request, &call.request.packed_ids()?).await?))
+}
+
+async fn roots_from_coords(call: &Call) -> Result<Response> {
+    let (graph, request) = (call.graph(), &call.request);
     #[derive(Deserialize)]
     struct Body {
         coords: List<[f64; 3]>,
@@ -57,7 +121,8 @@ pub(super) async fn roots_from_coords(graph: &Graph, request: &Request) -> Resul
     .await
 }
 
-pub(super) async fn supervoxel_lookup(graph: &Graph, request: &Request) -> Result<Response> {
+async fn supervoxel_lookup(call: &Call) -> Result<Response> {
+    let (graph, request) = (call.graph(), &call.request);
     let clicks = graph.resolve(&request.json::<Points>()?.points()).await?;
     let ids: Vec<NodeId> = clicks.iter().map(|click| click.supervoxel.into()).collect();
     match graph.births(&ids).await?.iter().position(Option::is_none) {
@@ -66,7 +131,8 @@ pub(super) async fn supervoxel_lookup(graph: &Graph, request: &Request) -> Resul
     }
 }
 
-pub(super) async fn children(graph: &Graph, request: &Request, id: NodeId) -> Result<Response> {
+async fn children(call: &Call) -> Result<Response> {
+    let (graph, request, id) = (call.graph(), &call.request, call.node()?);
     Ok(reply::json(&json!({"children_ids": request.ids.list(graph.children(id).await?)})))
 }
 
@@ -74,12 +140,14 @@ async fn leaves_of(graph: &Graph, request: &Request, ids: &[NodeId]) -> Result<V
     Ok(graph.leaves(ids, request.bounds()?, request.number("stop_layer")?.unwrap_or(1)).await?)
 }
 
-pub(super) async fn leaves(graph: &Graph, request: &Request, id: NodeId) -> Result<Response> {
+async fn leaves(call: &Call) -> Result<Response> {
+    let (graph, request, id) = (call.graph(), &call.request, call.node()?);
     let leaves = leaves_of(graph, request, &[id]).await?.into_iter().flatten();
     Ok(reply::json(&reply::object([("leaf_ids", request.ids.list(leaves))])))
 }
 
-pub(super) async fn leaves_many(graph: &Graph, request: &Request) -> Result<Response> {
+async fn leaves_many(call: &Call) -> Result<Response> {
+    let (graph, request) = (call.graph(), &call.request);
     let (mut ids, mut found, mut count) = (request.node_ids()?, Vec::new(), 0);
     ids.sort_unstable();
     ids.dedup();
@@ -97,7 +165,8 @@ pub(super) async fn leaves_many(graph: &Graph, request: &Request) -> Result<Resp
     Ok(reply::json(&reply::object(found.into_iter().map(|(id, leaves)| (id, request.ids.list(leaves))))))
 }
 
-pub(super) async fn layer2_graph(graph: &Graph, request: &Request, id: NodeId) -> Result<Response> {
+async fn layer2_graph(call: &Call) -> Result<Response> {
+    let (graph, request, id) = (call.graph(), &call.request, call.node()?);
     let bounds = request.bounds()?;
     let pairs = graph.layer2_graph(id, bounds).await?.into_iter().map(|pair| request.ids.list(pair));
     let response = reply::json(&reply::object([("edge_graph", pairs.collect())]));
@@ -108,7 +177,8 @@ pub(super) async fn layer2_graph(graph: &Graph, request: &Request, id: NodeId) -
     ))
 }
 
-pub(super) async fn subgraph(graph: &Graph, request: &Request, id: NodeId) -> Result<Response> {
+async fn subgraph(call: &Call) -> Result<Response> {
+    let (graph, request, id) = (call.graph(), &call.request, call.node()?);
     let edges = graph.subgraph(id, request.bounds()?).await?;
     let (nodes, areas) = (
         request.ids.edges(edges.iter().map(|known| known.edge)),
@@ -125,12 +195,8 @@ pub(super) async fn subgraph(graph: &Graph, request: &Request, id: NodeId) -> Re
     ))
 }
 
-pub(super) async fn chunk_members(
-    graph: &Graph,
-    request: &Request,
-    chunk: NodeId,
-    is_binary: bool,
-) -> Result<Response> {
+async fn chunk_members(call: &Call, is_binary: bool) -> Result<Response> {
+    let (graph, request, chunk) = (call.graph(), &call.request, call.node()?);
     if chunk.layer() != 2 || !graph.layout().admits(chunk) {
         return Err(ApiError::bad(format!("{chunk} is not the id of a layer-2 chunk of this table")));
     }
@@ -147,17 +213,19 @@ pub(super) async fn chunk_members(
     Ok(reply::json(&reply::object([("l2_chunk_children", children)])))
 }
 
-pub(super) async fn minimal_cover(graph: &Graph, request: &Request) -> Result<Response> {
+async fn minimal_cover(call: &Call) -> Result<Response> {
+    let (graph, request) = (call.graph(), &call.request);
     Ok(reply::packed(graph.minimal_cover(&request.node_ids()?, request.until("timestamp")?).await?))
 }
 
-pub(super) async fn find_path(server: &Server, graph: &Arc<Graph>, request: &Request) -> Result<Response> {
+async fn find_path(call: &Call) -> Result<Response> {
+    let (graph, request) = (call.graph(), &call.request);
     let (layout, is_precise) = (graph.layout(), request.flag("precision_mode", true)?);
     let (path, mut points, mut without_mesh) =
         (graph.find_path(request.two_points()?).await?, Vec::new(), Vec::new());
     for &piece in &path {
         let point = match is_precise {
-            true => server.meshes.mesher(graph).await?.central_point(piece).await?,
+            true => call.server.meshes.mesher(graph).await?.central_point(piece).await?,
             false => Some(layout.resolution().centre(&layout.voxels_of(layout.chunk_of(piece)))),
         };
         match point {

@@ -9,13 +9,48 @@ use graph::Graph;
 use serde_json::Value;
 use volume::{Encoded, Files};
 
+use crate::auth::Permission::{Describe, View};
+use crate::call::Call;
 use crate::error::{ApiError, Result};
-use crate::reply;
+use crate::reply::{self, BINARY};
 use crate::request::Request;
+use crate::route::{Route, route};
 
-const BINARY: &str = "application/octet-stream";
 /// A shard can be far larger than memory, and is read by ranges.
 const LARGEST_REPLY: u64 = 1 << 30;
+
+/// Clients send no token for files, so those of a private table are also served under an address with a pass in it.
+pub(super) const FILE_PREFIXES: [&str; 2] = ["GET ", "GET /pass/{pass}"];
+
+pub(super) fn routes() -> Vec<Route> {
+    let under = |prefix: &str| {
+        [
+            route(
+                &format!("{prefix}/data/{{table}}/info"),
+                Describe,
+                "The layout of the supervoxel volume",
+                async |call| Ok(reply::json(&volume_info(call.graph()))),
+            ),
+            // cloud-volume always asks, and a refusal would stop it.
+            route(
+                &format!("{prefix}/data/{{table}}/provenance"),
+                Describe,
+                "Says that there is no such file",
+                async |call| Err(ApiError::no_file(&call.request)),
+            ),
+            route(
+                &format!("{prefix}/data/{{table}}/{{*file}}"),
+                View,
+                "A file of the supervoxel volume",
+                file,
+            )
+            .gives(BINARY),
+            route(&format!("{prefix}/image/{{table}}/{{*file}}"), View, "A file of the image", image_file)
+                .gives(BINARY),
+        ]
+    };
+    FILE_PREFIXES.into_iter().flat_map(under).collect()
+}
 
 /// Without the keys that point to files which we do not serve.
 pub(super) fn volume_info(graph: &Graph) -> Value {
@@ -28,23 +63,24 @@ pub(super) fn volume_info(graph: &Graph) -> Value {
     info
 }
 
-pub(super) async fn file(graph: &Graph, request: &Request, path: &[&str]) -> Result<Response> {
-    let missing = || ApiError::no_file(request);
-    let Some((&name, folder)) = path.split_last() else { return Err(missing()) };
-    if path == ["info"] {
-        return Ok(reply::json(&volume_info(graph)));
-    }
+async fn file(call: &Call) -> Result<Response> {
+    let (graph, request) = (call.graph(), &call.request);
+    let (missing, (folder, name)) = (
+        || ApiError::no_file(request),
+        call.part("file").rsplit_once('/').unwrap_or(("", call.part("file"))),
+    );
     let scale = graph
         .volume()
         .scales()
         .iter()
-        .find(|scale| is_plain(name) && scale.key.trim_end_matches('/') == folder.join("/"));
+        .find(|scale| is_plain(name) && scale.key.trim_end_matches('/') == folder);
     let files = graph.volume().files().join(&scale.ok_or_else(missing)?.key);
     stored(&files, request, name).await
 }
 
-pub(super) async fn image_file(graph: &Graph, request: &Request, path: &[&str]) -> Result<Response> {
-    match *path {
+async fn image_file(call: &Call) -> Result<Response> {
+    let (graph, request) = (call.graph(), &call.request);
+    match Vec::from_iter(call.part("file").split('/'))[..] {
         ["info"] => {
             let info = graph.image_files().read_decoded("info").await?;
             Ok(reply::bytes("application/json", info.ok_or_else(|| ApiError::no_file(request))?))
@@ -70,7 +106,11 @@ async fn stored(files: &Files, request: &Request, name: &str) -> Result<Response
         None if name.ends_with(".shard") => part(files, name, 0..u64::MAX).await?,
         None => whole(files, name, accepts_gzip).await?,
     };
-    Ok(reply::with_header(response.ok_or_else(|| ApiError::no_file(request))?, CACHE_CONTROL, "max-age=3600"))
+    Ok(reply::with_header(
+        response.ok_or_else(|| ApiError::no_file(request))?,
+        CACHE_CONTROL,
+        "private, max-age=3600",
+    ))
 }
 
 /// Other forms of the header may be ignored.

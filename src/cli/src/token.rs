@@ -1,0 +1,40 @@
+//! `chunkedgraph token`
+
+use accounts::{ALL_TABLES, Accounts, Reach, Role};
+use anyhow::{Result, ensure};
+use serde_json::json;
+
+use crate::{Output, Storage, values};
+
+#[derive(clap::Args)]
+pub(crate) struct Token {
+    /// Whose it is. A new name makes a user
+    #[arg(long, value_name = "NAME")]
+    user: String,
+    /// The most that it allows. The user gets this role, unless they have a higher one
+    #[arg(long, value_parser = values::one_of(&Role::ALL))]
+    role: Role,
+    /// The only table that it is good for [default: all]
+    #[arg(long)]
+    table: Option<String>,
+    /// What it is for, as its owner will see it listed
+    #[arg(long, default_value = "made on the command line")]
+    description: String,
+}
+
+impl Token {
+    pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
+        let table = self.table.unwrap_or_else(|| ALL_TABLES.to_owned());
+        if table != ALL_TABLES {
+            storage.table(&table).await?;
+        }
+        let accounts = Accounts::new(storage.catalog().await?);
+        let (user, _) = accounts.find_or_create(&self.user).await?;
+        ensure!(!user.is_suspended, "{} is suspended", user.name);
+        let user = accounts.grant(user.id, &table, self.role).await?;
+        let token =
+            accounts.create_token(&user, Reach { role: self.role, table }, &self.description, None).await?;
+        output.result(&token, &json!({"token": token, "user_id": user.id.0}));
+        Ok(())
+    }
+}

@@ -1,0 +1,204 @@
+//! Login through an OpenID Connect provider: the code flow, with PKCE.
+//!
+//! Logins are rare, so the provider's settings and keys are fetched for each, and are never out of date.
+
+use std::time::Duration;
+
+use accounts::{User, random_secret};
+use axum::response::Response;
+use base64::Engine;
+use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use jsonwebtoken::jwk::Jwk;
+use jsonwebtoken::{AlgorithmFamily, DecodingKey, Validation};
+use reqwest::{Client, RequestBuilder, Url};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use sha2::{Digest, Sha256};
+
+use super::origin::is_loopback;
+use super::with_cookie;
+use crate::call::Call;
+use crate::error::{ApiError, Result};
+use crate::reply;
+
+const ATTEMPT: &str = "chunkedgraph_login";
+const ATTEMPT_SECONDS: u64 = 900;
+const PATIENCE: Duration = Duration::from_secs(20);
+
+/// An OpenID Connect provider, and what it knows us by.
+#[derive(Clone)]
+pub struct Provider {
+    issuer: String,
+    client_id: String,
+    secret: Option<String>,
+}
+
+impl std::fmt::Debug for Provider {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.issuer.fmt(f)
+    }
+}
+
+#[derive(Deserialize)]
+struct Settings {
+    issuer: String,
+    authorization_endpoint: String,
+    token_endpoint: String,
+    jwks_uri: String,
+    token_endpoint_auth_methods_supported: Option<Vec<String>>,
+}
+
+/// The browser keeps this between the two steps, so any of our servers can take the second.
+#[derive(Serialize, Deserialize)]
+struct Attempt {
+    state: String,
+    nonce: String,
+    verifier: String,
+    redirect: String,
+}
+
+fn failed(cause: impl std::fmt::Display) -> ApiError {
+    ApiError::new(502, format!("the login provider failed: {cause}"))
+}
+
+fn refused(cause: impl std::fmt::Display) -> ApiError {
+    ApiError::new(401, format!("the login was refused: {cause}"))
+}
+
+fn callback_url(call: &Call) -> Result<String> {
+    Ok(call.own_url()? + "/auth/oidc/callback")
+}
+
+async fn fetch<T: DeserializeOwned>(request: impl FnOnce(Client) -> RequestBuilder) -> Result<T> {
+    let client = Client::builder().timeout(PATIENCE).build().map_err(failed)?;
+    let reply = request(client).send().await.and_then(reqwest::Response::error_for_status).map_err(failed)?;
+    let url = reply.url().clone();
+    // The parser's own message could quote a token.
+    serde_json::from_slice(&reply.bytes().await.map_err(failed)?)
+        .map_err(|_| failed(format!("{url} does not answer as OpenID Connect says")))
+}
+
+impl Provider {
+    /// Fails unless the issuer's address is HTTPS, or on loopback.
+    pub fn new(issuer: &str, client_id: String, secret: Option<String>) -> std::io::Result<Self> {
+        match Url::parse(issuer) {
+            Ok(url) if url.scheme() == "https" || is_loopback(&url) => {
+                Ok(Self { issuer: issuer.trim_end_matches('/').to_owned(), client_id, secret })
+            }
+            _ => Err(std::io::Error::other(format!(
+                "the provider's address must start with https://, unlike {issuer}"
+            ))),
+        }
+    }
+
+    async fn settings(&self) -> Result<Settings> {
+        let settings: Settings =
+            fetch(|client| client.get(format!("{}/.well-known/openid-configuration", self.issuer))).await?;
+        match settings.issuer.trim_end_matches('/') == self.issuer {
+            true => Ok(settings),
+            false => Err(failed(format!("it calls itself {}, not {}", settings.issuer, self.issuer))),
+        }
+    }
+
+    /// Sends the browser to the provider.
+    pub(crate) async fn start(&self, call: &Call, redirect: String) -> Result<Response> {
+        let attempt = Attempt {
+            state: random_secret(),
+            nonce: random_secret(),
+            verifier: random_secret() + &random_secret(),
+            redirect,
+        };
+        let mut url = Url::parse(&self.settings().await?.authorization_endpoint).map_err(failed)?;
+        url.query_pairs_mut().extend_pairs([
+            ("response_type", "code"),
+            ("scope", "openid profile email"),
+            ("client_id", &self.client_id),
+            ("redirect_uri", &callback_url(call)?),
+            ("state", &attempt.state),
+            ("nonce", &attempt.nonce),
+            ("code_challenge", &BASE64_URL_SAFE_NO_PAD.encode(Sha256::digest(&attempt.verifier))),
+            ("code_challenge_method", "S256"),
+        ]);
+        let signed = call.server.accounts.sign(ATTEMPT, attempt, ATTEMPT_SECONDS).await?;
+        with_cookie(call, reply::redirect(url.as_str())?, ATTEMPT, &signed, ATTEMPT_SECONDS)
+    }
+
+    async fn id_token(&self, call: &Call, settings: &Settings, attempt: &Attempt) -> Result<String> {
+        #[derive(Deserialize)]
+        struct Grant {
+            id_token: String,
+        }
+        let no_code = || refused(call.request.text("error").unwrap_or("the provider sent no code"));
+        let (code, callback) = (call.request.text("code").ok_or_else(no_code)?, callback_url(call)?);
+        let mut form = vec![
+            ("grant_type", "authorization_code"),
+            ("code", code),
+            ("redirect_uri", &callback),
+            ("code_verifier", &attempt.verifier),
+        ];
+        let takes_basic = settings
+            .token_endpoint_auth_methods_supported
+            .as_ref()
+            .is_none_or(|methods| methods.iter().any(|method| method == "client_secret_basic"));
+        let basic = self.secret.as_ref().filter(|_| takes_basic);
+        if basic.is_none() {
+            form.push(("client_id", &self.client_id));
+            form.extend(self.secret.as_deref().map(|secret| ("client_secret", secret)));
+        }
+        let encoded = |text: &str| String::from_iter(form_urlencoded::byte_serialize(text.as_bytes()));
+        let request = |client: Client| {
+            let request = client
+                .post(&settings.token_endpoint)
+                .header("content-type", "application/x-www-form-urlencoded")
+                .body(reply::query(&form));
+            basic.into_iter().fold(request, |request, secret| {
+                request.basic_auth(encoded(&self.client_id), Some(encoded(secret)))
+            })
+        };
+        Ok(fetch::<Grant>(request).await?.id_token)
+    }
+
+    async fn claims(&self, settings: &Settings, token: &str) -> Result<Value> {
+        #[derive(Deserialize)]
+        struct Keys {
+            keys: Vec<Value>,
+        }
+        let header = jsonwebtoken::decode_header(token).map_err(refused)?;
+        let mut validation = Validation::new(header.alg);
+        validation.set_issuer(&[&settings.issuer]);
+        validation.set_audience(&[&self.client_id]);
+        validation.set_required_spec_claims(&["exp", "iss", "aud", "sub"]);
+        let mut outcome = Err(refused("none of the provider's keys has signed its token"));
+        // The set may have keys of kinds that we do not know.
+        for key in fetch::<Keys>(|client| client.get(&settings.jwks_uri)).await?.keys {
+            if let Ok(key) = serde_json::from_value::<Jwk>(key)
+                && (header.kid.is_none() || key.common.key_id == header.kid)
+                && let Ok(key) = DecodingKey::from_jwk(&key)
+                && key.family() != AlgorithmFamily::Hmac
+                && outcome.is_err()
+            {
+                outcome =
+                    jsonwebtoken::decode(token, &key, &validation).map(|token| token.claims).map_err(refused);
+            }
+        }
+        outcome
+    }
+
+    /// Who has come back from the provider, and where they were going.
+    pub(crate) async fn finish(&self, call: &Call) -> Result<(User, String)> {
+        let accounts = &call.server.accounts;
+        let attempt: Option<Attempt> =
+            accounts.verify(ATTEMPT, call.request.cookie(ATTEMPT).unwrap_or("")).await?;
+        let attempt = attempt.filter(|attempt| call.request.text("state") == Some(&attempt.state));
+        let attempt = attempt.ok_or_else(|| refused("it took too long, or was begun in another browser"))?;
+        let settings = self.settings().await?;
+        let claims = self.claims(&settings, &self.id_token(call, &settings, &attempt).await?).await?;
+        let (Some(subject), true) = (claims["sub"].as_str(), claims["nonce"] == attempt.nonce) else {
+            return Err(refused("the provider's token is for another login"));
+        };
+        let name = claims["name"].as_str().or(claims["preferred_username"].as_str()).unwrap_or("");
+        let email = claims["email"].as_str().filter(|_| claims["email_verified"] == true);
+        Ok((accounts.user_of_subject(&self.issuer, subject, name, email).await?, attempt.redirect))
+    }
+}

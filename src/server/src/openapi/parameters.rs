@@ -1,0 +1,83 @@
+//! What each name in a path or a query means.
+
+use serde_json::{Value, json};
+
+const TEXT: &str = "string";
+const WHOLE: &str = "integer";
+const TIME: &str = "number";
+const FLAG: &str = "boolean";
+
+const IN_PATH: &[(&str, &str, &str)] = &[
+    ("code", TEXT, "An invitation's secret"),
+    ("file", TEXT, "A file's path, which may have slashes"),
+    ("id", TEXT, "A node's id. For meshes, a colon and more follow"),
+    ("label", WHOLE, "A label's id"),
+    ("partner", WHOLE, "Another root's id"),
+    ("pass", TEXT, "Stands for a token. The table's info gives it, in data_dir"),
+    ("set", TEXT, "Names the meshes' settings. The table's info gives it, in mesh"),
+    ("state", WHOLE, "A state's id"),
+    ("table", TEXT, "A table's name"),
+    ("token", WHOLE, "A token's id, as listed"),
+    ("user", WHOLE, "A user's id"),
+];
+
+const ELSEWHERE: &[(&str, &str, &str)] = &[
+    ("Idempotency-Key", TEXT, "A repeat with the same key gets the first answer, and changes nothing"),
+    ("after", WHOLE, "The last operation that you have, or 0 for none"),
+    ("allow_same_segment_merge", FLAG, "Join two points of one root"),
+    ("areas_only", FLAG, "Leave out where the sites are"),
+    ("as_array", FLAG, "Give pairs in one flat list"),
+    ("bounds", TEXT, "x0-x1_y0-y1_z0-z1 in voxels, upper ends excluded"),
+    ("chebyshev_distance", WHOLE, "How many chunks apart a merge's points may be"),
+    ("code", TEXT, "From the provider"),
+    ("delimiter", TEXT, "Stands between the date and the time"),
+    ("dry_run", FLAG, "Only say what would be done"),
+    ("end_time", TIME, "The end of the span"),
+    ("end_timestamp", TIME, "The end of the span"),
+    ("error", TEXT, "From the provider"),
+    (
+        "expected_roots",
+        TEXT,
+        "Ids between commas. If the edit would retire another root, 409 with current_roots",
+    ),
+    ("filtered", FLAG, "Only the edits that belong to the neuron"),
+    ("format", TEXT, "json, csv or parquet"),
+    ("id", TEXT, "Users' ids, between commas"),
+    ("include_undone", FLAG, "Also undos, redos and what was undone"),
+    ("int64_as_str", FLAG, "Write ids as strings"),
+    ("is_binary", FLAG, "The body is packed ids"),
+    ("kind", TEXT, "Only these kinds"),
+    ("latest", FLAG, "Give retirements, not births"),
+    ("limit", WHOLE, "The most rows in a page"),
+    ("mincut", FLAG, "If false, each source and its sink name an edge to remove"),
+    ("operation_ids", TEXT, "Ids between commas, or a JSON list"),
+    ("partners", FLAG, "Group the sites by partner"),
+    ("precision_mode", FLAG, "Give points on the meshes, not the centres of chunks"),
+    ("prepend_seg_ids", FLAG, "Start each name with its node's id"),
+    ("redirect", TEXT, "The path to go to afterwards"),
+    ("remesh", FLAG, "Start meshing the new roots"),
+    ("return_seg_ids", FLAG, "Also give the fragments' nodes"),
+    ("root_id", WHOLE, "Only what belongs to this neuron"),
+    ("skip_operation_ids", TEXT, "The edits that shall stay, between commas"),
+    ("start_layer", WHOLE, "The highest layer of a fragment"),
+    ("start_time", TIME, "The start of the span"),
+    ("start_timestamp", TIME, "The start of the span"),
+    ("state", TEXT, "From the provider"),
+    ("stop_layer", WHOLE, "The layer to stop at"),
+    ("text", TEXT, "Only labels with exactly this text"),
+    ("timestamp", TIME, "The moment to show, or the start of a span"),
+    ("timestamp_end", TIME, "The end of the span"),
+    ("timestamp_future", TIME, "The end of the span"),
+    ("timestamp_past", TIME, "The start of the span"),
+    ("user_id", WHOLE, "Whose edits"),
+    ("volumes", FLAG, "Also measure what each edit added or removed"),
+];
+
+pub(super) fn describe(name: &str, place: &str) -> Value {
+    let known = if place == "path" { IN_PATH } else { ELSEWHERE };
+    let &(_, kind, meaning) =
+        known.iter().find(|known| known.0 == name).unwrap_or_else(|| panic!("{name} is not described"));
+    let description =
+        if kind == TIME { format!("{meaning}, in seconds since 1970") } else { meaning.to_owned() };
+    json!({"name": name, "in": place, "required": place == "path", "description": description, "schema": {"type": kind}})
+}
