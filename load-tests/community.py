@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import csv
 import gzip
+import itertools
 import json
 import statistics
 import subprocess
@@ -99,19 +100,26 @@ def main() -> None:
                 "a batch of 1,000 merges, ms:", took, "and its undo:", timed(ask, "undo?remesh=0", batch)[0]
             )
 
-            # One neuron is joined to another, which is then edited elsewhere over and over, and is cut off again.
-            roots = [ask("roots", {"node_ids": [a[0], b[0]]})["root_ids"] for a, b in pairs]
-            own, other = next(
-                (i, j)
-                for i in range(len(pairs))
-                for j in range(i)
-                if roots[i][1] == roots[j][0] and roots[i][0] != roots[j][1]
-            )
-            ask("merge?remesh=0", pairs[own])
-            for _ in range(options.edits // 2):
-                ask("undo?remesh=0", ask("merge?remesh=0", pairs[other]))
-            ask("split?remesh=0", {"sources": pairs[own][:1], "sinks": pairs[own][1:]})
-            root = ask(f"node/{pairs[own][0][0]}/root")["root_id"]
+            # The batch has made one large object. It is cut and joined all over, and then a small neuron is cut off.
+            ask("redo?remesh=0", batch)
+            roots = ask("roots", {"node_ids": [pair[0][0] for pair in pairs]})["root_ids"]
+            largest, edits = statistics.mode(roots), 0
+            for pair in itertools.cycle(
+                pair for pair, root in zip(pairs, roots, strict=True) if root == largest
+            ):
+                with contextlib.suppress(AssertionError):
+                    parts = ask("split?remesh=0", {"sources": pair[:1], "sinks": pair[1:]})["new_root_ids"]
+                    sizes = {
+                        len(ask(f"node/{part}/leaves")["leaf_ids"]): part
+                        for part in parts
+                        if edits >= options.edits
+                    }
+                    if len(sizes) > 1 and 20 <= min(sizes) <= 1000:
+                        break
+                    ask("merge?remesh=0", pair)
+                    edits += 2
+            root = sizes[min(sizes)]
+            print(f"cut {min(sizes)} supervoxels from {max(sizes)} after {edits} edits")
 
         routes = [
             "tabular_change_log",

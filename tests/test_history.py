@@ -129,7 +129,9 @@ def test_user_text_stays_text(server, site, demo):
 
     markup = ODD_NAMES[1]
     people[1].post("/auth/api/v1/create_token", {"description": markup})
-    invitation = server.post("/auth/api/v1/invitations", {"name": markup})["link"].removeprefix(server.url)
+    invitation = server.post(f"/auth/api/v1/user/{people[1].user}/invitation")["link"].removeprefix(
+        server.url
+    )
     for who, path in [
         (server, "/auth/people"),
         (people[1], "/auth/account"),

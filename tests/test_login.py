@@ -96,8 +96,10 @@ def test_a_provider_vouches_for_users_and_its_lies_are_caught(tmp_path):
         assert "/auth/oidc/start" in requests.get(server.url + "/auth/login").text
         namesake = log_in(sub="1", name="Ada").json()
         assert (namesake["name"], namesake["roles"]) == ("Ada 2", {}) and log_in(sub="1").json() == namesake
-        invitation = {"name": "Cy", "email": "Cy@example.org", "roles": {"*": "edit"}}
-        invited = server.post("/auth/api/v1/invitations", invitation)["user"]
+        invitation = {"name": "Cy", "email": "typo@example.org", "roles": {"*": "edit"}}
+        invited = {**server.post("/auth/api/v1/invitations", invitation)["user"], "email": ""}
+        server.post(f"/auth/api/v1/user/{invited['id']}", {"email": "Cy@example.org"})
+        assert log_in(sub="5", email="typo@example.org", email_verified=True).json()["roles"] == {}
         assert log_in(sub="2", email="cy@example.org", email_verified=False).json()["roles"] == {}
         assert log_in(sub="3", email="cy@example.org", email_verified=True).json() == invited
         assert log_in(sub="4", email="cy@example.org", email_verified=True).json()["roles"] == {}
@@ -178,6 +180,7 @@ def test_stock_clients_work_over_tls_on_a_private_table(local_site, demo, tmp_pa
         assert (handed["server"], handed["viewers"]) == (server.url, f"{server.url} https://viewer.example")
         viewer = server.acting_as(handed["token"])
         assert viewer.leaves(root) and viewer.send("POST", "fork").status_code == 403
+        assert viewer.send("POST", "/auth/api/v1/create_token").status_code == 400
 
 
 def test_token_prints_only_a_token_and_a_backup_keeps_accounts(server, site, demo, tmp_path):

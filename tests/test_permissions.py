@@ -26,6 +26,7 @@ ALLOWED = {
     "edit": {"editor", "admin"},
     "admin": {"admin"},
     "any_admin": {"admin"},
+    "site_admin": set(),
 }
 # These are stated here again, so that a slip in a route's own declaration shows.
 OPEN = r"/|/(healthz|metrics|openapi.json|auth_info)|.*/(versions?|datastacks)|/auth/(login|logout|invitation/.*|oidc/.*)"
@@ -182,6 +183,7 @@ def test_expired_forged_unsigned_and_revoked_tokens_are_refused(server, site):
 
     brief = server.post("/auth/api/v1/create_token", {"seconds": 5})
     brief_session = session_of(brief)
+    offspring = server.acting_as(brief_session).post("/auth/api/v1/create_token")
     assert status(brief) == status(brief_session) == 200
 
     with site.serve(authenticates=True) as second:
@@ -192,7 +194,7 @@ def test_expired_forged_unsigned_and_revoked_tokens_are_refused(server, site):
         server.ask("DELETE", f"/auth/api/v1/user/token/{entry['id']}")
         assert status(token) == status(session) == requests.get(data_dir + "/info").status_code == 401
         eventually(lambda: status(token, second) == status(session, second) == 401)
-    eventually(lambda: status(brief) == status(brief_session) == 401)
+    eventually(lambda: status(brief) == status(brief_session) == status(offspring) == 401)
 
 
 def test_a_token_allows_no_more_than_it_was_made_for(server, site):
@@ -212,12 +214,25 @@ def test_the_admin_of_one_table_has_no_power_over_others(server, people):
         (f"user/{outsider}", {"suspended": True}, 403),
         (f"user/{outsider}", {"email": "me@example.org"}, 403),
         ("invitations", {"name": "ADA", "roles": {"demo": "view"}}, 409),
+        ("invitations", {"name": "New", "affiliation": "x" * 201}, 400),
         ("invitations", {"name": "New", "roles": {"demo": "edit"}}, 200),
         (f"user/{outsider}", {"roles": {"demo": "view"}}, 200),
     ]:
         assert admin.send("POST", "/auth/api/v1/" + path, body).status_code == status, body
     assert all("other" not in user["roles"] for user in admin.get("/auth/api/v1/users"))
     assert server.get(f"/auth/api/v1/user?id={outsider},1,2")[-1]["name"] == "outsider"
+    assert (
+        server.send("POST", "/auth/api/v1/invitations", {"name": "new", "roles": {"*": "admin"}}).status_code
+        == 409
+    )
+    assert server.send("POST", f"/auth/api/v1/user/{server.user}", {"roles": {"*": None}}).status_code == 400
+    links = [server.post(f"/auth/api/v1/user/{outsider}/invitation")["link"] for _ in range(2)]
+    assert [requests.get(link).status_code for link in links] == [404, 200]
+    server.ask("DELETE", f"/auth/api/v1/user/{outsider}/credentials")
+    assert (requests.get(links[1]).status_code, people["outsider"].send("GET", "events").status_code) == (
+        404,
+        401,
+    )
 
 
 def test_without_authentication_a_foreign_page_cannot_edit(local_site, demo):

@@ -98,7 +98,11 @@ def test_a_blind_resend_does_not_overrule_someone_who_came_between(server, site,
     server.post("split", demo.split(pair))
     (root,) = other.post("merge", demo.merge(pair))["new_root_ids"]
     assert "just made this edit" in server.send("POST", "split", demo.split(pair)).text
-    assert server.post("split", demo.split(pair), expected_roots=root)
+    split = server.post("split", demo.split(pair), expected_roots=root)
+    undo = server.post("undo", split)
+    server.post("undo", undo)
+    other.post("undo", split)
+    assert "just made this edit" in server.send("POST", "undo", undo).text
 
 
 def test_an_edit_of_a_neuron_that_has_changed_is_refused_with_its_roots(server, demo):
@@ -149,8 +153,8 @@ def events(server, **headers):
 
     def parse():
         for line in lines:
-            if line.startswith(b"id: "):
-                event = json.loads(next(lines).removeprefix(b"data: "))
+            if line.startswith(b"id: ") and (data := next(lines)):
+                event = json.loads(data.removeprefix(b"data: "))
                 assert int(line[4:]) == event["operation_id"]
                 yield event
 
@@ -167,9 +171,12 @@ def test_events_cover_all_servers_in_the_order_of_the_log(server, site, demo):
     viewer = server.acting_as(site.token("viewer", "view"))
     with site.serve(authenticates=True) as second, ThreadPoolExecutor(4) as pool:
         live = events(viewer)
+        with second.http.get(f"{second.url}/segmentation/api/v1/table/demo/events", stream=True) as brief:
+            start = next(brief.iter_lines(chunk_size=None)).removeprefix(b"id: ")
         list(pool.map(toggle, [at.acting_as(server.token) for at in [server, second] * 2], demo.false_splits))
         everything = log(server)
         assert list(islice(live, 84)) == everything[1:]
+        assert next(events(server, **{"Last-Event-ID": start})) == everything[1]
         resumed = events(second, **{"Last-Event-ID": str(everything[40]["operation_id"])})
         server.post("undo", everything[0])
         assert list(islice(resumed, 45)) == log(server)[41:] and next(live)["kind"] == "undo"

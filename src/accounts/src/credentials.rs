@@ -32,9 +32,10 @@ pub(crate) enum Purpose {
     Token {
         description: String,
     },
-    /// It ends with the credential that it was got with.
+    /// It ends with its parent. One that is lent to a viewer cannot make tokens.
     Session {
         parent: Option<CredentialId>,
+        is_lent: bool,
     },
     Invitation,
     FirstAdmin,
@@ -130,8 +131,8 @@ impl Accounts {
             return Ok(None);
         };
         let is_good = match purpose {
-            Purpose::Token { .. } | Purpose::Session { parent: None } => true,
-            Purpose::Session { parent: Some(parent) } => self.credential(parent).await?.is_some(),
+            Purpose::Token { .. } | Purpose::Session { parent: None, .. } => true,
+            Purpose::Session { parent: Some(parent), .. } => self.credential(parent).await?.is_some(),
             Purpose::Invitation | Purpose::FirstAdmin => false,
         };
         if !is_good {
@@ -150,6 +151,20 @@ impl Accounts {
         let Some(secret) = secret else { return Ok(None) };
         let identity = self.identity(CredentialId::of(&secret)).await?;
         Ok(identity.filter(|identity| matches!(identity.purpose, Purpose::Session { .. }) == is_session))
+    }
+
+    /// For how many seconds at most a token that is made with this credential may last.
+    pub async fn longest_token(&self, identity: &Identity) -> Result<u64> {
+        let token = match identity.purpose {
+            Purpose::Session { is_lent: true, .. } => {
+                return Err(Error::Refused("a viewer's session cannot make tokens".into()));
+            }
+            Purpose::Session { parent: None, .. } => return Ok(u64::MAX),
+            Purpose::Session { parent: Some(parent), .. } => parent,
+            _ => identity.credential,
+        };
+        let expires = self.credential(token).await?.map_or(0, |token| token.expires);
+        Ok(if expires == u64::MAX { expires } else { expires.saturating_sub(self.now_seconds()) })
     }
 
     /// Makes an API token of 32 hex digits, which is good for `seconds` or for ever.
@@ -211,13 +226,28 @@ impl Accounts {
         Ok(())
     }
 
-    /// Deletes the credentials that have expired.
-    pub async fn prune(&self) -> Result<()> {
+    pub(crate) async fn end_all(&self, is_meant: impl Fn(&Credential) -> bool) -> Result<()> {
         for (key, credential) in self.credentials.all().await? {
-            if credential.expires < self.now_seconds() {
+            if is_meant(&credential) {
                 self.credentials.remove(&key).await?;
+                self.known_identities.clear();
             }
         }
         Ok(())
+    }
+
+    /// Ends all of a user's tokens, sessions and invitations.
+    pub async fn revoke_all(&self, user: UserId) -> Result<()> {
+        self.user(user).await?;
+        self.end_all(|credential| credential.user == user).await
+    }
+
+    /// Deletes the credentials that have expired or are no longer needed.
+    pub async fn prune(&self) -> Result<()> {
+        let has_admin = self.has_admin().await?;
+        self.end_all(|credential| {
+            credential.expires < self.now_seconds() || has_admin && credential.purpose == Purpose::FirstAdmin
+        })
+        .await
     }
 }

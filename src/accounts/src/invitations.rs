@@ -22,12 +22,15 @@ fn spent() -> Error {
 }
 
 impl Accounts {
-    /// The code of a new invitation.
+    /// The code of a new invitation, which takes the place of the user's earlier ones.
     pub async fn invite(&self, user: UserId) -> Result<String> {
+        self.user(user).await?;
+        self.end_all(|credential| credential.user == user && credential.purpose == Purpose::Invitation)
+            .await?;
         self.issue(Purpose::Invitation, user, Reach::whole(), INVITATION_SECONDS).await
     }
 
-    async fn has_admin(&self) -> Result<bool> {
+    pub(crate) async fn has_admin(&self) -> Result<bool> {
         Ok(self.users().await?.iter().any(|user| user.role_on(ALL_TABLES) == Some(Role::Admin)))
     }
 
@@ -59,7 +62,9 @@ impl Accounts {
         match invitee {
             Invitee::Known(user) => Ok(user),
             Invitee::FirstAdmin => {
-                self.grant(self.find_or_create(name).await?.0.id, ALL_TABLES, Role::Admin).await
+                let admin =
+                    self.grant(self.find_or_create(name).await?.0.id, ALL_TABLES, Role::Admin).await?;
+                self.prune().await.map(|()| admin)
             }
         }
     }

@@ -27,7 +27,7 @@ pub use crate::users::{ANONYMOUS, User};
 pub struct Accounts {
     catalog: Arc<Catalog>,
     users: Records<User>,
-    /// What leads to a user: their name, their email address, their subject at a provider, and their id itself.
+    /// What leads to a user: their name, their subject at a provider, and their id itself.
     handles: Records<UserId>,
     credentials: Records<Credential>,
     visibilities: Records<Visibility>,

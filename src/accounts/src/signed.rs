@@ -80,24 +80,33 @@ impl Accounts {
             .map(|claims| claims.own))
     }
 
-    async fn session(&self, user: UserId, reach: Reach, parent: Option<CredentialId>) -> Result<String> {
-        let jti = self.issue(Purpose::Session { parent }, user, reach, SESSION_SECONDS).await?;
+    async fn session(
+        &self,
+        user: UserId,
+        reach: Reach,
+        parent: Option<CredentialId>,
+        is_lent: bool,
+    ) -> Result<String> {
+        let jti = self.issue(Purpose::Session { parent, is_lent }, user, reach, SESSION_SECONDS).await?;
         self.sign("session", Session { sub: user.to_string(), jti }, SESSION_SECONDS).await
     }
 
     /// A session for someone who has proved who they are in another way.
     pub async fn log_in(&self, user: UserId) -> Result<String> {
-        self.session(user, Reach::whole(), None).await
+        self.session(user, Reach::whole(), None, false).await
     }
 
-    /// A session that allows no more than `role` and than `identity`'s credential, and that ends with what was first shown.
-    pub async fn derive_session(&self, identity: &Identity, role: Role) -> Result<String> {
+    /// A session that allows no more than `identity`'s credential, and that ends with what was first shown.
+    /// Viewers keep one that is lent to them where their scripts can read it, so that is never an admin's.
+    pub async fn derive_session(&self, identity: &Identity, is_lent: bool) -> Result<String> {
+        let is_lent = is_lent || matches!(identity.purpose, Purpose::Session { is_lent: true, .. });
+        let role = if is_lent { Role::Edit } else { Role::Admin };
         let parent = match identity.purpose {
-            Purpose::Session { parent: Some(parent) } => parent,
+            Purpose::Session { parent: Some(parent), .. } => parent,
             _ => identity.credential,
         };
         let reach = Reach { role: role.min(identity.reach.role), table: identity.reach.table.clone() };
-        self.session(identity.user.id, reach, Some(parent)).await
+        self.session(identity.user.id, reach, Some(parent), is_lent).await
     }
 
     /// Ends a session. An API token stays good.

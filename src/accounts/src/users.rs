@@ -23,6 +23,8 @@ pub struct User {
     pub name: String,
     /// Their lab, or nothing.
     pub affiliation: String,
+    /// Whoever next signs in at the provider with this verified address is this user. Or nothing.
+    pub expected_email: String,
     /// By table, or for [`ALL_TABLES`].
     pub roles: BTreeMap<String, Role>,
     /// Their credentials are then good for nothing.
@@ -35,9 +37,15 @@ impl User {
             id,
             name: name.to_owned(),
             affiliation: String::new(),
+            expected_email: String::new(),
             roles: BTreeMap::new(),
             is_suspended: false,
         }
+    }
+
+    /// Fails if an account cannot hold such an affiliation or email address.
+    pub fn check_texts(affiliation: &str, email: &str) -> Result<()> {
+        check_text("an affiliation", affiliation).and(check_text("an email address", email))
     }
 
     pub(crate) fn role_on(&self, table: &str) -> Option<Role> {
@@ -107,12 +115,12 @@ impl Accounts {
             .ok_or_else(|| Error::NotFound(format!("there is no user {id}")))
     }
 
-    /// Changes a user's roles, affiliation or suspension, in one atomic step.
+    /// Changes a user's roles, affiliation, email address or suspension, in one atomic step.
     pub async fn change(&self, id: UserId, change: impl Fn(&mut User)) -> Result<User> {
         let changed = |old: &User| {
             let mut user = old.clone();
             change(&mut user);
-            check_text("an affiliation", &user.affiliation)?;
+            User::check_texts(&user.affiliation, &user.expected_email)?;
             user.roles
                 .keys()
                 .filter(|table| *table != ALL_TABLES)
@@ -134,16 +142,6 @@ impl Accounts {
         self.change(id, raise).await
     }
 
-    /// Whoever first signs in at the provider with this verified address is that user.
-    pub async fn expect_email(&self, id: UserId, email: &str) -> Result<()> {
-        check_text("an email address", email)?;
-        let key = handle("email", email);
-        if !self.handles.create(&key, &id).await? {
-            self.handles.update(&key, |_| Ok(Some(id))).await?;
-        }
-        Ok(())
-    }
-
     /// The user whom an OpenID provider vouches for. A stranger gets a new account, with no role.
     pub async fn user_of_subject(
         &self,
@@ -157,11 +155,15 @@ impl Accounts {
             if let Some(id) = self.handles.get(&key).await? {
                 return self.user(id).await;
             }
-            let expected = match verified_email.filter(|email| check_text("", email).is_ok()) {
-                Some(email) => self.handles.remove(&handle("email", email)).await?,
-                None => None,
+            let is_expected = |user: &User| {
+                verified_email.is_some_and(|email| {
+                    !email.is_empty() && user.expected_email.trim().eq_ignore_ascii_case(email)
+                })
             };
-            let id = if let Some(id) = expected { id } else { self.create_like(name).await? };
+            let id = match self.users().await?.into_iter().find(is_expected) {
+                Some(user) => self.change(user.id, |user| user.expected_email.clear()).await?.id,
+                None => self.create_like(name).await?,
+            };
             self.handles.create(&key, &id).await?;
         }
     }

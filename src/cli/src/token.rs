@@ -1,5 +1,7 @@
 //! `chunkedgraph token`
 
+use std::io::IsTerminal;
+
 use accounts::{ALL_TABLES, Accounts, Reach, Role};
 use anyhow::{Result, ensure};
 use serde_json::json;
@@ -29,7 +31,13 @@ impl Token {
             storage.table(&table).await?;
         }
         let accounts = Accounts::new(storage.catalog().await?);
-        let (user, _) = accounts.find_or_create(&self.user).await?;
+        let (user, is_new) = accounts.find_or_create(&self.user).await?;
+        if !is_new && std::io::stderr().is_terminal() {
+            graph::report(format_args!(
+                "This is for the existing user {}, whose id is {}.",
+                user.name, user.id
+            ));
+        }
         ensure!(!user.is_suspended, "{} is suspended", user.name);
         let user = accounts.grant(user.id, &table, self.role).await?;
         let token =

@@ -130,6 +130,11 @@ impl Graph {
         }
         let batch = Action::Batch(actions.clone());
         let clicked = distinct(batch.clicked());
+        let births = self.births(&Vec::from_iter(clicked.iter().map(|&id| id.into()))).await?;
+        if let Some((&unknown, _)) = clicked.iter().zip(births).find(|(_, birth)| birth.is_none()) {
+            let index = actions.iter().take_while(|action| !action.clicked().contains(&unknown)).count();
+            return Err(in_step(index)(Error::unknown_node(unknown)));
+        }
         self.apply(&editor.into(), batch, clicked, async |located| self.plan_batch(&actions, located).await)
             .await
     }

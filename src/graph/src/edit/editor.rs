@@ -22,7 +22,7 @@ pub struct Editor {
     pub expected_roots: Option<Vec<NodeId>>,
     /// An edit with the user and the name of an earlier one is answered with that, and changes nothing.
     pub key: Option<RequestKey>,
-    /// Whether the client may resend unasked. Its latest split or undo is then not repeated over the work of others.
+    /// Whether the client may resend unasked. Its recent split, undo or redo is then not repeated over the work of others.
     pub resends_blindly: bool,
 }
 
@@ -54,16 +54,26 @@ impl Editor {
 }
 
 impl Graph {
-    /// The user's newest edit among the recent makers of `roots`.
-    async fn recent_edit(&self, user: UserId, roots: &[NodeId]) -> Result<Option<Arc<Operation>>> {
+    /// The user's recent edit with this action among the makers of `roots`, unless they have changed its edges since.
+    async fn first_copy(
+        &self,
+        user: UserId,
+        action: &Action,
+        roots: &[NodeId],
+    ) -> Result<Option<Arc<Operation>>> {
+        let mut changed_since = Set::default();
         let since = Timestamp::from_millis(self.now().millis().saturating_sub(RESEND_WINDOW));
         let mut births: Vec<_> = self.nodes(roots).await?.iter().filter_map(|root| root.birth).collect();
         for _ in 0..RESEND_DEPTH {
             let recent =
                 distinct(births.iter().filter(|birth| birth.time >= since).map(|birth| birth.operation));
             let makers = self.operations(recent).await?;
-            if let Some(own) = makers.iter().rfind(|maker| maker.user == user) {
-                return Ok(Some(own.clone()));
+            for own in makers.iter().rev().filter(|maker| maker.user == user) {
+                if own.action == *action {
+                    return Ok(Some(own.clone())
+                        .filter(|own| own.changes().all(|(edge, _)| !changed_since.contains(&edge))));
+                }
+                changed_since.extend(own.changes().map(|(edge, _)| edge));
             }
             births = makers.iter().flat_map(|maker| &maker.old_roots).filter_map(|old| old.1).collect();
         }
@@ -78,9 +88,8 @@ impl Graph {
         roots: &[NodeId],
     ) -> Result<()> {
         if editor.resends_blindly
-            && matches!(action, Action::Split { .. } | Action::Undo(_))
-            && let Some(first) =
-                self.recent_edit(editor.user, roots).await?.filter(|own| own.action == *action)
+            && matches!(action, Action::Split { .. } | Action::Undo(_) | Action::Redo(_))
+            && let Some(first) = self.first_copy(editor.user, action, roots).await?
         {
             return Err(Error::Refused(format!(
                 "you have just made this edit, as operation {}, and someone has changed the neuron since: \

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Decision, Located, supervoxels_of};
 use crate::collections::Set;
-use crate::history::standing;
+use crate::history::{rolled_back, standing};
 use crate::{Action, Edge, Editor, Error, Graph, Operation, OperationId, Result};
 
 impl Graph {
@@ -32,19 +32,20 @@ impl Graph {
     async fn revert(&self, editor: &Editor, original: Arc<Operation>) -> Result<Option<Arc<Operation>>> {
         let decide = async |located: &Located| {
             // A redo may have changed other edges. This is read after the roots, so that it is as new as they are.
-            let last = self.last_reversal(original.id).await?;
-            let applied = last.as_ref().unwrap_or(&original);
-            // If its edges are changed again, that is the work of a later edit.
-            if matches!(applied.action, Action::Undo(_)) {
+            let tries = [vec![original.clone()], self.reversals(original.id).await?].concat();
+            let mut near = self.operations_at(&tries.iter().flat_map(|edit| edit.ends()).collect()).await?;
+            let gone = rolled_back(&near, |_, _| true);
+            let last = tries.iter().rfind(|edit| !gone.contains(&edit.id));
+            // If its edges are changed again after an undo, that is the work of a later edit.
+            let Some(applied) = last.filter(|last| !matches!(last.action, Action::Undo(_))) else {
                 return Ok(Decision::NothingToDo);
-            }
+            };
             let ends = applied.ends();
             if !ends.iter().all(|end| located.root_of.contains_key(end)) {
                 return Ok(Decision::Locate(ends));
             }
-            let mut later = self.operations_at(&ends.into_iter().collect()).await?;
-            later.retain(|edit| edit.time > applied.time);
-            let later = standing(later, |_, _| true);
+            near.retain(|edit| edit.time > applied.time);
+            let later = standing(near, |_, _| true);
             let of_others = later.iter().filter(|edit| edit.user != applied.user);
             let kept: Set<Edge> = of_others.flat_map(|edit| edit.changes()).map(|(edge, _)| edge).collect();
             let changes = applied

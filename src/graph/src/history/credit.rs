@@ -6,7 +6,7 @@ use std::sync::Arc;
 use store::Timestamp;
 
 use super::standing;
-use crate::collections::{Map, Set};
+use crate::collections::Set;
 use crate::{Action, Click, Graph, NodeId, Operation, OperationId, Result, UserId};
 
 /// How many merges and splits.
@@ -46,25 +46,10 @@ pub(super) fn in_force(operations: Vec<Arc<Operation>>) -> Vec<Arc<Operation>> {
         Action::Undo(_) | Action::Rollback(_) => None,
         _ => Some(edit.action.original().unwrap_or(edit.id)),
     };
-    let mut kept: Set<OperationId> =
-        standing(operations.clone(), |_, _| true).iter().filter_map(ids).collect();
-    // A rollback of an undo puts the edit back.
-    let by_id: Map<_, _> = operations.iter().map(|edit| (edit.id, edit)).collect();
-    for rollback in
-        standing(operations.clone(), |_, reversal| !matches!(reversal.action, Action::Rollback(_)))
-    {
-        let Action::Rollback(undone) = &rollback.action else { continue };
-        let undos = undone.iter().filter_map(|id| by_id.get(id));
-        kept.extend(
-            undos.filter_map(
-                |undo| if let Action::Undo(original) = undo.action { Some(original) } else { None },
-            ),
-        );
-    }
+    let kept: Set<OperationId> = standing(operations.clone(), |_, _| true).iter().filter_map(ids).collect();
     operations
-        .iter()
+        .into_iter()
         .filter(|edit| kept.contains(&edit.id) && !edit.action.clicked().is_empty())
-        .cloned()
         .collect()
 }
 
@@ -73,7 +58,15 @@ impl Graph {
     /// they only rejoin what was imported as one, and splits with exactly one side in it. Undone edits do not count.
     pub async fn contributions(&self, root: NodeId, with_voxels: bool) -> Result<Vec<Contribution>> {
         let (changes, born) = (self.own_changes(root).await?, self.lives_of_roots(&[root]).await?[0].born);
-        let operations = in_force(changes.iter().map(|change| change.operation.clone()).collect());
+        // What has taken an edit back need not be in the neuron.
+        let (own, places): (Set<_>, Set<_>) = (
+            changes.iter().map(|change| change.operation.id).collect(),
+            changes.iter().flat_map(|change| change.operation.ends()).collect(),
+        );
+        let mut operations = self.operations_at(&places).await?;
+        operations.retain(|operation| operation.time <= born);
+        let operations =
+            Vec::from_iter(in_force(operations).into_iter().filter(|operation| own.contains(&operation.id)));
         let verdicts = self.verdicts(root, born, &operations).await?;
         let is_held = |side: &[Click]| side.iter().any(|click| verdicts.holds(click.supervoxel));
         let belongs = |step: &&Action| match step {

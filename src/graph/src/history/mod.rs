@@ -14,4 +14,4 @@ pub use lineage::{PastRoots, RootLineage};
 pub use lives::Life;
 pub use operation::{Action, Operation};
 pub use search::Search;
-pub(crate) use standing::standing;
+pub(crate) use standing::{rolled_back, standing};

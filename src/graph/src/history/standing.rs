@@ -1,37 +1,56 @@
-//! Which edits are still in force.
+//! Which edits are still in force. Lists are oldest first.
 
 use std::sync::Arc;
 
 use crate::collections::{Map, Set};
 use crate::{Action, Operation, OperationId};
 
+/// The edit that it is, undoes or redoes.
+fn subject(operation: &Operation) -> OperationId {
+    operation.action.original().unwrap_or(operation.id)
+}
+
+fn is_undo(operation: &Operation) -> bool {
+    matches!(operation.action, Action::Undo(_))
+}
+
+/// The operations that a rollback in force has taken back, if the pair `cancels`, and the rollbacks that have done no more.
+pub(crate) fn rolled_back(
+    operations: &[Arc<Operation>],
+    cancels: impl Fn(&Operation, &Operation) -> bool,
+) -> Set<OperationId> {
+    let (by_id, mut gone): (Map<_, _>, _) =
+        (operations.iter().map(|operation| (operation.id, operation)).collect(), Set::default());
+    for (index, rollback) in operations.iter().enumerate().rev() {
+        let Action::Rollback(undone) = &rollback.action else { continue };
+        let last = operations[index..]
+            .iter()
+            .rfind(|later| subject(later) == rollback.id && !gone.contains(&later.id));
+        if let Some(last) = last.filter(|last| !is_undo(last)) {
+            let cancelled = Vec::from_iter(
+                undone.iter().filter(|id| by_id.get(id).is_some_and(|edit| cancels(edit, last))),
+            );
+            gone.extend((cancelled.len() == undone.len()).then_some(last.id));
+            gone.extend(cancelled);
+        }
+    }
+    gone
+}
+
 /// Leaves out each operation that a later one of the list takes back, and that one too, if the pair `cancels`.
-/// The list is oldest first.
 pub(crate) fn standing(
     mut operations: Vec<Arc<Operation>>,
     cancels: impl Fn(&Operation, &Operation) -> bool,
 ) -> Vec<Arc<Operation>> {
+    let (mut gone, mut chains) =
+        (rolled_back(&operations, &cancels), Map::<OperationId, Vec<&Operation>>::default());
+    operations.retain(|operation| !gone.contains(&operation.id));
     // An edit and its undos and redos take turns, so each takes back the one before.
-    let (mut chains, mut gone) = (Map::<OperationId, Vec<&Operation>>::default(), Set::default());
     for operation in &operations {
-        let chain = chains.entry(operation.action.original().unwrap_or(operation.id)).or_default();
-        let is_undo = |edit: &Operation| matches!(edit.action, Action::Undo(_));
+        let chain = chains.entry(subject(operation)).or_default();
         match chain.pop_if(|last| is_undo(last) != is_undo(operation) && cancels(last, operation)) {
             Some(last) => gone.extend([last.id, operation.id]),
             None => chain.push(operation),
-        }
-    }
-    let by_id: Map<OperationId, &Operation> =
-        operations.iter().map(|operation| (operation.id, &**operation)).collect();
-    for operation in operations.iter().rev() {
-        if let Action::Rollback(undone) = &operation.action
-            && !gone.contains(&operation.id)
-        {
-            let cancelled =
-                undone.iter().filter(|id| by_id.get(id).is_some_and(|edit| cancels(edit, operation)));
-            let cancelled: Vec<_> = cancelled.collect();
-            gone.extend((cancelled.len() == undone.len()).then_some(operation.id));
-            gone.extend(cancelled);
         }
     }
     operations.retain(|operation| !gone.contains(&operation.id));

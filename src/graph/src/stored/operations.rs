@@ -152,11 +152,11 @@ impl Graph {
         ))
     }
 
-    /// The newest undo or redo of an operation.
-    pub(crate) async fn last_reversal(&self, original: OperationId) -> Result<Option<Arc<Operation>>> {
+    /// The undos and redos of an operation, oldest first.
+    pub(crate) async fn reversals(&self, original: OperationId) -> Result<Vec<Arc<Operation>>> {
         let row = self.store().read_row(self.keys.row(Kind::Operation, original.0)).await?;
         let tries = row.0.iter().filter(|cell| cell.column.first() == Some(&REVERSAL));
-        Ok(self.operations(tries.map(|cell| OperationId(Keys::id_in(&cell.column))).collect()).await?.pop())
+        self.operations(tries.map(|cell| OperationId(Keys::id_in(&cell.column))).collect()).await
     }
 
     /// The changes of committed operations.

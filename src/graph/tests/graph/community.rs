@@ -186,3 +186,29 @@ async fn pages_of_the_log_give_each_operation_once() {
     }
     assert_eq!(seen, graph.operations_between(Timestamp::ZERO, LATEST).await.unwrap());
 }
+
+#[tokio::test(start_paused = true)]
+async fn an_edit_whose_undo_was_rolled_back_is_in_force_again() {
+    let world = World::two_chains(4).imported().await;
+    let graph = world.server().await;
+    let own = world.merge(&graph, 1, 2).await.unwrap();
+    graph.undo(OTHER, own.id).await.unwrap().unwrap();
+    graph.roll_back(UserId(9), &RollbackScope::new(OTHER)).await.unwrap().operation.unwrap();
+    assert_eq!(graph.leaderboard(Timestamp::ZERO, LATEST).await.unwrap()[&USER].merges, 1);
+    assert_eq!(
+        graph.preview_rollback(&RollbackScope::new(USER)).await.unwrap().undone,
+        std::slice::from_ref(&own)
+    );
+    assert_eq!(graph.undo(USER, own.id).await.unwrap().unwrap().removed, own.added);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_split_that_was_undone_earns_no_credit_when_another_makes_it_again() {
+    let world = World::two_chains(4).imported().await;
+    let graph = world.server().await;
+    let undone = world.split(&graph, &[0], &[1]).await.unwrap();
+    graph.undo(UserId(9), undone.id).await.unwrap().unwrap();
+    let kept = apply(&graph, OTHER, &world.step(&[0], &[1], false)).await.unwrap();
+    let credited = graph.contributions(kept.new_roots[0], false).await.unwrap();
+    assert_eq!(Vec::from_iter(credited.into_iter().map(|contribution| contribution.operation)), [kept]);
+}

@@ -38,13 +38,15 @@ pub(crate) enum Permission {
     Admin,
     /// An admin of some table. The handler checks which.
     AnyAdmin,
+    /// An admin of all tables.
+    SiteAdmin,
 }
 
 impl Permission {
     fn role(self) -> Role {
         match self {
             Self::Edit => Role::Edit,
-            Self::Admin | Self::AnyAdmin => Role::Admin,
+            Self::Admin | Self::AnyAdmin | Self::SiteAdmin => Role::Admin,
             _ => Role::View,
         }
     }
@@ -107,6 +109,7 @@ async fn permits(call: &Call, permission: Permission) -> Result<bool> {
         Permission::Member | Permission::AnyAdmin => {
             caller.is_some_and(|caller| caller.highest_role() >= Some(permission.role()))
         }
+        Permission::SiteAdmin => call.has(Role::Admin, ALL_TABLES),
         _ if call.has(permission.role(), call.part("table")) => true,
         Permission::Edit | Permission::Admin => false,
         Permission::Describe => may_describe(call, call.part("table")).await?,
@@ -190,7 +193,7 @@ pub(crate) async fn admit(call: &mut Call, permission: Permission) -> Result<Opt
         ensure_own_page(call)?;
     }
     if let (Shown::Query(_), Some(caller), true) = (shown(call), &call.caller, is_person(call)) {
-        let session = call.server.accounts.derive_session(caller, Role::Admin).await?;
+        let session = call.server.accounts.derive_session(caller, false).await?;
         return with_session(
             call,
             reply::redirect(&(call.own_url()? + &call.request.target_without(TOKEN)))?,
@@ -207,6 +210,7 @@ pub(crate) async fn admit(call: &mut Call, permission: Permission) -> Result<Opt
     }
     match &call.caller {
         Some(_) if permits(call, permission).await? => Ok(None),
+        Some(_) if permission == Permission::SiteAdmin => Err(missing(call, Role::Admin, ALL_TABLES)),
         Some(_) => Err(missing(call, permission.role(), call.value("table").unwrap_or(""))),
         None if is_person(call) => {
             let query = reply::query(&[("redirect", &call.request.target_without(TOKEN))]);

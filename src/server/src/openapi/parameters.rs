@@ -23,7 +23,7 @@ const IN_PATH: &[(&str, &str, &str)] = &[
 
 const ELSEWHERE: &[(&str, &str, &str)] = &[
     ("Idempotency-Key", TEXT, "A repeat with the same key gets the first answer, and changes nothing"),
-    ("after", WHOLE, "The last operation that you have, or 0 for none"),
+    ("after", TEXT, "The last operation that you have, or 0 for none"),
     ("allow_same_segment_merge", FLAG, "Join two points of one root"),
     ("areas_only", FLAG, "Leave out where the sites are"),
     ("as_array", FLAG, "Give pairs in one flat list"),

@@ -8,6 +8,7 @@ use axum::body::Body;
 use axum::http::HeaderName;
 use axum::http::header::CACHE_CONTROL;
 use axum::response::Response;
+use futures::StreamExt;
 use graph::{Operation, OperationId, Timestamp};
 use tokio::sync::broadcast::error::RecvError;
 
@@ -22,6 +23,8 @@ use crate::{auth, off_thread, reply};
 
 /// Keeps proxies from closing the stream, and ends it soon for someone who may no longer read.
 const HEARTBEAT: Duration = Duration::from_secs(3);
+/// Starts an id that is a time in milliseconds, and no operation.
+const AT: char = '@';
 const STREAM: &str = "text/event-stream";
 
 pub(super) fn routes() -> Vec<Route> {
@@ -89,16 +92,25 @@ impl Stream {
 async fn events(call: &Call) -> Result<Response> {
     let after =
         call.request.header("last-event-id").filter(|id| !id.is_empty()).or(call.request.text("after"));
-    let asked = match after.map(id_in_path).transpose()? {
+    let asked = match after.map(|text| (text.starts_with(AT), id_in_path(text.trim_start_matches(AT)))) {
         None => None,
-        Some(0) => Some(Place::At(Timestamp::ZERO)),
-        Some(id) => Some(Place::after(&*call.graph().operation(OperationId(id)).await?)),
+        Some((true, millis)) => Some(Place::At(Timestamp::from_millis(millis?))),
+        Some((_, Ok(0))) => Some(Place::At(Timestamp::ZERO)),
+        Some((_, id)) => Some(Place::after(&*call.graph().operation(OperationId(id?)).await?)),
     };
     let (present, listener) = feed::listen(&call.server, call.graph()).await?;
     let stream = Stream { call: call.clone(), place: asked.unwrap_or(present), listener, is_behind: true };
+    // A client that is cut off before its first event can resume from this.
+    let start = match stream.place {
+        Place::At(time) => format!("id: {AT}{}\n\n", time.millis()),
+        Place::After(_, id) => format!("id: {id}\n\n"),
+    };
     let parts = futures::stream::unfold(stream, async |mut stream| {
         Some((Ok::<_, Infallible>(stream.next().await?), stream))
     });
     let headers = [(CACHE_CONTROL, "no-store"), (HeaderName::from_static("x-accel-buffering"), "no")];
-    Ok(reply::with_headers(reply::bytes(STREAM, Body::from_stream(parts)), headers))
+    Ok(reply::with_headers(
+        reply::bytes(STREAM, Body::from_stream(futures::stream::iter([Ok(start)]).chain(parts))),
+        headers,
+    ))
 }

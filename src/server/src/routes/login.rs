@@ -109,7 +109,7 @@ async fn log_in(call: &Call) -> Result<Response> {
         *again.status_mut() = axum::http::StatusCode::UNAUTHORIZED;
         return Ok(again);
     };
-    let session = accounts.derive_session(&identity, Role::Admin).await?;
+    let session = accounts.derive_session(&identity, false).await?;
     auth::with_session(call, reply::redirect(&(call.own_url()? + destination(call)))?, &session)
 }
 
@@ -144,9 +144,7 @@ async fn come_back(call: &Call) -> Result<Response> {
 }
 
 async fn authorize(call: &Call) -> Result<Response> {
-    // Viewers keep the token where their scripts can read it, and never need an admin's rights.
-    let (url, token) =
-        (call.own_url()?, call.server.accounts.derive_session(call.identity()?, Role::Edit).await?);
+    let (url, token) = (call.own_url()?, call.server.accounts.derive_session(call.identity()?, true).await?);
     let viewers = Vec::from_iter(
         [&url].into_iter().chain(&call.server.options.viewers).filter_map(|url| origin_of(url)),
     )

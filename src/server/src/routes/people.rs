@@ -37,6 +37,18 @@ pub(super) fn routes() -> Vec<Route> {
         .reads("Invitation"),
         route("POST /auth/api/v1/user/{user}", AnyAdmin, "Changes or suspends a user", post_change)
             .reads("UserChange"),
+        route(
+            "POST /auth/api/v1/user/{user}/invitation",
+            Permission::SiteAdmin,
+            "A new link that logs a user in once",
+            async |call| Ok(reply::json(&json!({"link": invite_again(call, call.number("user")?).await?}))),
+        ),
+        route(
+            "DELETE /auth/api/v1/user/{user}/credentials",
+            Permission::SiteAdmin,
+            "Ends a user's tokens, sessions and links",
+            revoke_all,
+        ),
         route("GET /auth/people", AnyAdmin, "The page of all users", async |call| {
             page_of_people(call, Html::default()).await
         })
@@ -65,7 +77,7 @@ impl Names {
 }
 
 fn describe(user: &User) -> Value {
-    json!({"id": user.id.0, "name": user.name, "affiliation": user.affiliation, "roles": user.roles, "suspended": user.is_suspended})
+    json!({"id": user.id.0, "name": user.name, "affiliation": user.affiliation, "email": user.expected_email, "roles": user.roles, "suspended": user.is_suspended})
 }
 
 /// CAVE calls the affiliation `pi`.
@@ -83,6 +95,9 @@ async fn names(call: &Call) -> Result<Response> {
 /// An admin of one table does not learn of the others.
 fn as_seen(call: &Call, mut user: User) -> User {
     user.roles.retain(|table, _| table == ALL_TABLES || call.has(Role::Admin, table));
+    if !call.has(Role::Admin, ALL_TABLES) {
+        user.expected_email.clear();
+    }
     user
 }
 
@@ -110,6 +125,7 @@ impl Change {
         if self.email.is_some() || self.suspended.is_some() || self.affiliation.is_some() && !is_newcomer {
             call.require(Role::Admin, ALL_TABLES)?;
         }
+        User::check_texts(self.affiliation.as_deref().unwrap_or(""), self.email.as_deref().unwrap_or(""))?;
         for (table, role) in &self.roles {
             call.require(Role::Admin, table)?;
             if table != ALL_TABLES && role.is_some() {
@@ -120,36 +136,56 @@ impl Change {
     }
 
     async fn apply(&self, call: &Call, id: UserId) -> Result<User> {
-        if id == call.user() && self.suspended == Some(true) {
-            return Err(ApiError::bad("you cannot suspend yourself"));
+        if id == call.user()
+            && (self.suspended == Some(true)
+                || self.roles.get(ALL_TABLES).is_some_and(|role| *role != Some(Role::Admin)))
+        {
+            return Err(ApiError::bad(
+                "you cannot suspend yourself or lower your own role on all tables: ask another admin",
+            ));
         }
         let change = |user: &mut User| {
             user.roles.retain(|table, _| !self.roles.contains_key(table));
             user.roles.extend(self.roles.iter().filter_map(|(table, role)| Some((table.clone(), (*role)?))));
             user.affiliation = self.affiliation.as_ref().unwrap_or(&user.affiliation).clone();
+            user.expected_email = self.email.as_ref().unwrap_or(&user.expected_email).clone();
             user.is_suspended = self.suspended.unwrap_or(user.is_suspended);
         };
-        let user = call.server.accounts.change(id, change).await?;
-        if let Some(email) = &self.email {
-            call.server.accounts.expect_email(id, email).await?;
-        }
-        Ok(as_seen(call, user))
+        Ok(as_seen(call, call.server.accounts.change(id, change).await?))
     }
 }
 
 async fn invite(call: &Call, change: Change) -> Result<(User, String)> {
     change.check(call, true).await?;
     let (user, is_new) = call.server.accounts.find_or_create(change.name.as_deref().unwrap_or("")).await?;
-    // Whoever has the link is that user, with their roles on every table.
-    if !is_new && !call.has(Role::Admin, ALL_TABLES) {
+    // Anyone may have taken a name, so that never decides who gets a role.
+    if !is_new {
         return Err(ApiError::new(
             409,
-            format!("there is a user {} already: give them a role, or choose another name", user.name),
+            format!(
+                "there is a user {} already: choose another name, or change that user by their id",
+                user.name
+            ),
         ));
     }
-    let user = change.apply(call, user.id).await?;
-    let link = format!("{}/auth/invitation/{}", call.own_url()?, call.server.accounts.invite(user.id).await?);
-    Ok((user, link))
+    Ok((change.apply(call, user.id).await?, link_for(call, user.id).await?))
+}
+
+async fn link_for(call: &Call, user: UserId) -> Result<String> {
+    Ok(format!("{}/auth/invitation/{}", call.own_url()?, call.server.accounts.invite(user).await?))
+}
+
+/// Whoever has the link is that user, with their roles on every table.
+async fn invite_again(call: &Call, id: u64) -> Result<String> {
+    call.identity()?;
+    call.require(Role::Admin, ALL_TABLES)?;
+    link_for(call, UserId(id)).await
+}
+
+async fn revoke_all(call: &Call) -> Result<Response> {
+    call.identity()?;
+    call.server.accounts.revoke_all(UserId(call.number("user")?)).await?;
+    Ok(reply::json(&json!({})))
 }
 
 async fn change_user(call: &Call, id: u64, change: Change) -> Result<User> {
@@ -186,9 +222,13 @@ async fn page_of_people(call: &Call, notice: Html) -> Result<Response> {
             Vec::from_iter(user.roles.iter().map(|(table, role)| format!("{} on {table}", role.name())))
                 .join(", ");
         let (verb, value) = if user.is_suspended { ("Reinstate", "false") } else { ("Suspend", "true") };
-        let suspension = call
-            .has(Role::Admin, ALL_TABLES)
-            .then(|| html!("<button name=suspended value={}>{}</button>", &value, &verb));
+        let suspension = call.has(Role::Admin, ALL_TABLES).then(|| {
+            html!(
+                "<button name=link value=1>New link</button><button name=suspended value={}>{}</button>",
+                &value,
+                &verb
+            )
+        });
         html!(
             "<tr><td>{}<td>{}<td><form method=post><input type=hidden name=user value='{}'>{}<button>Set</button>{}</form>",
             &user.name,
@@ -211,6 +251,16 @@ async fn page_of_people(call: &Call, notice: Html) -> Result<Response> {
 
 async fn submit(call: &Call) -> Result<Response> {
     let (field, mut change) = (|name| call.request.field(name), Change::default());
+    let with_link = async |link: String| {
+        page_of_people(
+            call,
+            html!("<p>Send them this link. It works once, within 14 days: <code>{}</code>", &link),
+        )
+        .await
+    };
+    if !field("link").is_empty() {
+        return with_link(invite_again(call, id_in_path(&field("user"))?).await?).await;
+    }
     change.suspended = field("suspended").parse().ok();
     if change.suspended.is_none() && !field("table").is_empty() {
         change
@@ -221,10 +271,5 @@ async fn submit(call: &Call) -> Result<Response> {
         change_user(call, id_in_path(&field("user"))?, change).await?;
         return reply::redirect(&(call.own_url()? + "/auth/people"));
     }
-    let (user, link) = invite(call, Change { name: Some(field("name")), ..change }).await?;
-    page_of_people(
-        call,
-        html!("<p>Send {} this link. It works once, within 14 days: <code>{}</code>", &user.name, &link),
-    )
-    .await
+    with_link(invite(call, Change { name: Some(field("name")), ..change }).await?.1).await
 }

@@ -56,7 +56,8 @@ async fn create(call: &Call, Wish { description, role, table, seconds }: Wish) -
     if !identity.reach.includes(&reach) {
         return Err(crate::auth::missing(call, reach.role, &reach.table));
     }
-    Ok(call.server.accounts.create_token(&identity.user, reach, &description, seconds).await?)
+    let seconds = call.server.accounts.longest_token(identity).await?.min(seconds.unwrap_or(u64::MAX));
+    Ok(call.server.accounts.create_token(&identity.user, reach, &description, Some(seconds)).await?)
 }
 
 async fn revoke(call: &Call, id: u64) -> Result<()> {
