@@ -39,6 +39,23 @@ def demo(tmp_path_factory):
     return Demo(folder / "dataset")
 
 
+@pytest.fixture(scope="session")
+def oracle(demo):
+    # Importing it any earlier would import a client before the settings above.
+    from points import Oracle
+
+    return Oracle(demo)
+
+
+@pytest.fixture
+def synapses(server, site, oracle, tmp_path):
+    """More rows than the server reads at once, imported into its table."""
+    frame = oracle.synapses(20_000)
+    frame.to_csv(tmp_path / "synapses.csv", index=False)
+    site.run("synapses", "import", "demo", tmp_path / "synapses.csv")
+    return frame
+
+
 @pytest.fixture
 def emulator():
     emulator = Emulator()

@@ -29,9 +29,30 @@ ALLOWED = {
     "site_admin": set(),
 }
 # These are stated here again, so that a slip in a route's own declaration shows.
-OPEN = r"/|/(healthz|metrics|openapi.json|auth_info)|.*/(versions?|datastacks)|/auth/(login|logout|invitation/.*|oidc/.*)"
-EDITS = {"merge", "split", "batch", "undo", "redo", "remeshing", "labels", "{label}"}
-ADMINS = {"merge_admin", "rollback_user", "visibility", "publish", "unpublish", "fork"}
+OPEN = r"/|/(healthz|metrics|openapi.json|auth_info)|.*/(versions?|datastacks)|/schema/.*|/auth/(login|logout|invitation/.*|oidc/.*)"
+EDITS = {
+    "merge",
+    "split",
+    "batch",
+    "undo",
+    "redo",
+    "remeshing",
+    "labels",
+    "{label}",
+    "table",
+    "{name}",
+    "annotations",
+}
+ADMINS = {
+    "merge_admin",
+    "rollback_user",
+    "visibility",
+    "publish",
+    "unpublish",
+    "fork",
+    "releases",
+    "schedule",
+}
 
 
 @pytest.fixture
@@ -57,7 +78,7 @@ def routes(server):
 
 
 def statuses(server, people, node):
-    """For each route, who is let in. No request has a body, so none changes anything."""
+    """For each route, who is let in. No request has a valid body, so none changes anything."""
     mesh_set = server.get("/segmentation/table/demo/info")["mesh"].removeprefix("meshes-")
     passes = {}
     for name, person in people.items():
@@ -73,7 +94,7 @@ def statuses(server, people, node):
             url = server.url + re.sub(
                 r"{(\w+)}", lambda part, values=values: str(values.get(part[1], 1)), path
             )
-            with person.http.request(method, url, stream=True, allow_redirects=False) as reply:
+            with person.http.request(method, url, data="?", stream=True, allow_redirects=False) as reply:
                 assert reply.status_code < 500, (method, path, name, reply.text)
                 is_refused = reply.status_code in (401, 403) and "json" in reply.headers["Content-Type"]
                 if not (is_refused and "error" in reply.json()):
@@ -261,7 +282,10 @@ def test_without_authentication_a_foreign_page_cannot_edit(local_site, demo):
         ]:
             for method, path in writes:
                 reply = server.send(
-                    method, path.format(table="demo", label=1), demo.merge(demo.false_splits[0]), headers
+                    method,
+                    path.format(table="demo", label=1, name="x"),
+                    demo.merge(demo.false_splits[0]),
+                    headers,
                 )
                 assert (reply.status_code, reply.json()["error"]) == (403, "foreign_origin"), (path, headers)
             assert server.send("POST", "roots", {"node_ids": []}, headers).ok

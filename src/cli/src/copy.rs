@@ -1,11 +1,12 @@
 //! `chunkedgraph copy`, `backup`, `restore` and `fork`. A backup is a data folder of its own.
 
-use accounts::Accounts;
+use accounts::{ANONYMOUS, Accounts};
 use anyhow::{Result, bail};
 use graph::Timestamp;
 use meshing::Library;
 use serde_json::json;
 use store::BigtableAddress;
+use synapses::Annotations;
 
 use crate::{Output, Storage, values};
 
@@ -115,8 +116,9 @@ impl Restore {
 
 impl Fork {
     pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
-        let (source, name) = (storage.table(&self.table).await?, self.name);
+        let ((source, annotations), name) = (storage.annotated(&self.table).await?, self.name);
         let at = storage.catalog().await?.fork(&name, &source, self.at.unwrap_or(Timestamp::MAX)).await?;
+        storage.annotated(&name).await?.1.inherit(ANONYMOUS, &annotations, at).await?;
         output.result(
             &format!("Table {name} is a sandbox of {}.", self.table),
             &json!({"table": name, "timestamp": at.millis() as f64 / 1e3}),
@@ -131,11 +133,13 @@ async fn copy(
     volume: &VolumeChoice,
     output: &Output,
 ) -> Result<()> {
-    let (source, progress) = (from.table(table).await?, output.progress());
+    let ((source, annotations), progress) = (from.annotated(table).await?, output.progress());
+    let annotations = annotations.snapshot().await?;
     let with_volume = volume.with_volume.unwrap_or(source.volume().files().is_local());
     let (mesher, accounts) = (Library::new(0).mesher(&source).await?, Accounts::new(from.catalog().await?));
     let target = to.catalog().await?;
     let add_the_rest = async |copy| {
+        annotations.copy_to(&Annotations::new(target.clone(), None).of(&copy), &progress).await?;
         mesher.copy_to(copy, &progress).await?;
         accounts.copy_to(&Accounts::new(target.clone())).await
     };

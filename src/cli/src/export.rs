@@ -19,7 +19,7 @@ pub(crate) struct Export {
     /// The table
     table: String,
     /// Write each voxel's root id, as a NumPy array with axes z, y, x
-    #[arg(long, value_name = "OUT.npy", required_unless_present = "mesh", conflicts_with = "mesh")]
+    #[arg(long, value_name = "OUT.npy", required_unless_present_any = ["mesh", "neuprint"], conflicts_with = "mesh")]
     labels: Option<PathBuf>,
     /// Write a neuron's surface in nanometres, as .obj, .ply, .gltf or .glb
     #[arg(long, visible_alias = "out", value_name = "OUT.obj", requires = "root", conflicts_with = "bounds")]
@@ -27,6 +27,12 @@ pub(crate) struct Export {
     /// The neuron: a root, even a retired one, or any node in it
     #[arg(long, value_name = "ID", requires = "mesh")]
     root: Option<u64>,
+    /// Write the synapses and neurons into an empty folder, as the CSV files that neuPrint is loaded from
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["labels", "mesh", "bounds"])]
+    neuprint: Option<String>,
+    /// The annotation table for that, if not the main one
+    #[arg(long, value_name = "NAME", requires = "neuprint")]
+    synapse_table: Option<String>,
     /// A past time: seconds since 1970, or a date and time such as 2026-01-31T12:00:00Z
     #[arg(long, value_name = "TIME", value_parser = values::time)]
     at: Option<Timestamp>,
@@ -51,7 +57,22 @@ fn finish(draft: NamedTempFile, path: &Path) -> std::io::Result<()> {
 
 impl Export {
     pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
-        let graph = storage.table(&self.table).await?;
+        let (graph, annotations) = storage.annotated(&self.table).await?;
+        if let Some(folder) = &self.neuprint {
+            let (view, folder) = (
+                annotations.live(values::moment(&graph, self.at).await?).await?,
+                volume::Files::open(folder, Path::new("."))?,
+            );
+            let table = match &self.synapse_table {
+                Some(name) => view.table(name)?,
+                None => {
+                    view.main_synapses().with_context(|| format!("table {} has no synapses", self.table))?
+                }
+            };
+            let count = view.export_neuprint(&table, &folder, &output.progress()).await?;
+            output.result(&format!("Wrote {count} synapses to {folder}."), &json!({"synapses": count}));
+            return Ok(());
+        }
         match (&self.labels, &self.mesh, self.root) {
             (Some(path), ..) => self.write_labels(graph, path, output).await,
             (_, Some(path), Some(id)) => self.write_mesh(graph, NodeId(id), path, storage, output).await,

@@ -8,8 +8,10 @@ mod import;
 mod ingest;
 mod mesh;
 mod output;
+mod release;
 mod serve;
 mod storage;
+mod synapses;
 mod token;
 mod values;
 
@@ -58,12 +60,17 @@ enum Command {
     Token(token::Token),
     /// Make a sandbox of a table, at once and in no space. Its edits never touch the original
     Fork(copy::Fork),
+    /// Import synapses or other points
+    #[command(subcommand)]
+    Synapses(synapses::Synapses),
+    /// Make a numbered version of all annotation tables, with their roots at one moment
+    Release(release::Release),
     /// Verify that a table's roots are the connected components of its active edges
     Check {
         /// The table
         table: String,
     },
-    /// Write a table's segmentation, or a neuron's mesh, to a file
+    /// Write a table's segmentation, a neuron's mesh, or neuPrint's files
     Export(export::Export),
     /// Copy a table with its history to another store, while edits go on
     Copy(copy::Copy),
@@ -97,6 +104,8 @@ async fn run(Arguments { storage, json, command }: Arguments) -> anyhow::Result<
         Command::Serve(serve) => serve.run(&storage, &output).await,
         Command::Token(token) => token.run(&storage, &output).await,
         Command::Fork(fork) => fork.run(&storage, &output).await,
+        Command::Synapses(synapses) => synapses.run(&storage, &output).await,
+        Command::Release(release) => release.run(&storage, &output).await,
         Command::Export(export) => export.run(&storage, &output).await,
         Command::Copy(copy) => copy.run(&storage, &output).await,
         Command::Backup(backup) => backup.run(&storage, &output).await,

@@ -136,7 +136,8 @@ impl Bound {
         let (mut interrupt, mut terminate) =
             (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
         self.announce(&catalog, output).await?;
-        self.options.mesh_cache_bytes = storage.mesh_cache_bytes();
+        (self.options.mesh_cache_bytes, self.options.scratch) =
+            (storage.mesh_cache_bytes(), storage.scratch()?);
         let mut next_signal =
             async move || tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} };
         let (stopping, stopped) = tokio::sync::oneshot::channel();

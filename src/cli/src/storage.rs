@@ -71,9 +71,20 @@ impl Storage {
         Ok(if self.is_absent()? { Vec::new() } else { self.catalog().await?.names().await? })
     }
 
+    /// A table, with its annotation tables.
+    pub(crate) async fn annotated(&self, name: &str) -> Result<(Arc<Graph>, Arc<synapses::Tables>)> {
+        let catalog = self.catalog_with(name).await?;
+        let graph = catalog.open(name).await?;
+        Ok((graph.clone(), synapses::Annotations::new(catalog, self.scratch()?).of(&graph)))
+    }
+
     pub(crate) async fn table(&self, name: &str) -> Result<Arc<Graph>> {
+        Ok(self.catalog_with(name).await?.open(name).await?)
+    }
+
+    async fn catalog_with(&self, name: &str) -> Result<Arc<Catalog>> {
         ensure!(!self.is_absent()?, "there is no table {name}, because {self} holds no store");
-        Ok(self.catalog().await?.open(name).await?)
+        self.catalog().await
     }
 }
 

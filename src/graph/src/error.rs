@@ -8,7 +8,7 @@ use crate::{NodeId, OperationId};
 /// The result of a call to a graph.
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// Why a call failed. After any of these but [`Error::OutcomeUnknown`], the graph is as it was.
+/// Why a call failed. After any of these but the last two, the graph is as it was.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -36,6 +36,9 @@ pub enum Error {
     /// A bulk file could not be used.
     #[error(transparent)]
     File(#[from] VolumeError),
+    /// The store failed just as something other than an edit was being written.
+    #[error("the change may or may not have been made, because {0}; look before you send it again")]
+    Unconfirmed(String),
     /// The store failed just as the edit was being committed.
     #[error("operation {operation} may or may not have been applied, because {cause}; its details will tell")]
     OutcomeUnknown {

@@ -35,6 +35,10 @@ impl Call {
         self.graph.as_ref().expect("the route's path names a table")
     }
 
+    pub(crate) fn annotations(&self) -> Arc<synapses::Tables> {
+        self.server.annotations.of(self.graph())
+    }
+
     pub(crate) fn value(&self, name: &str) -> Option<&str> {
         self.values.iter().find(|pair| pair.0 == name).map(|pair| &*pair.1)
     }

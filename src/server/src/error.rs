@@ -88,6 +88,7 @@ impl From<Error> for ApiError {
             Error::OutcomeUnknown { operation, .. } => {
                 return Self::new(500, error.to_string()).with("operation_id", operation.0);
             }
+            Error::Unconfirmed(_) => return Self::new(500, error.to_string()),
             Error::Stale { .. } => 409,
             Error::KeyReused(_) => 422,
             Error::Busy | Error::File(VolumeError::Access { .. }) => 503,

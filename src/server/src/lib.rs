@@ -3,6 +3,7 @@
 mod auth;
 mod body;
 mod call;
+mod chores;
 mod error;
 mod feed;
 mod metrics;
@@ -17,7 +18,7 @@ mod tls;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use accounts::Accounts;
 use axum::extract::{ConnectInfo, State};
@@ -40,9 +41,8 @@ use crate::request::Request;
 use crate::route::Route;
 pub use crate::tls::Tls;
 
-const SWEEP_INTERVAL: Duration = Duration::from_secs(10);
-const SWEEPS_PER_PRUNING: u64 = 360;
-const EXPOSED_HEADERS: &str = "WWW-Authenticate, Used-Bounds, Content-Range, Retry-After, Next-After";
+const EXPOSED_HEADERS: &str =
+    "WWW-Authenticate, Used-Bounds, Content-Range, Retry-After, Next-After, Warning, dataframe_resolution";
 
 /// How a server presents itself.
 #[derive(Clone, Debug)]
@@ -62,6 +62,8 @@ pub struct Options {
     pub rate_limit: u32,
     /// Makes it speak HTTPS.
     pub tls: Option<Tls>,
+    /// A folder for large temporary files, if not the system's.
+    pub scratch: Option<std::path::PathBuf>,
 }
 
 impl Default for Options {
@@ -74,6 +76,7 @@ impl Default for Options {
             provider: None,
             rate_limit: 10_000,
             tls: None,
+            scratch: None,
         }
     }
 }
@@ -81,6 +84,7 @@ impl Default for Options {
 struct Server {
     catalog: Arc<Catalog>,
     accounts: Accounts,
+    annotations: synapses::Annotations,
     meshes: Arc<meshing::Library>,
     feeds: Feeds,
     options: Options,
@@ -99,6 +103,7 @@ pub async fn serve(
 ) -> std::io::Result<()> {
     let server = Arc::new(Server {
         accounts: Accounts::new(catalog.clone()),
+        annotations: synapses::Annotations::new(catalog.clone(), options.scratch.clone()),
         catalog,
         meshes: meshing::Library::new(options.mesh_cache_bytes),
         feeds: Feeds::default(),
@@ -108,7 +113,7 @@ pub async fn serve(
         metrics: Metrics::default(),
         is_stopping: watch::Sender::new(false),
     });
-    let (sweeper, tls) = (tokio::spawn(sweep_for_ever(server.clone())), server.options.tls.clone());
+    let (chores, tls) = (chores::start(&server), server.options.tls.clone());
     let app = axum::Router::new()
         .fallback(answer)
         .with_state(server.clone())
@@ -123,7 +128,7 @@ pub async fn serve(
         // Axum tells the peer's address only for a listener that is tapped.
         Some(tls) => axum::serve(tls.wrap(listener).tap_io(|_| ()), app).with_graceful_shutdown(stop).await,
     };
-    sweeper.abort();
+    drop(chores);
     served
 }
 
@@ -166,25 +171,4 @@ async fn answer(
             (X_CONTENT_TYPE_OPTIONS, "nosniff"),
         ],
     )
-}
-
-async fn sweep_for_ever(server: Arc<Server>) {
-    for round in 0u64.. {
-        let server = server.clone();
-        let sweep = async move || {
-            for name in server.catalog.names().await? {
-                if let Err(error) = async { server.catalog.open(&name).await?.sweep().await }.await {
-                    graph::report(format_args!("cannot clear up after interrupted edits of {name}: {error}"));
-                }
-            }
-            if round % SWEEPS_PER_PRUNING == 0 {
-                server.accounts.prune().await?;
-            }
-            Ok(())
-        };
-        if let Err(error) = off_thread(sweep).await {
-            graph::report(format_args!("cannot clear up: {error}"));
-        }
-        tokio::time::sleep(SWEEP_INTERVAL).await;
-    }
 }

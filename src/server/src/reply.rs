@@ -109,6 +109,11 @@ pub(crate) fn seconds(time: Timestamp) -> f64 {
     time.millis() as f64 / 1e3
 }
 
+/// In UTC, as CAVE's other services write it.
+pub(crate) fn zoneless_time(time: Timestamp) -> String {
+    text_time(time).replace(' ', "T").replace("+00:00", "")
+}
+
 pub(crate) fn text_time(time: Timestamp) -> String {
     let time = jiff::Timestamp::from_millisecond(time.millis() as i64).unwrap_or(jiff::Timestamp::MAX);
     time.strftime("%Y-%m-%d %H:%M:%S%.6f+00:00").to_string()

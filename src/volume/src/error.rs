@@ -25,7 +25,8 @@ pub enum VolumeError {
 }
 
 impl VolumeError {
-    pub(crate) fn access(place: impl ToString, cause: impl ToString) -> Self {
+    /// For a file that cannot be read or written.
+    pub fn access(place: impl ToString, cause: impl ToString) -> Self {
         Self::Access { place: place.to_string(), cause: cause.to_string() }
     }
 

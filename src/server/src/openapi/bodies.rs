@@ -68,6 +68,19 @@ pub(super) fn schemas() -> Vec<(&'static str, Value)> {
         ),
         ("Roles", roles),
         (
+            "NewTable",
+            object([
+                ("table_name", of("string")),
+                ("schema_type?", of("string")),
+                ("metadata", of("object")),
+            ]),
+        ),
+        ("Annotations", object([("annotations", list(of("object")))])),
+        ("AnnotationIds", object([("annotation_ids", list(named("Id")))])),
+        ("Query", json!({"description": "As CAVE's materialization service takes it", "type": "object"})),
+        ("NewRelease", object([("name?", of("string"))])),
+        ("Schedule", object([("every_seconds", json!({"type": ["integer", "null"]}))])),
+        (
             "Invitation",
             object([
                 ("name", of("string")),

@@ -128,6 +128,13 @@ async fn image_source(call: &Call) -> Result<Option<String>> {
 async fn datastack(call: &Call) -> Result<Response> {
     let (graph, url, image) = (call.graph(), call.own_url()?, image_source(call).await?);
     let [x, y, z] = graph.layout().resolution().0;
+    let main = call
+        .annotations()
+        .live(graph::Timestamp::MAX)
+        .await?
+        .main_synapses()
+        .filter(|table| super::annotations::may_read(call, table));
+    let synapses = main.as_ref().map_or(synapses::SYNAPSES, synapses::Table::name);
     // Without one, CAVEclient would send the user's token to a public viewer.
     let viewer = call.server.options.viewers.first().cloned().unwrap_or_else(|| format!("{url}/viewer"));
     Ok(reply::json(&json!({
@@ -135,6 +142,6 @@ async fn datastack(call: &Call) -> Result<Response> {
         "segmentation_source": format!("graphene://{url}/segmentation/table/{}", graph.name()),
         "local_server": url,
         "viewer_resolution_x": x, "viewer_resolution_y": y, "viewer_resolution_z": z,
-        "viewer_site": viewer, "description": null, "synapse_table": null, "soma_table": null, "skeleton_source": null,
+        "viewer_site": viewer, "description": null, "synapse_table": synapses, "soma_table": null, "skeleton_source": null,
     })))
 }

@@ -1,5 +1,7 @@
 //! Each module lists its routes, with their handlers.
 
+mod annotations;
+mod connectivity;
 mod contacts;
 mod credit;
 mod discovery;
@@ -9,10 +11,13 @@ mod labels;
 mod lineage;
 mod login;
 mod logs;
+mod materialize;
 mod meshes;
 mod operations;
 mod people;
+mod queries;
 mod reads;
+mod releases;
 mod sharing;
 mod states;
 mod tokens;
@@ -36,6 +41,11 @@ pub(crate) fn all() -> Vec<Route> {
         labels::routes,
         sharing::routes,
         discovery::routes,
+        annotations::routes,
+        materialize::routes,
+        queries::routes,
+        connectivity::routes,
+        releases::routes,
         states::routes,
         login::routes,
         tokens::routes,

@@ -66,6 +66,11 @@ async fn fork(call: &Call) -> Result<Response> {
     }
     let Body { name } = call.request.json()?;
     let at = call.server.catalog.fork(&name, call.graph(), call.request.until("timestamp")?).await?;
+    call.server
+        .annotations
+        .of(&call.server.catalog.open(&name).await?)
+        .inherit(call.user(), &call.annotations(), at)
+        .await?;
     if let Some(caller) = &call.caller {
         call.server.accounts.grant(caller.user.id, &name, Role::Admin).await?;
     }

@@ -25,7 +25,7 @@ fn in_order(names: Vec<String>) -> std::result::Result<Vec<String>, String> {
         return Err(format!("has {name}, whose name has no number to give its place among the slices"));
     }
     let mut steps = Vec::new();
-    for ((numbers, name), (next_numbers, next)) in all.iter().zip(all.iter().skip(1)).map(|(a, b)| (a, b)) {
+    for ((numbers, name), (next_numbers, next)) in all.iter().zip(all.iter().skip(1)) {
         match numbers.iter().zip(next_numbers).find(|(a, b)| a != b) {
             Some((&a, &b)) => steps.push((a, b - a, name, next)),
             None => return Err(format!("has both {name} and {next}, which have the same number")),

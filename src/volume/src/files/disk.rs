@@ -1,7 +1,7 @@
 //! Files in a folder of this machine.
 
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io;
 use std::ops::Range;
 use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::path::Path;
@@ -30,12 +30,12 @@ pub(super) fn read_range(path: &Path, range: Range<u64>) -> io::Result<(Bytes, u
 }
 
 /// Writes beside the file, flushes, and renames: a crash leaves the whole file or none.
-pub(super) fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
+pub(super) fn write(path: &Path, mut content: impl io::Read) -> io::Result<()> {
     let folder = path.parent().ok_or(io::ErrorKind::InvalidInput)?;
     create_folder(folder)?;
     let readable = fs::Permissions::from_mode(0o666);
     let mut file = tempfile::Builder::new().prefix(UNFINISHED).permissions(readable).tempfile_in(folder)?;
-    file.as_file_mut().write_all(bytes)?;
+    io::copy(&mut content, file.as_file_mut())?;
     file.as_file().sync_data()?;
     file.persist(path)?;
     File::open(folder)?.sync_all()

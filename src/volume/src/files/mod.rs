@@ -3,6 +3,7 @@
 mod blocking;
 mod bucket;
 mod disk;
+mod large;
 
 use std::io::Read;
 use std::ops::Range;
@@ -155,7 +156,7 @@ impl Files {
     pub async fn write(&self, name: &str, bytes: Bytes) -> Result<()> {
         match &self.0 {
             Place::Disk(folder) => {
-                disk::write(&folder.join(name), &bytes).map_err(|error| self.failed(name, error))
+                disk::write(&folder.join(name), &*bytes).map_err(|error| self.failed(name, error))
             }
             Place::Bucket { store, prefix, .. } => store
                 .put(&self.object(prefix, name)?, bytes.into())

@@ -29,6 +29,11 @@ impl Scale {
         VoxelBox::of_cell([0; 3], self.voxel_offset, self.size)
     }
 
+    /// The size of its stored chunks.
+    pub fn chunk_size(&self) -> [i64; 3] {
+        self.chunk_sizes[0]
+    }
+
     /// The positions of the stored chunks that hold any of `voxels`.
     pub fn chunks_in(&self, voxels: &VoxelBox) -> VoxelBox {
         let inside = voxels.intersect(&self.bounds());

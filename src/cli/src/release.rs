@@ -1,0 +1,142 @@
+//! `chunkedgraph release`
+
+use std::path::Path;
+
+use accounts::ANONYMOUS;
+use anyhow::{Context, Result};
+use graph::Timestamp;
+use serde_json::{Value, json};
+use synapses::Tables;
+use volume::Files;
+
+use crate::{Output, Storage, values};
+
+#[derive(clap::Args)]
+#[command(subcommand_negates_reqs = true)]
+pub(crate) struct Release {
+    /// The graph's table
+    #[arg(required = true)]
+    table: Option<String>,
+    /// Its moment: seconds since 1970, or ISO 8601 [default: now]
+    #[arg(long, value_name = "TIME", value_parser = values::time)]
+    at: Option<Timestamp>,
+    /// Its name [default: v and its number]
+    #[arg(long)]
+    name: Option<String>,
+    /// Also write its files into this folder or bucket
+    #[arg(long, value_name = "DIR")]
+    out: Option<String>,
+    #[command(subcommand)]
+    other: Option<Other>,
+}
+
+#[derive(clap::Subcommand)]
+enum Other {
+    /// List the releases
+    List {
+        /// The graph's table
+        table: String,
+    },
+    /// Say what has changed between two releases
+    Diff {
+        /// The graph's table
+        table: String,
+        /// A release's number or name
+        first: String,
+        /// Another
+        second: String,
+    },
+    /// Write an earlier release's files
+    Export {
+        /// The graph's table
+        table: String,
+        /// The release's number or name
+        release: String,
+        /// The folder or bucket
+        #[arg(long, value_name = "DIR")]
+        out: String,
+    },
+}
+
+fn describe(release: &synapses::Release) -> (String, Value) {
+    let time = jiff::Timestamp::from_millisecond(release.at.millis() as i64).unwrap_or_default();
+    let files = Vec::from_iter(
+        release
+            .files
+            .iter()
+            .filter(|file| file.table.is_some())
+            .map(|file| format!("\n  {}: {} rows", file.name, file.rows)),
+    );
+    let facts = json!({"version": release.version, "name": release.name, "timestamp": release.at.millis() as f64 / 1e3, "files": release.files});
+    (format!("Release {} ({}) is of {time}.{}", release.version, release.name, files.concat()), facts)
+}
+
+async fn free_folder(location: &str) -> Result<Files> {
+    let folder = Files::open(location, Path::new("."))?;
+    Tables::ensure_no_release_in(&folder).await?;
+    Ok(folder)
+}
+
+async fn difference(tables: &std::sync::Arc<Tables>, first: &str, second: &str) -> Result<(String, Value)> {
+    let difference = tables
+        .difference(&tables.find_release(first).await?, &tables.find_release(second).await?, |_| true)
+        .await?;
+    let (old, new) = (difference.old_roots.len(), difference.new_roots.len());
+    let mut text = format!(
+        "{} edits lie between them. Rows have moved from {old} roots to {new}.",
+        difference.operations
+    );
+    for (name, rows) in &difference.tables {
+        text += &format!(
+            "\n  {name}: {} rows added, {} removed, {} changed, {} moved to other roots",
+            rows.added, rows.removed, rows.changed, rows.moved
+        );
+    }
+    Ok((text, json!(difference)))
+}
+
+impl Release {
+    async fn make(self, storage: &Storage, output: &Output) -> Result<(String, Value)> {
+        let (table, at) = (self.table.context("name a table")?, self.at.unwrap_or(Timestamp::MAX));
+        let (tables, out) = (
+            storage.annotated(&table).await?.1,
+            if let Some(out) = &self.out { Some(free_folder(out).await?) } else { None },
+        );
+        let release = tables.release(ANONYMOUS, self.name.as_deref(), at, &output.progress()).await?;
+        if let Some(out) = out {
+            let failed = || {
+                format!(
+                    "release {0} is made, but `release export {table} {0}` must still write its files",
+                    release.version
+                )
+            };
+            tables.export_release(&release, &out).await.with_context(failed)?;
+        }
+        Ok(describe(&release))
+    }
+
+    pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
+        let (text, facts) = match &self.other {
+            None => self.make(storage, output).await?,
+            Some(Other::List { table }) => {
+                let (texts, facts): (Vec<_>, Vec<_>) =
+                    storage.annotated(table).await?.1.releases().await?.iter().map(describe).unzip();
+                (
+                    if texts.is_empty() { "There is no release yet.".to_owned() } else { texts.join("\n") },
+                    facts.into(),
+                )
+            }
+            Some(Other::Diff { table, first, second }) => {
+                difference(&storage.annotated(table).await?.1, first, second).await?
+            }
+            Some(Other::Export { table, release, out }) => {
+                let tables = storage.annotated(table).await?.1;
+                let release = tables.find_release(release).await?;
+                tables.export_release(&release, &free_folder(out).await?).await?;
+                describe(&release)
+            }
+        };
+        output.result(&text, &facts);
+        Ok(())
+    }
+}

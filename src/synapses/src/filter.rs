@@ -1,0 +1,136 @@
+//! Conditions on rows.
+
+use std::cmp::Ordering;
+
+use graph::Result;
+use regex_lite::Regex;
+use serde_json::Value as Json;
+
+use crate::binding::distinct;
+use crate::definition::Definition;
+use crate::refused;
+use crate::value::{Kind, Row, Value};
+
+/// What a filter asks of a cell. An empty cell passes only [`Self::NotIn`], unless null is asked for.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Test {
+    /// It is the operand, or in it.
+    In,
+    /// It is not.
+    NotIn,
+    /// It lies on that side of the operand.
+    Beyond(Ordering),
+    /// It does not lie on that side.
+    NotBeyond(Ordering),
+    /// The operand is a regular expression that is found in it.
+    Matches,
+    /// The operand is two corners, both included, of a box that holds the position.
+    Within,
+}
+
+/// One condition.
+#[derive(Clone, Debug)]
+pub struct Filter {
+    /// The column's table. In a join, a column that it lacks is looked for in the others.
+    pub table: String,
+    /// The column, or for a box a name such as `pt_position`.
+    pub column: String,
+    /// What must hold.
+    pub test: Test,
+    /// What the cell is compared with.
+    pub operand: Json,
+}
+
+/// A filter that has been read for its column.
+#[derive(Clone)]
+pub(crate) enum Rule {
+    /// The values are sorted.
+    In(Vec<Value>),
+    NotIn(Vec<Value>),
+    Beyond(Ordering, Value),
+    NotBeyond(Ordering, Value),
+    Matches(Regex),
+    Within([[f64; 3]; 2]),
+}
+
+#[derive(Clone)]
+pub(crate) struct Condition {
+    pub(crate) column: usize,
+    pub(crate) rule: Rule,
+}
+
+impl Condition {
+    pub(crate) fn among(column: usize, values: impl IntoIterator<Item = impl Into<Value>>) -> Self {
+        Self { column, rule: Rule::In(distinct(values.into_iter().map(Into::into))) }
+    }
+
+    pub(crate) fn new(
+        definition: &Definition,
+        name: &str,
+        Filter { test, operand, .. }: &Filter,
+    ) -> Result<Self> {
+        let columns = definition
+            .columns_named(name)
+            .ok_or_else(|| refused(format!("{} has no column {name}", definition.name)))?;
+        let (column, kind) = (columns.start, definition.columns[columns.start].kind);
+        let wrong =
+            |what: &str, given: &Json| refused(format!("the filter on {name} must be {what}, not {given}"));
+        let value = |json: &Json| kind.read(json).ok_or_else(|| wrong(kind.describe(), json));
+        let values = || {
+            operand
+                .as_array()
+                .map_or(std::slice::from_ref(operand), |all| all)
+                .iter()
+                .map(value)
+                .collect::<Result<Vec<_>>>()
+                .map(distinct)
+        };
+        let limit = || {
+            operand
+                .as_f64()
+                .filter(|_| operand.is_f64() && kind == Kind::Int)
+                .map_or_else(|| value(operand), |number| Ok(Value::Float(number)))
+        };
+        let rule = match (test, columns.len()) {
+            (Test::Within, 3) => Rule::Within(
+                serde_json::from_value(operand.clone())
+                    .map_err(|_| wrong("two corners of three numbers each", operand))?,
+            ),
+            (Test::Within, _) | (_, 3) => {
+                return Err(refused(format!(
+                    "a position takes a spatial filter, and nothing else does, unlike {name}"
+                )));
+            }
+            (Test::In, _) => Rule::In(values()?),
+            (Test::NotIn, _) => Rule::NotIn(values()?),
+            (&Test::Beyond(side), _) => Rule::Beyond(side, limit()?),
+            (&Test::NotBeyond(side), _) => Rule::NotBeyond(side, limit()?),
+            (Test::Matches, _) => {
+                let pattern = operand
+                    .as_str()
+                    .filter(|_| kind == Kind::Text)
+                    .and_then(|pattern| Regex::new(pattern).ok());
+                Rule::Matches(
+                    pattern.ok_or_else(|| wrong("a regular expression, on a column of text", operand))?,
+                )
+            }
+        };
+        Ok(Self { column, rule })
+    }
+
+    pub(crate) fn holds(&self, row: &Row) -> bool {
+        let cell = &row[self.column];
+        let is_comparable = || !cell.is_null() && !matches!(cell, Value::Float(number) if number.is_nan());
+        match &self.rule {
+            Rule::In(values) => values.binary_search(cell).is_ok(),
+            Rule::NotIn(values) => values.binary_search(cell).is_err(),
+            Rule::Beyond(side, limit) => is_comparable() && cell.cmp(limit) == *side,
+            Rule::NotBeyond(side, limit) => is_comparable() && cell.cmp(limit) != *side,
+            Rule::Matches(pattern) => matches!(cell, Value::Text(text) if pattern.is_match(text)),
+            Rule::Within([min, max]) => (0..3).all(|axis| {
+                row[self.column + axis].number().is_some_and(|at| (min[axis]..=max[axis]).contains(&at))
+            }),
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! The CSV files from which `neo4j-admin import` makes a neuPrint database.
+
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::Path;
+
+use graph::{Progress, Result};
+use volume::{Files, VolumeError};
+
+use crate::binding::voxel_at;
+use crate::connectivity::{Census, Degrees, pair_in};
+use crate::scratch_failed;
+use crate::view::{Table, View};
+
+const SIDES: [&str; 2] = ["pre", "post"];
+
+struct Csv(&'static str, BufWriter<File>);
+
+impl Csv {
+    fn new(scratch: &Path, name: &'static str, header: &str) -> Result<Self> {
+        let mut csv = Self(name, BufWriter::new(tempfile::tempfile_in(scratch).map_err(scratch_failed)?));
+        csv.line(format_args!("{header}")).map(|()| csv)
+    }
+
+    fn line(&mut self, line: std::fmt::Arguments) -> Result<()> {
+        writeln!(self.1, "{line}").map_err(scratch_failed)
+    }
+}
+
+impl View {
+    /// Writes them into a folder, and returns the number of synapses. Those with an end on no neuron are left out.
+    /// Each has a presynaptic node of its own, and locations are in the graph's voxels.
+    pub async fn export_neuprint(&self, table: &Table, out: &Files, progress: Progress<'_>) -> Result<u64> {
+        if !out.list(1).await?.is_empty() {
+            return Err(VolumeError::invalid(out, "is not empty").into());
+        }
+        let (graph, sides, scratch) = (self.graph(), table.sides()?, &self.tables.scratch);
+        let (dataset, resolution) = (graph.name(), graph.layout().resolution());
+        let csv = |name, header| Csv::new(scratch, name, header);
+        let mut synapses =
+            csv("Synapses", ":ID(Syn-ID),type:string,confidence:float,location:point{srid:9157},:LABEL")?;
+        let mut links = csv("Synapse_Connections", ":START_ID(Syn-ID),:END_ID(Syn-ID)")?;
+        let mut members = csv("SynapseSet_to_Synapses", ":START_ID(SynSet-ID),:END_ID(Syn-ID)")?;
+        let (mut cursor, mut census, mut count, total) =
+            (self.scan(table).await?, Census::new(scratch)?, 0, self.count(table));
+        while let Some(rows) = cursor.next().await? {
+            progress("writing synapses", count, total);
+            for (row, roots) in rows.iter().filter_map(|row| Some((row, pair_in(row, sides)?))) {
+                census.add(row, sides)?;
+                count += 1;
+                for side in 0..2 {
+                    let [x, y, z] = voxel_at(
+                        sides[side].position(row).unwrap_or_default(),
+                        table.resolution(),
+                        resolution,
+                    );
+                    let (node, kind) = (2 * count + side as u64, SIDES[side]);
+                    synapses.line(format_args!(
+                        "{node},{kind},1.0,\"{{x:{x}, y:{y}, z:{z}}}\",Synapse;{dataset}_Synapse"
+                    ))?;
+                    members.line(format_args!("{}_{}_{kind},{node}", roots[side], roots[1 - side]))?;
+                }
+                links.line(format_args!("{},{}", 2 * count, 2 * count + 1))?;
+            }
+        }
+
+        let mut connections = csv(
+            "Neuron_Connections",
+            ":START_ID(Body-ID),weight:int,weightHP:int,:END_ID(Body-ID),roiInfo:string",
+        )?;
+        let mut sets = csv("SynapseSet", ":ID(SynSet-ID),:LABEL")?;
+        let mut owners = csv("Neuron_to_SynapseSet", ":START_ID(Body-ID),:END_ID(SynSet-ID)")?;
+        let mut set_links = csv("SynapseSet_to_SynapseSet", ":START_ID(SynSet-ID),:END_ID(SynSet-ID)")?;
+        let mut neurons = csv(
+            "Neurons",
+            ":ID(Body-ID),bodyId:long,pre:int,post:int,downstream:int,upstream:int,roiInfo:string,:LABEL",
+        )?;
+        let connection = |[pre, post]: [u64; 2], weight| {
+            for (own, other, kind) in [(pre, post, SIDES[0]), (post, pre, SIDES[1])] {
+                sets.line(format_args!("{own}_{other}_{kind},SynapseSet;{dataset}_SynapseSet"))?;
+                owners.line(format_args!("{own},{own}_{other}_{kind}"))?;
+            }
+            set_links.line(format_args!("{pre}_{post}_pre,{post}_{pre}_post"))?;
+            connections.line(format_args!("{pre},{weight},{weight},{post},{{}}"))
+        };
+        census.finish(connection, |root, Degrees { synapses: [pre, post], .. }| {
+            neurons.line(format_args!("{root},{root},{pre},{post},{pre},{post},{{}},Segment;{dataset}_Segment;Neuron;{dataset}_Neuron"))
+        })?;
+        let (mut meta, [x, y, z]) = (
+            csv(
+                "Meta",
+                "dataset:string,voxelSize:float[],voxelUnits:string,totalPreCount:int,totalPostCount:int,roiInfo:string,:LABEL",
+            )?,
+            resolution.0,
+        );
+        meta.line(format_args!("{dataset},{x};{y};{z},nanometers,{count},{count},{{}},Meta;{dataset}_Meta"))?;
+        for Csv(name, file) in [synapses, links, members, connections, sets, owners, set_links, neurons, meta]
+        {
+            out.upload(&format!("Neuprint_{name}.csv"), file.into_inner().map_err(scratch_failed)?).await?;
+        }
+        Ok(count)
+    }
+}

@@ -1,0 +1,55 @@
+"""Made-up synapses in the demo's volume, and their roots by brute force."""
+
+import numpy as np
+import pandas as pd
+from cloudvolume import CloudVolume
+
+POINTS = {side: [f"{side}_{axis}" for axis in "xyz"] for side in ("pre", "post")}
+
+
+class Oracle:
+    def __init__(self, demo):
+        self.offset = demo.offset
+        self.labels = np.array(CloudVolume(f"file://{demo.folder}/ws", progress=False)[:, :, :])[..., 0]
+
+    def synapses(self, count, seed=0):
+        """Most are in supervoxels, some on background or outside. Their ids are long, and in no order."""
+        random, inside = np.random.default_rng(seed), np.argwhere(self.labels)
+        frame = pd.DataFrame(
+            {"id": random.permutation(count) * 3 + 2**60, "size": random.integers(1, 999, count)}
+        )
+        for columns in POINTS.values():
+            voxels = inside[random.integers(len(inside), size=count)]
+            voxels[::11] = random.integers(-20, np.array(self.labels.shape) + 20, voxels[::11].shape)
+            frame[columns] = voxels + self.offset
+        return frame.assign(
+            score=random.integers(1, 400, count) / 4, nt=random.choice(["gaba", "ach", "Glü"], count)
+        )
+
+    def supervoxels(self, voxels):
+        local = np.asarray(voxels).reshape(-1, 3) - self.offset
+        is_inside = ((local >= 0) & (local < self.labels.shape)).all(axis=1)
+        return np.where(is_inside, self.labels[tuple((local * is_inside[:, None]).T)], 0).astype(np.int64)
+
+    def roots(self, server, voxels, **query):
+        ids, places = np.unique(self.supervoxels(voxels), return_inverse=True)
+        return np.array(server.roots(ids, **query), np.int64)[places]
+
+    def bound(self, server, frame, **query):
+        """By id, with CAVE's root columns."""
+        roots = {
+            f"{side}_pt_root_id": self.roots(server, frame[columns], **query)
+            for side, columns in POINTS.items()
+        }
+        return frame.assign(**roots).sort_values("id", ignore_index=True)
+
+
+def triples(frame):
+    return frame[["id", "pre_pt_root_id", "post_pt_root_id"]].to_numpy().tolist()
+
+
+def live(server, table="synapses", **body):
+    reply = server.post(
+        f"/materialize/api/v3/datastack/{server.table}/query", {"table": table, **body}, return_pyarrow=False
+    )
+    return pd.DataFrame(reply)
