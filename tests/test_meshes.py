@@ -115,6 +115,7 @@ def test_a_fragment_is_made_once_however_many_ask(site, demo):
     with bucket.serving(demo.folder.parent, slowly) as environment:
         site.environment.update(environment)
         site.run("import", "s3://dataset/dataset.yml", "--name", "demo", "--edges-only")
+        reads.clear()
         with site.serve() as server, site.serve() as other, ThreadPoolExecutor(8) as pool:
             url = server.fragment_url(server.fragments(server.root(demo.false_merges[0][0], stop_layer=2))[0])
             (content,) = {reply.content for reply in pool.map(requests.get, [url] * 16)}

@@ -11,6 +11,7 @@ from harness import partition
 AS_BROWSER = {"Content-Type": "text/plain;charset=UTF-8", "Origin": "https://viewer.example"}
 
 
+@pytest.mark.parametrize("authenticates", [True])
 def test_a_viewer_can_load_select_merge_and_split(server, demo):
     def ask(method, path, body=None, **query):
         reply = server.send(method, path, body, AS_BROWSER, int64_as_str=1, **query)

@@ -139,6 +139,7 @@ def test_extra_columns_lose_nothing(load):
         "hash": ([str(2**64 - 1), "1"], [2**64 - 1, 1]),
         "mixed": ([str(2**60 + 1), "0.5"], [str(2**60 + 1), "0.5"]),
         "rounded_id": (["7.2E+17", "5"], ["7.2E+17", "5"]),
+        "score": (["-inf", "1e3"], None),
         "good": (["TRUE", "false"], [True, False]),
         "Note": (['"a, ""b""\nc"', "NA"], ['a, "b"\nc', "NA"]),
         "size": (['"1,234,567"', "-3"], [1_234_567, -3]),
@@ -146,6 +147,7 @@ def test_extra_columns_lose_nothing(load):
     }
     lines = [f"{row},1,2,3,4,5,6," + ",".join(given[row] for given, _ in cells.values()) for row in range(2)]
     rows = load("\n".join([",".join([HEADER, *cells]), *lines]))
+    assert load.report["text_columns"] == ["code", "mixed", "rounded_id", "Note"]
     assert all(
         rows[name].tolist() == kept for name, (_, kept) in cells.items() if kept
     ) and rows.pre_pt_root_id_in_file.tolist() == [5, 6]

@@ -101,6 +101,9 @@ impl Synapses {
         if outside > rows / 2 {
             text += " If that is more than you expect, check --voxel-size and --axes, and import again with --replace.";
         }
+        if !imported.text_columns.is_empty() {
+            text += &format!(" These columns are text: {}.", imported.text_columns.join(", "));
+        }
         if not_displaced > 0 {
             text += &format!(" The field has no vector for {not_displaced} points, which were not moved.");
         }

@@ -12,6 +12,7 @@ mod formats;
 mod import;
 mod journal;
 mod neuprint;
+mod plan;
 mod posting;
 mod query;
 mod release;

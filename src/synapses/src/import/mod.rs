@@ -28,7 +28,7 @@ use crate::journal::random_id;
 use crate::sorted::{SortedFile, SortedWriter};
 use crate::sorter::{Sorter, decode, encode};
 use crate::state::Change;
-use crate::value::Row;
+use crate::value::{Kind, Row};
 use crate::view::View;
 use crate::{SYNAPSES, Tables, refused};
 
@@ -74,7 +74,7 @@ impl Default for ImportOptions {
 }
 
 /// What an import has met.
-#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct Imported {
     /// How many rows the table has.
@@ -85,6 +85,8 @@ pub struct Imported {
     pub outside: u64,
     /// Points for which the displacement field has no vector.
     pub not_displaced: u64,
+    /// The columns that are kept as text. One stray word makes a column of numbers such.
+    pub text_columns: Vec<String>,
 }
 
 async fn store(
@@ -183,6 +185,14 @@ impl Tables {
         let (mut rows, mut report) = (
             reader.rows_by_id(&self.scratch, progress)?,
             Imported { rows: reader.count, ..Imported::default() },
+        );
+        report.text_columns.extend(
+            reader
+                .definition
+                .columns
+                .iter()
+                .filter(|column| column.kind == Kind::Text)
+                .map(|column| column.name.clone()),
         );
         if let Some(field) = &options.displacement {
             (rows, report.not_displaced) =

@@ -56,7 +56,15 @@ fn flag(text: &str) -> Option<bool> {
 /// `Null` for an empty cell, and `None` for one that is no number.
 pub(super) fn number(cell: &Cell, mark: Mark) -> Option<Value> {
     match cell {
-        Cell::Written(text) => parse(text, mark).or_else(|| is_nothing(text).then_some(Value::Null)),
+        Cell::Written(text) => {
+            let infinity = || {
+                text.parse()
+                    .ok()
+                    .filter(|number: &f64| number.is_infinite() && !text.contains(char::is_numeric))
+                    .map(Value::Float)
+            };
+            parse(text, mark).or_else(|| is_nothing(text).then_some(Value::Null)).or_else(infinity)
+        }
         Cell::Typed(value @ (Value::Null | Value::Int(_) | Value::Float(_))) => Some(value.clone()),
         _ => None,
     }

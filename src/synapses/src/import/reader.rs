@@ -32,7 +32,14 @@ pub(super) struct Reader<'a> {
 /// The numbers of a position that is in one cell: `[1, 2, 3]`, `[1 2 3]`, `1,2,3` and so on.
 fn listed(cell: &Cell) -> Vec<Option<Value>> {
     if let Cell::List(values) = cell {
-        return values.iter().cloned().map(Some).collect();
+        let number = |value: &Value| {
+            if let Value::Text(text) = value {
+                numbers::parse(text.trim(), Mark::Point)
+            } else {
+                Some(value.clone())
+            }
+        };
+        return values.iter().map(number).collect();
     }
     let text = cell.text();
     let text = text.trim_matches(['[', ']', '(', ')', '{', '}', ' ']);
