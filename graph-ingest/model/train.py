@@ -93,7 +93,7 @@ def load(path: Path) -> Tensor:
 
 
 def between(low: float, high: float) -> float:
-    return low + (high - low) * torch.rand(1).item()
+    return low + (high - low) * float(torch.rand(1))
 
 
 def sample(image: Tensor, labels: Tensor, is_isotropic: bool) -> tuple[Tensor, Tensor]:
@@ -161,7 +161,8 @@ def train(image: Tensor, labels: Tensor, steps: int, is_isotropic: bool) -> UNet
         if step % 100 == 0:
             print(f"step {step} of {steps}: loss {recent:.4f}, {time.monotonic() - start:.0f} s", flush=True)
             recent = 0.0
-    return net.cpu()
+    net.cpu()
+    return net
 
 
 def export(net: UNet, path: Path, trained_on: str) -> None:
