@@ -28,7 +28,7 @@ const SPATIAL_BITS: u8 = 10;
 pub async fn write_demo_dataset(files: &Files, seed: u64) -> Result<()> {
     let (layout, mut random) =
         (Layout::new(BOUNDS, RESOLUTION, CHUNK_SIZE, SPATIAL_BITS)?, fastrand::Rng::with_seed(seed));
-    let supervoxels = Supervoxels::of(&shapes::grow(NEURONS, BOUNDS, RESOLUTION, &mut random), &layout);
+    let supervoxels = Supervoxels::of(&shapes::grow(NEURONS, 0.0, BOUNDS, RESOLUTION, &mut random), &layout);
     let segmentation = Segmentation::with_errors(&supervoxels, &mut random);
 
     let volume = LabelVolume::create(files.join("ws"), BOUNDS, RESOLUTION, CHUNK_SIZE).await?;

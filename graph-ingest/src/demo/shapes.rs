@@ -22,6 +22,7 @@ pub(super) struct Shapes {
     pub(super) labels: Labels,
     pub(super) stretches: Vec<Stretch>,
     resolution: Resolution,
+    sheath_nm: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -61,7 +62,7 @@ impl Shapes {
     fn extend(&mut self, mut tip: Tip, random: &mut Rng) -> Vec<Tip> {
         self.stretches.push(tip.stretch);
         for _ in 0..STEPS_PER_STRETCH {
-            self.paint(tip.at, tip.radius);
+            self.paint(tip.at, tip.radius + self.sheath_nm);
             tip.heading = turned(tip.heading, 0.35, random);
             tip.at = from_fn(|axis| tip.at[axis] + STEP_NM * tip.heading[axis]);
         }
@@ -79,8 +80,16 @@ impl Shapes {
     }
 }
 
-pub(super) fn grow(neurons: usize, bounds: VoxelBox, resolution: Resolution, random: &mut Rng) -> Shapes {
-    let mut shapes = Shapes { labels: Labels::background(bounds), stretches: Vec::new(), resolution };
+/// `sheath_nm` is added to the radius of every neurite.
+pub(super) fn grow(
+    neurons: usize,
+    sheath_nm: f64,
+    bounds: VoxelBox,
+    resolution: Resolution,
+    random: &mut Rng,
+) -> Shapes {
+    let mut shapes =
+        Shapes { labels: Labels::background(bounds), stretches: Vec::new(), resolution, sheath_nm };
     let (inside, mut tips) = (bounds.grow([-32, -32, -12]), Vec::new());
     for neuron in 0..neurons {
         let PointNm(centre) =

@@ -14,6 +14,8 @@ use crate::segment::affinities::strides;
 
 const BOUNDS: VoxelBox = VoxelBox { min: [0; 3], max: [256, 256, 176] };
 const NEURONS: usize = 12;
+/// Leaves room for cytoplasm between the membranes of the thinnest neurites.
+const SHEATH_NM: f64 = 40.0;
 const FALSE_SPLITS: usize = 6;
 const FALSE_MERGES: usize = 3;
 /// The cells between the neurons are about this many voxels apart.
@@ -135,7 +137,7 @@ impl DemoVolume {
     /// `errors.csv` (a voxel at each planted error). Equal seeds give equal data.
     pub async fn write(files: &Files, seed: u64) -> Result<Self> {
         let mut random = Rng::with_seed(seed);
-        let shapes = shapes::grow(NEURONS, BOUNDS, Self::RESOLUTION, &mut random);
+        let shapes = shapes::grow(NEURONS, SHEATH_NM, BOUNDS, Self::RESOLUTION, &mut random);
         let (shown, errors) = with_errors(&shapes);
         let truth = shapes
             .labels
