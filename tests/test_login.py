@@ -28,7 +28,8 @@ def test_the_first_admin_comes_by_a_link_and_invites_others(site, demo):
             "first admin" in browser.get(link).text and browser.post(link, {"name": " "}).status_code == 400
         )
         welcome = browser.post(link, {"name": "Zoë"})
-        assert "<h1>Zoë</h1>" in welcome.text and server.get(ME)["roles"] == {"*": "admin"}
+        assert "<h1>Zoë</h1>" in server.send("GET", "/auth/account").text
+        assert welcome.url == server.url + "/app" and server.get(ME)["roles"] == {"*": "admin"}
         assert "HttpOnly; SameSite=Lax" in welcome.history[0].headers["Set-Cookie"]
         for spent in (link, second.greeting["first_admin_link"]):
             assert requests.post(spent, {"name": "Eve"}).status_code == 404

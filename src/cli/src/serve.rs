@@ -91,7 +91,11 @@ impl Address {
                 "Without --tls-cert, tokens cross the network as they are, unless a proxy speaks HTTPS."
             ));
         }
-        Ok(Bound { listener: TcpListener::bind(&*addresses).await.with_context(failed)?, options })
+        Ok(Bound {
+            listener: TcpListener::bind(&*addresses).await.with_context(failed)?,
+            options,
+            first_page: "/app".into(),
+        })
     }
 }
 
@@ -99,6 +103,8 @@ impl Address {
 pub(crate) struct Bound {
     listener: TcpListener,
     options: Options,
+    /// The path that people are pointed to.
+    pub(crate) first_page: String,
 }
 
 impl Bound {
@@ -112,8 +118,11 @@ impl Bound {
             .iter()
             .map(|table| format!("\n  {table}: graphene://{login}{public}/segmentation/table/{table}"))
             .collect();
-        let (mut text, mut facts) =
-            (format!("Serving at {url}{sources}"), json!({"url": url, "tables": tables}));
+        let app = format!("{public}{}", self.first_page);
+        let (mut text, mut facts) = (
+            format!("Serving at {url}{sources}\nProofread at {app}"),
+            json!({"url": url, "tables": tables, "app": app}),
+        );
         if self.options.authenticates
             && let Some(code) = Accounts::new(catalog.clone()).invite_first_admin().await?
         {

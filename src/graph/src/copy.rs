@@ -81,9 +81,15 @@ impl Catalog {
 impl Graph {
     async fn copy_imported(self: &Arc<Self>, copy: &Arc<Self>, progress: Progress<'_>) -> Result<()> {
         let mut chunks = Vec::new();
-        for kind in
-            [Kind::Counts, Kind::ChunkIndex, Kind::Nodes, Kind::Labels, Kind::Published, Kind::PublishedParts]
-        {
+        for kind in [
+            Kind::Counts,
+            Kind::ChunkIndex,
+            Kind::Nodes,
+            Kind::Labels,
+            Kind::Published,
+            Kind::PublishedParts,
+            Kind::Reviews,
+        ] {
             let mut range = self.keys.all_of(kind);
             while !range.is_empty() {
                 let mut rows = Vec::new();

@@ -59,6 +59,11 @@ impl Graph {
         &self.table.folder
     }
 
+    /// Whether it was forked from another table.
+    pub fn is_sandbox(&self) -> bool {
+        self.table.base.is_some()
+    }
+
     /// Its geometry.
     pub fn layout(&self) -> &Layout {
         &self.table.contents.layout

@@ -29,6 +29,7 @@ pub(crate) enum Kind {
     Labels = 15,
     Published = 16,
     PublishedParts = 17,
+    Reviews = 18,
 }
 
 /// The keys of one table. Table 0 is the catalog, and the last one holds the records of no table.

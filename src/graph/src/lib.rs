@@ -26,6 +26,7 @@ mod published;
 mod read;
 mod record;
 mod records;
+mod reviews;
 mod shard;
 mod stored;
 
@@ -43,8 +44,9 @@ pub use labels::{Label, LabelKind};
 pub use layout::{Chunk, Layout};
 pub use node::Event;
 pub use parallel::{Progress, counting, in_parallel};
-pub use read::{Click, ContactSite, Outline, Point};
+pub use read::{Click, ContactSite, Outline, Point, Survey};
 pub use records::Records;
+pub use reviews::{Correction, Review, Verdict};
 pub use shard::Shard;
 pub use store::Timestamp;
 pub use stored::known_edges::KnownEdge;

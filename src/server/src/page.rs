@@ -1,14 +1,12 @@
-//! The few plain pages that accounts need.
+//! The plain pages that accounts need. They look like the app, and work without it.
 
+use accounts::Role;
 use axum::http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, REFERRER_POLICY};
 use axum::response::Response;
 
+use crate::call::Call;
 use crate::error::Result;
 use crate::reply;
-
-const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;max-width:56em;margin:2em auto;padding:0 1em}\
-    td,th{padding:.2em 1em .2em 0;text-align:left}input,select,button{font:inherit;margin:.2em .4em .2em 0}\
-    code{background:#eee;padding:.2em;overflow-wrap:anywhere}form{margin:.4em 0}";
 
 /// Markup. Text becomes markup only by being escaped.
 #[derive(Default)]
@@ -50,23 +48,54 @@ macro_rules! html {
 }
 pub(crate) use html;
 
-pub(crate) fn page(title: &str, body: Html) -> Result<Response> {
-    page_with_script(title, body, "")
+/// The same bar as the app has.
+fn header(call: &Call) -> Result<Html> {
+    let url = call.own_url()?;
+    let link = |path: &str, text: &str| {
+        let current = if call.request.path() == path { "page" } else { "false" };
+        html!("<a href='{}{}' aria-current={}>{}</a>", &url, &path, &current, &text)
+    };
+    let links = call.caller.iter().flat_map(|caller| {
+        let people = (caller.highest_role() == Some(Role::Admin)).then(|| link("/auth/people", "People"));
+        [
+            link("/app", "Tables"),
+            link("/sticky_auth/settings/tokens", "Tokens"),
+            people.unwrap_or_default(),
+            link("/auth/account", &caller.user.name),
+        ]
+    });
+    Ok(html!(
+        "<header class=bar><a class=brand href='{}/app'>chunkedgraph</a><nav>{}</nav></header>",
+        &url,
+        Html::from_iter(links)
+    ))
+}
+
+pub(crate) fn page(call: &Call, title: &str, body: Html) -> Result<Response> {
+    page_with_script(call, title, body, "")
 }
 
 /// No other script can run in it, and no other page can frame it.
-pub(crate) fn page_with_script(title: &str, body: Html, script: &'static str) -> Result<Response> {
-    let (nonce, Html(title), Html(body)) = (accounts::random_secret(), Html::text(title), body);
+pub(crate) fn page_with_script(
+    call: &Call,
+    title: &str,
+    body: Html,
+    script: &'static str,
+) -> Result<Response> {
+    let (nonce, Html(title), Html(header), Html(body)) =
+        (accounts::random_secret(), Html::text(title), header(call)?, body);
     let text = format!(
         "<!doctype html><html lang=en><meta charset=utf-8><meta name=viewport content='width=device-width'>\
-         <title>{title}</title><style>{STYLE}</style><h1>{title}</h1>{body}<script nonce={nonce}>{script}</script></html>"
+         <title>{title}</title><link rel=icon href=data:,><style>{}</style><body class=ui>{header}\
+         <main class=page><h1>{title}</h1>{body}</main><script nonce={nonce}>{script}</script></html>",
+        web::STYLE
     );
     let response = reply::with_headers(
         reply::bytes("text/html; charset=utf-8", text),
         [(CACHE_CONTROL, "no-store"), (REFERRER_POLICY, "same-origin")],
     );
     let policy = format!(
-        "default-src 'none'; style-src 'unsafe-inline'; script-src 'nonce-{nonce}'; frame-ancestors 'none'"
+        "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'nonce-{nonce}'; frame-ancestors 'none'"
     );
     reply::with_text_header(response, CONTENT_SECURITY_POLICY, &policy)
 }

@@ -70,10 +70,10 @@ impl Graph {
         Ok(sites)
     }
 
-    /// The middle voxel of the site's largest edge, on the node's side.
-    /// If the two supervoxels share no face, the centre of that side's chunk.
-    pub async fn locate(&self, site: &ContactSite) -> Result<PointNm> {
-        let ([near, far], layout) = (site.largest, self.layout());
+    /// The middle voxel of the first supervoxel among those that touch the second.
+    /// If the two share no face, the centre of the first one's chunk.
+    pub async fn meeting_point(&self, [near, far]: [SupervoxelId; 2]) -> Result<PointNm> {
+        let layout = self.layout();
         let chunk = layout.voxels_of(layout.chunk_of(near)).intersect(&layout.bounds());
         let labels = self.volume().read(&self.volume().scales()[0], chunk.grow([1; 3])).await?;
         let faces = [[1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0], [0, 0, 1], [0, 0, -1]];

@@ -13,7 +13,13 @@ use crate::world::{LATEST, USER, World, any_distance, apply};
 const OTHER: UserId = UserId(8);
 
 /// Applies random edits by two users, and keeps the model in step.
-async fn edit_at_random(world: &World, graph: &Graph, model: &mut Model, random: &mut Rng, tries: usize) {
+pub(crate) async fn edit_at_random(
+    world: &World,
+    graph: &Graph,
+    model: &mut Model,
+    random: &mut Rng,
+    tries: usize,
+) {
     let log = graph.operations_between(Timestamp::ZERO, LATEST).await.unwrap();
     let mut last_id = log.last().map_or(0, |operation| operation.id.0);
     for _ in 0..tries {

@@ -8,5 +8,6 @@ mod crashes;
 mod model;
 mod random_edits;
 mod simulation;
+mod surveys;
 mod unreliable;
 mod world;

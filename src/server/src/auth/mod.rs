@@ -169,7 +169,7 @@ fn unknown(call: &Call) -> Result<ApiError> {
 }
 
 /// Clients take any redirect for a failure, so only someone who has typed an address is sent elsewhere.
-fn is_person(call: &Call) -> bool {
+pub(crate) fn is_person(call: &Call) -> bool {
     let request = &call.request;
     request.method() == Method::GET
         && request.header("accept").is_some_and(|types| types.contains("text/html"))

@@ -53,6 +53,14 @@ pub(super) fn schemas() -> Vec<(&'static str, Value)> {
                 ("text", of("string")),
             ]),
         ),
+        (
+            "Decision",
+            object([
+                ("kind", json!({"enum": ["merge", "split"]})),
+                ("supervoxel_ids", list(named("Id"))),
+                ("decision", json!({"enum": ["yes", "no", "skip"]})),
+            ]),
+        ),
         ("Visibility", object([("visibility", json!({"enum": ["private", "published", "public"]}))])),
         ("Fork", object([("name", of("string"))])),
         ("State", json!({"description": "Any JSON"})),

@@ -33,6 +33,7 @@ const ELSEWHERE: &[(&str, &str, &str)] = &[
     ("annotation_ids", TEXT, "Ids between commas"),
     ("areas_only", FLAG, "Leave out where the sites are"),
     ("as_array", FLAG, "Give pairs in one flat list"),
+    ("block", WHOLE, "Which part of a large table, from 0"),
     ("bounds", TEXT, "x0-x1_y0-y1_z0-z1 in voxels, upper ends excluded"),
     ("chebyshev_distance", WHOLE, "How many chunks apart a merge's points may be"),
     ("code", TEXT, "From the provider"),
@@ -83,6 +84,7 @@ const ELSEWHERE: &[(&str, &str, &str)] = &[
     ("user_id", WHOLE, "Whose edits"),
     ("version", TEXT, "A release's number or name"),
     ("volumes", FLAG, "Also measure what each edit added or removed"),
+    ("with_parts", FLAG, "Also list the supervoxels that each split would cut off"),
 ];
 
 pub(super) fn describe(name: &str, place: &str) -> Value {

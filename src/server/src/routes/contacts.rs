@@ -49,7 +49,7 @@ async fn of_pair(call: &Call) -> Result<Response> {
     let born = graph.lives_of_roots(&[second]).await?[0].born;
     let mut sites: Vec<Value> = Vec::new();
     for site in graph.contact_sites(first, None, born).await?.iter().filter(|site| site.partner == second) {
-        sites.push(json!([graph.locate(site).await?.0, site.area]));
+        sites.push(json!([graph.meeting_point(site.largest).await?.0, site.area]));
     }
     let (first, second) = (request.ids.one(first), request.ids.one(second));
     Ok(reply::json(

@@ -17,7 +17,7 @@ const INFO_SERVICE_VERSION: &str = "4.0.0";
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        route("GET /", Anyone, "The tables that you may see", index),
+        route("GET /", Anyone, "The tables that you may see. A browser is sent to the app", index),
         route(
             "GET /segmentation/table/{table}/info",
             Describe,
@@ -86,6 +86,9 @@ async fn files_url(call: &Call) -> Result<String> {
 }
 
 async fn index(call: &Call) -> Result<Response> {
+    if auth::is_person(call) {
+        return reply::redirect(&(call.own_url()? + "/app"));
+    }
     let source = |name: String| Ok((name.clone(), viewer_source(call, &name)?.into()));
     let sources = visible_tables(call).await?.into_iter().map(source).collect::<Result<Vec<_>>>()?;
     Ok(reply::json(&json!({"tables": reply::object(sources)})))

@@ -4,6 +4,7 @@ use accounts::{Invitee, Role, User};
 use axum::response::Response;
 use serde_json::json;
 
+use super::app::home;
 use super::discovery::{viewer_source, visible_tables};
 use crate::auth::Permission::Anyone;
 use crate::auth::{self, Permission, Provider, TOKEN, origin_of};
@@ -13,7 +14,6 @@ use crate::page::{Html, html, page, page_with_script};
 use crate::reply::{self, HTML};
 use crate::route::{Route, route};
 
-const HOME: &str = "/auth/account";
 /// The popup cannot tell who opened it. A message for another origin than the opener's is dropped.
 const HAND_OVER: &str = "const {token, server, viewers} = document.querySelector('p').dataset;\
     for (const viewer of viewers.split(' ')) opener?.postMessage({token, app_urls: [server]}, viewer);";
@@ -52,7 +52,7 @@ fn destination(call: &Call) -> &str {
     let is_path = |path: &&str| {
         path.starts_with('/') && path.len() < 2000 && path.bytes().all(|byte| byte.is_ascii_graphic())
     };
-    call.request.text("redirect").filter(is_path).unwrap_or(HOME)
+    call.request.text("redirect").filter(is_path).unwrap_or(home())
 }
 
 fn provider(call: &Call) -> Result<&Provider> {
@@ -76,20 +76,23 @@ async fn welcome(call: &Call, user: &User, path: &str) -> Result<Response> {
 
 fn login_form(call: &Call, notice: &str) -> Result<Response> {
     let (url, query) = (call.own_url()?, reply::query(&[("redirect", destination(call))]));
-    let by_provider =
-        call.server.options.provider.iter().map(|_| {
-            html!("<p><a href='{}/auth/oidc/start?{}'>Log in with your own account</a>", &url, &query)
-        });
+    let by_provider = call.server.options.provider.iter().map(|_| {
+        html!(
+            "<p><a class='button primary' href='{}/auth/oidc/start?{}'>Log in with your own account</a>",
+            &url,
+            &query
+        )
+    });
     let body = html!(
-        "<p role=alert>{}</p>{}<form method=post action='{}/auth/login?{}'>\
-         <label>Token <input name=token type=password size=34 required autofocus></label><button>Log in</button></form>\
-         <p>If you have no token, ask an admin for an invitation.",
+        "<p role=alert class='note error'>{}</p>{}<form class='card row' method=post action='{}/auth/login?{}'>\
+         <label>Token <input name=token type=password size=34 required autofocus></label><button class=primary>Log in</button></form>\
+         <p class=quiet>If you have no token, ask an admin for an invitation.",
         &notice,
         by_provider.collect::<Html>(),
         &url,
         &query
     );
-    page("Log in", body)
+    page(call, "Log in", body)
 }
 
 async fn login_page(call: &Call) -> Result<Response> {
@@ -129,12 +132,19 @@ async fn invitation(call: &Call) -> Result<Response> {
             "<p>You will be the first admin.</p><label>Your name <input name=name required autofocus></label>"
         ),
     };
-    page("Welcome", html!("<form method=post>{}<button>Log in</button></form><p>This link works once.", who))
+    page(
+        call,
+        "Welcome",
+        html!(
+            "<form class='card stack' method=post>{}<button class=primary>Log in</button></form><p class=quiet>This link works once.",
+            who
+        ),
+    )
 }
 
 async fn accept(call: &Call) -> Result<Response> {
     auth::ensure_own_page(call)?;
-    welcome(call, &call.server.accounts.accept(call.part("code"), &call.request.field("name")).await?, HOME)
+    welcome(call, &call.server.accounts.accept(call.part("code"), &call.request.field("name")).await?, home())
         .await
 }
 
@@ -157,7 +167,7 @@ async fn authorize(call: &Call) -> Result<Response> {
         &viewers,
         &viewers
     );
-    page_with_script("You are logged in", body, HAND_OVER)
+    page_with_script(call, "You are logged in", body, HAND_OVER)
 }
 
 async fn account(call: &Call) -> Result<Response> {
@@ -166,16 +176,11 @@ async fn account(call: &Call) -> Result<Response> {
         let role = identity.role_on(&table).map_or("none", Role::name);
         rows.push(html!("<tr><td>{}<td>{}<td><code>{}</code>", &table, &role, &viewer_source(call, &table)?));
     }
-    let people = (identity.highest_role() == Some(Role::Admin))
-        .then(|| html!("<p><a href='{}/auth/people'>People and invitations</a>", &url));
     let body = html!(
-        "<table><tr><th>Table<th>Your role<th>Source for Neuroglancer{}</table>\
-         <p><a href='{}/sticky_auth/settings/tokens'>Tokens, for scripts and to log in again</a>{}\
+        "<table class=card><tr><th>Table<th>Your role<th>Source for Neuroglancer{}</table>\
          <form method=post action='{}/auth/logout'><button>Log out</button></form>",
         Html::from_iter(rows),
-        &url,
-        people.unwrap_or_default(),
         &url
     );
-    page(&identity.user.name, body)
+    page(call, &identity.user.name, body)
 }

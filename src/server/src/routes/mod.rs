@@ -1,6 +1,7 @@
 //! Each module lists its routes, with their handlers.
 
 mod annotations;
+mod app;
 mod connectivity;
 mod contacts;
 mod credit;
@@ -20,6 +21,7 @@ mod reads;
 mod releases;
 mod sharing;
 mod states;
+mod suggestions;
 mod tokens;
 mod voxels;
 
@@ -39,6 +41,7 @@ pub(crate) fn all() -> Vec<Route> {
         events::routes,
         credit::routes,
         labels::routes,
+        suggestions::routes,
         sharing::routes,
         discovery::routes,
         annotations::routes,
@@ -50,6 +53,7 @@ pub(crate) fn all() -> Vec<Route> {
         login::routes,
         tokens::routes,
         people::routes,
+        app::routes,
     ];
     modules.into_iter().flat_map(|routes| routes()).collect()
 }

@@ -230,7 +230,7 @@ async fn page_of_people(call: &Call, notice: Html) -> Result<Response> {
             )
         });
         html!(
-            "<tr><td>{}<td>{}<td><form method=post><input type=hidden name=user value='{}'>{}<button>Set</button>{}</form>",
+            "<tr><td>{}<td>{}<td><form class=row method=post><input type=hidden name=user value='{}'>{}<button>Set</button>{}</form>",
             &user.name,
             &roles,
             &user.id.to_string(),
@@ -239,14 +239,13 @@ async fn page_of_people(call: &Call, notice: Html) -> Result<Response> {
         )
     };
     let body = html!(
-        "{}<form method=post><label>Name <input name=name required></label>{}<button>Invite</button></form>\
-         <table><tr><th>Name<th>Roles (* is all tables)<th>{}</table><p><a href='{}/auth/account'>Your account</a>",
+        "{}<form class='card row' method=post><label>Name <input name=name required></label>{}<button class=primary>Invite</button></form>\
+         <table class=card><tr><th>Name<th>Roles (* is all tables)<th>{}</table>",
         notice,
         choices(),
-        users(call).await?.iter().map(row).collect::<Html>(),
-        &call.own_url()?
+        users(call).await?.iter().map(row).collect::<Html>()
     );
-    page("People", body)
+    page(call, "People", body)
 }
 
 async fn submit(call: &Call) -> Result<Response> {
@@ -254,7 +253,10 @@ async fn submit(call: &Call) -> Result<Response> {
     let with_link = async |link: String| {
         page_of_people(
             call,
-            html!("<p>Send them this link. It works once, within 14 days: <code>{}</code>", &link),
+            html!(
+                "<p class=note>Send them this link. It works once, within 14 days: <code>{}</code></p>",
+                &link
+            ),
         )
         .await
     };

@@ -83,7 +83,7 @@ async fn delete(call: &Call) -> Result<Response> {
 async fn page_of_tokens(call: &Call, notice: Html) -> Result<Response> {
     let url = call.own_url()?;
     let form = |fields: Html| {
-        html!("<form method=post action='{}/sticky_auth/settings/tokens'>{}</form>", &url, fields)
+        html!("<form class=row method=post action='{}/sticky_auth/settings/tokens'>{}</form>", &url, fields)
     };
     let row = |token: Token| {
         let made = reply::text_time(Timestamp::from_millis(token.created * 1000));
@@ -97,14 +97,23 @@ async fn page_of_tokens(call: &Call, notice: Html) -> Result<Response> {
             button
         )
     };
+    let rows = Vec::from_iter(tokens(call).await?.into_iter().map(row));
+    let list = match rows.is_empty() {
+        true => html!("<p class=empty>You have no tokens yet.</p>"),
+        false => html!(
+            "<table class=card><tr><th>For<th>Made<th>Allows at most<th>{}</table>",
+            Html::from_iter(rows)
+        ),
+    };
     let body = html!(
-        "{}<table><tr><th>For<th>Made<th>Allows at most<th>{}</table>{}<p><a href='{}/auth/account'>Your account</a>",
+        "<p class=quiet>A token lets a script act as you, and logs you in on another computer.</p>{}<div class=card>{}</div>{}",
         notice,
-        tokens(call).await?.into_iter().map(row).collect::<Html>(),
-        form(html!("<label>What it is for <input name=description></label><button>Make a token</button>")),
-        &url
+        form(html!(
+            "<label>What it is for <input name=description size=34></label><button class=primary>Make a token</button>"
+        )),
+        list
     );
-    page("Your tokens", body)
+    page(call, "Your tokens", body)
 }
 
 async fn show(call: &Call) -> Result<Response> {
@@ -121,7 +130,10 @@ async fn submit(call: &Call) -> Result<Response> {
         create(call, Wish { description: call.request.field("description"), ..Wish::default() }).await?;
     page_of_tokens(
         call,
-        html!("<p>Your new token is <code>{}</code>. Keep it safe: it will not be shown again.", &token),
+        html!(
+            "<p class=note>Your new token is <code>{}</code>. Keep it safe: it will not be shown again.</p>",
+            &token
+        ),
     )
     .await
 }

@@ -1,0 +1,48 @@
+//! Surveys of the wiring, against the model.
+
+use std::collections::BTreeSet;
+
+use chunkedgraph_graph::*;
+use fastrand::Rng;
+
+use crate::community::edit_at_random;
+use crate::model::Model;
+use crate::world::{LATEST, World};
+
+#[tokio::test(start_paused = true)]
+async fn a_survey_of_a_box_has_the_edges_that_are_in_it_or_leave_it() {
+    for seed in 0..60 {
+        let (world, mut random) = (World::random(seed).imported().await, Rng::with_seed(seed));
+        let (graph, mut model, layout) = (world.server().await, Model::of(&world), &world.layout);
+        edit_at_random(&world, &graph, &mut model, &mut random, 20).await;
+        let roots = model.assert_matches(&graph, LATEST).await;
+        let root_of = |end| roots[world.supervoxels.iter().position(|&id| id == end).unwrap()].unwrap();
+        let chunk = layout.chunk_of(world.supervoxels[0]).within(random.u8(2..=layout.layers()));
+        let survey = graph.survey_box(layout.voxels_of(chunk).intersect(&layout.bounds())).await.unwrap();
+
+        let (mut within, mut between) = (BTreeSet::new(), BTreeSet::new());
+        for edge in world.edges.iter().map(|known| known.edge) {
+            let ([a, b], inside) = (
+                edge.ends().map(root_of),
+                edge.ends().map(|end| layout.chunk_of(end).within(chunk.layer) == chunk),
+            );
+            within.extend((a == b && inside == [true; 2]).then_some((edge, model.active.contains(&edge))));
+            between.extend((a != b && inside != [false; 2]).then_some((edge, [a, b])));
+        }
+        let is_imported = |edge| world.edges.iter().any(|known| known.edge == edge);
+        let found = survey.within_roots.iter().map(|(known, is_active)| (known.edge, *is_active));
+        assert_eq!(BTreeSet::from_iter(found.filter(|entry| is_imported(entry.0))), within, "seed {seed}");
+        let found = survey.between_roots.iter().map(|(known, roots)| (known.edge, *roots));
+        assert_eq!(BTreeSet::from_iter(found.filter(|entry| is_imported(entry.0))), between, "seed {seed}");
+
+        let all: Vec<NodeId> = roots.iter().flatten().copied().collect();
+        for most in [1, 3, 1000] {
+            let sizes = all.iter().map(|root| all.iter().filter(|&other| other == root).count().min(most));
+            assert_eq!(
+                graph.supervoxel_counts(&all, most).await.unwrap(),
+                Vec::from_iter(sizes),
+                "seed {seed}"
+            );
+        }
+    }
+}

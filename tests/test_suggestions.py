@@ -1,0 +1,110 @@
+"""The ranking of likely errors, and the memory of decisions."""
+
+import csv
+import gzip
+
+import pytest
+from harness import Site, partition, shared
+from suggestions import is_right_at_contact
+
+
+def suggestions(server, kind, **query):
+    return server.get("suggestions", kind=kind, **query)["suggestions"]
+
+
+def pairs(server, kind, **query):
+    return [sorted(row["supervoxel_ids"]) for row in suggestions(server, kind, **query)]
+
+
+def accept(server, row):
+    return server.post(
+        row["edit"]["path"], row["edit"]["body"], expected_roots=",".join(map(str, row["root_ids"]))
+    )
+
+
+def test_answering_the_best_again_and_again_corrects_the_demo(server, demo):
+    for _ in demo.false_merges:
+        (best,) = suggestions(server, "split", limit=1, with_parts=1)
+        found = server.post("roots_from_coords", [best["position_nm"]], stop_layer=1)["root_ids"]
+        assert found == best["supervoxel_ids"][:1] and len(accept(server, best)["new_root_ids"]) == 2
+        assert sorted(best["part"]) == sorted(server.leaves(server.root(found[0])))
+    # The smallest fragments come after some contacts of large neurons.
+    for _ in range(5 * len(demo.false_splits)):
+        for best in suggestions(server, "merge", limit=1):
+            if len({demo.truth[end] for end in best["supervoxel_ids"]}) == 1:
+                accept(server, best)
+            else:
+                server.post("decisions", {**best, "decision": "no"})
+    assert partition(demo.truth, server.roots(demo.truth)) == partition(demo.truth, demo.truth.values())
+    # Though these are now the weakest links and the strongest contacts, people have made them so.
+    assert all(row["affinity"] > 0.5 for row in suggestions(server, "split"))
+    parted = {frozenset(server.roots(pair)) for pair in demo.false_merges}
+    decided = {frozenset(server.roots(row["supervoxel_ids"])) for row in server.get("decisions")["decisions"]}
+    assert not parted & (decided | {frozenset(row["root_ids"]) for row in suggestions(server, "merge", limit=10_000)})
+
+
+def test_a_neuron_has_the_tables_suggestions_that_concern_it(server, demo):
+    for kind, (end, _) in (("merge", demo.false_splits[0]), ("split", demo.false_merges[0])):
+        root, everything = server.root(end), suggestions(server, kind, limit=10_000)
+        scores = [row["score"] for row in everything]
+        assert scores == sorted(scores, reverse=True) and suggestions(server, kind, limit=3) == everything[:3]
+        own = [sorted(row["supervoxel_ids"]) for row in everything if root in row["root_ids"]]
+        assert own and pairs(server, kind, root_id=root, limit=3) == own[:3]
+    server.post("split", demo.split(demo.false_merges[0]))
+    assert "has been edited" in server.send("GET", "suggestions", kind="split", root_id=root).text
+
+
+@pytest.mark.parametrize("authenticates", [True])
+@pytest.mark.parametrize("kind", ["merge", "split"])
+def test_decisions_are_remembered_and_copied(server, site, kind, tmp_path):
+    bo, first = server.acting_as(site.token("Bo", "edit")), suggestions(server, kind, limit=4)
+    accepted, refused, skipped, untouched = pairs(server, kind, limit=4)
+    server.post("undo", accept(server, first[0]))
+    for ends, decision in ((accepted, "yes"), (refused, "skip"), (refused[::-1], "no"), (skipped, "skip")):
+        server.post("decisions", {"kind": kind, "supervoxel_ids": ends, "decision": decision})
+    assert pairs(server, kind, limit=1) == [untouched] and pairs(bo, kind, limit=2) == [skipped, untouched]
+    decisions = server.get("decisions")["decisions"]
+    assert {(*row["supervoxel_ids"], row["decision"], row["user_name"]) for row in decisions} == {
+        (*accepted, "yes", "Ada"),
+        (*refused, "no", "Ada"),
+        (*skipped, "skip", "Ada"),
+    }
+    site.run("backup", "demo", tmp_path / "backup")
+    other = Site(tmp_path / "other")
+    other.run("restore", tmp_path / "backup")
+    with other.serve() as copy:
+        assert len(copy.get("decisions")["decisions"]) == 3 and pairs(copy, kind, limit=1) == [skipped]
+
+
+def test_bad_requests_name_their_fault(server, demo):
+    a, b = demo.false_splits[0]
+    for query, word in [
+        ({}, "kind is required"),
+        ({"kind": "cut"}, "merge, split"),
+        ({"kind": "merge", "limit": 0}, "limit"),
+        ({"kind": "merge", "block": 1}, "block must be from 0 to 0"),
+        ({"kind": "merge", "block": 0, "root_id": 1}, "not both"),
+        ({"kind": "merge", "root_id": a}, str(a)),
+    ]:
+        reply = server.send("GET", "suggestions", **query)
+        assert 400 <= reply.status_code < 500 and word in reply.text
+    for change in (
+        {"decision": "maybe"},
+        {"supervoxel_ids": [a]},
+        {"supervoxel_ids": [a, 5]},
+        {"supervoxel_ids": [a, server.root(b)]},
+    ):
+        body = {"kind": "merge", "supervoxel_ids": [a, b], "decision": "no", **change}
+        assert server.send("POST", "decisions", body).status_code in (400, 404)
+    assert server.get("decisions")["decisions"] == []
+
+
+def test_most_of_the_first_hundred_are_right_on_cortex(local_site):
+    folder = shared("data/cortex")
+    local_site.run("import", folder / "dataset.yml", "--name", "cortex")
+    with gzip.open(folder / "truth.csv.gz", "rt") as file:
+        truth = {int(supervoxel): {int(own): 1} for supervoxel, own in list(csv.reader(file))[1:]}
+    with local_site.serve(table="cortex") as server:
+        for kind, least in (("merge", 80), ("split", 50)):
+            rows = suggestions(server, kind, limit=100)
+            assert sum(is_right_at_contact(row, truth) for row in rows) >= least

@@ -1,0 +1,46 @@
+import type { JSX } from "preact";
+import type { Session } from "../api";
+import type { Table } from "../table";
+import { Form } from "../widgets";
+import { TableCard } from "./Start";
+
+export function Sandboxes({
+  table,
+  session,
+  reload,
+}: {
+  table: Table;
+  session: Session;
+  reload: () => void;
+}): JSX.Element {
+  const sandboxes = session.tables.filter((other) => other.is_sandbox);
+  const fork = async (field: (name: string) => string): Promise<void> => {
+    const timestamp = field("time") ? Date.parse(field("time")) / 1000 : undefined;
+    await table.post("fork", { name: field("name") }, { timestamp });
+    reload();
+  };
+  return (
+    <>
+      <p class="quiet">A sandbox is a private copy for training or experiments. Its edits never touch the original.</p>
+      {table.facts.role === "admin" && (
+        <div class="card">
+          <Form verb="Make a sandbox" act={fork}>
+            <label>
+              Name <input name="name" required />
+            </label>
+            <label>
+              As it was at (optional) <input name="time" type="datetime-local" />
+            </label>
+          </Form>
+        </div>
+      )}
+      <h2>Your sandboxes</h2>
+      {sandboxes.map((sandbox) => (
+        <TableCard key={sandbox.name} table={sandbox} />
+      ))}
+      {sandboxes.length === 0 && (
+        <p class="empty">You have none yet. An admin of a table can make one, and let you in.</p>
+      )}
+    </>
+  );
+}
