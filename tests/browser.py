@@ -104,7 +104,10 @@ class Person:
         box = self.page.locator(".neuroglancer-rendered-data-panel").first.bounding_box()
         place = (box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
         self.page.mouse.move(*place)
-        self.until(f"String({SEGMENTS}.segmentSelectionState.baseValue) === given", str(supervoxel))
+        under = (
+            f"{SEGMENTS}.layer.getValueAt(viewer.mouseState.unsnappedPosition, {{pickedRenderLayer: null}})"
+        )
+        self.until(f"viewer.mouseState.active && String({under}?.key ?? {under}) === given", str(supervoxel))
         return place
 
     def click(self, supervoxel, voxel, times=1):

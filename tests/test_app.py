@@ -122,7 +122,7 @@ def test_a_newcomer_merges_splits_undoes_and_travels_while_another_watches(serve
     ada.reads("The preview has")
     sides = ada.painted()
     assert len(sides) == 2 and server.root(c) == server.root(d)
-    ada.press("Commit the split")
+    ada.press("Commit")
     ada.reads("Split into 2 neurons")
     assert server.root(c) != server.root(d)
     painted = list(frozenset.union(*sides))
@@ -298,9 +298,14 @@ def test_the_demo_guides_through_a_merge_and_a_split(site, arrive):
         ada = arrive(server, server.greeting["app"])
 
         def click(supervoxel):
-            voxels = np.argwhere(volume == supervoxel)
-            ada.click(supervoxel, voxels[np.abs(voxels - voxels.mean(0)).sum(1).argmin()][::-1].tolist())
+            """As near to the white dot as can be, which must not catch the click."""
+            voxels = np.argwhere(volume == supervoxel)[:, ::-1]
+            ada.click(supervoxel, voxels[np.abs(voxels - ada.position()).sum(1).argmin()].tolist())
 
+        def scores():
+            return site.run("evaluate", "demo", "--truth", site.folder / "demo-dataset/truth.npy")
+
+        before = scores()
         ada.press("Show me a broken neuron")
         ada.reads("seems to have broken a neuron")
         a, b = server.get("suggestions", kind="merge")["suggestions"][0]["supervoxel_ids"]
@@ -321,6 +326,8 @@ def test_the_demo_guides_through_a_merge_and_a_split(site, arrive):
         ada.key("Enter")
         ada.reads("You are a proofreader")
         assert server.root(a) != server.root(b)
+        after = scores()
+        assert after["voi_split"] < before["voi_split"] and after["voi_merge"] < before["voi_merge"]
         ada.context.close()
 
 

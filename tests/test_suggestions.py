@@ -40,7 +40,9 @@ def test_answering_the_best_again_and_again_corrects_the_demo(server, demo):
     assert all(row["affinity"] > 0.5 for row in suggestions(server, "split"))
     parted = {frozenset(server.roots(pair)) for pair in demo.false_merges}
     decided = {frozenset(server.roots(row["supervoxel_ids"])) for row in server.get("decisions")["decisions"]}
-    assert not parted & (decided | {frozenset(row["root_ids"]) for row in suggestions(server, "merge", limit=10_000)})
+    assert not parted & (
+        decided | {frozenset(row["root_ids"]) for row in suggestions(server, "merge", limit=10_000)}
+    )
 
 
 def test_a_neuron_has_the_tables_suggestions_that_concern_it(server, demo):

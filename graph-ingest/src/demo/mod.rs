@@ -11,6 +11,7 @@ use graph::{Chunk, KnownEdge, Layout, Result};
 use volume::{Files, LabelVolume, Resolution, VoxelBox};
 
 use self::errors::Segmentation;
+use self::shapes::Growth;
 use self::supervoxels::Supervoxels;
 pub use self::tissue::DemoVolume;
 use crate::pcg::format;
@@ -28,7 +29,8 @@ const SPATIAL_BITS: u8 = 10;
 pub async fn write_demo_dataset(files: &Files, seed: u64) -> Result<()> {
     let (layout, mut random) =
         (Layout::new(BOUNDS, RESOLUTION, CHUNK_SIZE, SPATIAL_BITS)?, fastrand::Rng::with_seed(seed));
-    let supervoxels = Supervoxels::of(&shapes::grow(NEURONS, 0.0, BOUNDS, RESOLUTION, &mut random), &layout);
+    let supervoxels =
+        Supervoxels::of(&shapes::grow(NEURONS, Growth::Free, BOUNDS, RESOLUTION, &mut random), &layout);
     let segmentation = Segmentation::with_errors(&supervoxels, &mut random);
 
     let volume = LabelVolume::create(files.join("ws"), BOUNDS, RESOLUTION, CHUNK_SIZE).await?;

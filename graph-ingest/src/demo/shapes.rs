@@ -8,6 +8,17 @@ use volume::{Labels, PointNm, Resolution, VoxelBox, grid_positions};
 const STEP_NM: f64 = 40.0;
 const STEPS_PER_STRETCH: u32 = 6;
 const THINNEST_NM: f64 = 44.0;
+const SHEATH_NM: f64 = 40.0;
+const TURNS_TRIED: u32 = 16;
+
+/// How neurites grow.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Growth {
+    /// Thin, and through any other neuron that is in their way.
+    Free,
+    /// With room for a membrane, and around other neurons, so that an image shows each in one piece.
+    Packed,
+}
 
 /// A short length of one neurite, or a cell body.
 #[derive(Clone, Copy)]
@@ -22,7 +33,7 @@ pub(super) struct Shapes {
     pub(super) labels: Labels,
     pub(super) stretches: Vec<Stretch>,
     resolution: Resolution,
-    sheath_nm: f64,
+    growth: Growth,
 }
 
 #[derive(Clone, Copy)]
@@ -58,12 +69,30 @@ impl Shapes {
         }
     }
 
+    fn is_blocked(&self, tip: &Tip) -> bool {
+        let is_foreign = |ahead: f64| {
+            let voxel =
+                self.resolution.voxel_at(PointNm(from_fn(|axis| tip.at[axis] + ahead * tip.heading[axis])));
+            let label = if self.labels.bounds.contains(voxel) {
+                self.labels.values[self.labels.index(voxel)]
+            } else {
+                0
+            };
+            label != 0 && self.stretches[label as usize - 1].neuron != tip.stretch.neuron
+        };
+        self.growth == Growth::Packed
+            && [1.0, 2.0, 3.0, 4.0].into_iter().any(|steps| is_foreign(steps * STEP_NM))
+    }
+
     /// Grows one stretch, and returns the tips that go on from it.
     fn extend(&mut self, mut tip: Tip, random: &mut Rng) -> Vec<Tip> {
         self.stretches.push(tip.stretch);
         for _ in 0..STEPS_PER_STRETCH {
-            self.paint(tip.at, tip.radius + self.sheath_nm);
-            tip.heading = turned(tip.heading, 0.35, random);
+            self.paint(tip.at, tip.radius + if self.growth == Growth::Packed { SHEATH_NM } else { 0.0 });
+            let mut turns = (1..=TURNS_TRIED)
+                .map(|tried| Tip { heading: turned(tip.heading, 0.35 * f64::from(tried), random), ..tip });
+            let Some(free) = turns.find(|turn| !self.is_blocked(turn)) else { return Vec::new() };
+            tip = free;
             tip.at = from_fn(|axis| tip.at[axis] + STEP_NM * tip.heading[axis]);
         }
         tip.radius *= 0.955;
@@ -80,16 +109,14 @@ impl Shapes {
     }
 }
 
-/// `sheath_nm` is added to the radius of every neurite.
 pub(super) fn grow(
     neurons: usize,
-    sheath_nm: f64,
+    growth: Growth,
     bounds: VoxelBox,
     resolution: Resolution,
     random: &mut Rng,
 ) -> Shapes {
-    let mut shapes =
-        Shapes { labels: Labels::background(bounds), stretches: Vec::new(), resolution, sheath_nm };
+    let mut shapes = Shapes { labels: Labels::background(bounds), stretches: Vec::new(), resolution, growth };
     let (inside, mut tips) = (bounds.grow([-32, -32, -12]), Vec::new());
     for neuron in 0..neurons {
         let PointNm(centre) =

@@ -9,13 +9,11 @@ use graph::Result;
 use volume::npy::header;
 use volume::{Files, Grid, Resolution, VoxelBox, VoxelPos};
 
-use super::shapes::{self, Shapes};
+use super::shapes::{self, Growth, Shapes};
 use crate::segment::affinities::strides;
 
 const BOUNDS: VoxelBox = VoxelBox { min: [0; 3], max: [256, 256, 176] };
-const NEURONS: usize = 12;
-/// Leaves room for cytoplasm between the membranes of the thinnest neurites.
-const SHEATH_NM: f64 = 40.0;
+const NEURONS: usize = 9;
 const FALSE_SPLITS: usize = 6;
 const FALSE_MERGES: usize = 3;
 /// The cells between the neurons are about this many voxels apart.
@@ -23,6 +21,8 @@ const FILLER_SPACING: i64 = 24;
 const FIRST_FILLER: u32 = 1000;
 const CYTOPLASM: f32 = 155.0;
 const MEMBRANE: f32 = 45.0;
+/// The faint line across a neuron at a planted split.
+const SMUDGE: f32 = 84.0;
 
 /// The files of a generated image.
 pub struct DemoVolume {
@@ -67,8 +67,8 @@ fn contacts(labels: &Grid<u32>) -> BTreeMap<[u32; 2], Vec<VoxelPos>> {
     contacts
 }
 
-/// The neurons as the image shows them, and the place of each error. A membrane is drawn across the
-/// first limb of some, and none between some that touch.
+/// The neurons as the image shows them, and the place of each error. A line is drawn across the
+/// first limb of some, and no membrane between some that touch.
 fn with_errors(shapes: &Shapes) -> (Grid<u32>, Vec<(&'static str, VoxelPos)>) {
     let part = |stretch: shapes::Stretch| {
         2 * stretch.neuron as u32 + 1 + u32::from(stretch.limb == 1 && stretch.neuron < FALSE_SPLITS)
@@ -120,8 +120,10 @@ fn render(neurons: &Grid<u32>, random: &mut Rng) -> Vec<u8> {
             .flatten()
             .filter(|&voxel| cells.values[voxel] != cells.values[voxel + stride])
         {
+            let [a, b] = [voxel, voxel + stride].map(|side| cells.values[side]);
+            let is_planted = a < FIRST_FILLER && a.div_ceil(2) == b.div_ceil(2);
             for side in [voxel, voxel + stride] {
-                image[side] = MEMBRANE + 60.0 * random.f32();
+                image[side] = if is_planted { SMUDGE } else { MEMBRANE } + 60.0 * random.f32();
             }
         }
     }
@@ -137,7 +139,7 @@ impl DemoVolume {
     /// `errors.csv` (a voxel at each planted error). Equal seeds give equal data.
     pub async fn write(files: &Files, seed: u64) -> Result<Self> {
         let mut random = Rng::with_seed(seed);
-        let shapes = shapes::grow(NEURONS, SHEATH_NM, BOUNDS, Self::RESOLUTION, &mut random);
+        let shapes = shapes::grow(NEURONS, Growth::Packed, BOUNDS, Self::RESOLUTION, &mut random);
         let (shown, errors) = with_errors(&shapes);
         let truth = shapes
             .labels

@@ -11,7 +11,9 @@ use crate::serve::Address;
 use crate::{Output, Storage};
 
 const TABLE: &str = "demo";
-const SEED: u64 = 1;
+const DATASET_SEED: u64 = 1;
+/// In this image, the first suggestions, which the guide shows, are real errors.
+const IMAGE_SEED: u64 = 2;
 const CHUNK_SIZE: [i64; 3] = [64; 3];
 
 #[derive(clap::Args)]
@@ -25,7 +27,7 @@ pub(crate) struct Demo {
 
 async fn make_table(storage: &Storage, output: &Output) -> Result<()> {
     let DemoVolume { image, labels } =
-        DemoVolume::write(&storage.folder()?.join("demo-dataset"), SEED).await?;
+        DemoVolume::write(&storage.folder()?.join("demo-dataset"), IMAGE_SEED).await?;
     let segment = async |start| {
         let mut options = IngestOptions::new(TABLE, start, Some(DemoVolume::RESOLUTION));
         (options.image, options.chunk_size) = (Some(image.clone()), CHUNK_SIZE);
@@ -49,7 +51,7 @@ impl Demo {
         if let Some(folder) = &self.write_dataset {
             let files = Files::open(folder, Path::new("."))?;
             anyhow::ensure!(files.list(1).await?.is_empty(), "{files} is not empty");
-            ingest::write_demo_dataset(&files, SEED).await?;
+            ingest::write_demo_dataset(&files, DATASET_SEED).await?;
             output.result(
                 &format!("Wrote {files}/dataset.yml."),
                 &json!({"dataset": format!("{files}/dataset.yml")}),

@@ -23,7 +23,14 @@ declare module "neuroglancer/unstable/ui/default_viewer_setup.js" {
       useTemporarySegmentEquivalences: Cell<boolean>;
     }>;
     segmentationColorGroupState: Cell<{ segmentColorHash: Changing & { computeCssColor(id: bigint): string } }>;
-    segmentSelectionState: { hasSelectedSegment: boolean; baseValue?: bigint; value?: bigint };
+    segmentSelectionState: {
+      hasSelectedSegment: boolean;
+      baseValue?: bigint;
+      value?: bigint;
+      set(value: unknown, hidesZero: boolean): void;
+    };
+    objectAlpha: Cell<number>;
+    layer: { getValueAt(position: Float32Array, pick: { pickedRenderLayer: null }): unknown };
     tempSegmentStatedColors2d: Cell<{ set(id: bigint, colour: bigint): void; clear(): void }>;
     useTempSegmentStatedColors2d: Cell<boolean>;
   }
@@ -31,11 +38,17 @@ declare module "neuroglancer/unstable/ui/default_viewer_setup.js" {
     displayState?: Segments;
     dataSources: { spec: { url: string } }[];
     localAnnotations?: { restoreState(annotations: object[]): void };
+    annotationDisplayState: { disablePicking: Cell<boolean> };
     layersChanged: Changing["changed"];
   }
   export interface Viewer {
     layerManager: { managedLayers: { name: string; layer: Layer | null }[]; layersChanged: Changing["changed"] };
-    mouseState: { position: Float32Array; updateUnconditionally(): boolean };
+    mouseState: {
+      position: Float32Array;
+      unsnappedPosition: Float32Array;
+      pickedAnnotationId?: string;
+      updateUnconditionally(): boolean;
+    };
     coordinateSpace: Cell<{ scales: Float64Array }>;
     position: Cell<Float32Array>;
     state: { toJSON(): object };

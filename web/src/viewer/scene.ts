@@ -29,6 +29,8 @@ export type Sides = [Id[], Id[]];
 
 /** A press that moves further is a drag. */
 const CLICK_PIXELS = 4;
+/** Marks lie inside the meshes, which are this opaque while there are any. */
+const SEE_THROUGH = 0.55;
 
 function packed(colour: string): bigint {
   const [red, green, blue] = [1, 3, 5].map((at) => colour.slice(at, at + 2));
@@ -60,7 +62,9 @@ export class Scene {
         ({ layer }) => layer?.displayState && layer.dataSources.some(({ spec }) => tableIn(spec.url) === table),
       );
       this.segments.value = ours?.layer?.displayState;
-      this.annotations.value = layers.find(({ name }) => name === MARKS_LAYER)?.layer?.localAnnotations;
+      const marks = layers.find(({ name }) => name === MARKS_LAYER)?.layer;
+      this.annotations.value = marks?.localAnnotations;
+      if (marks?.localAnnotations) marks.annotationDisplayState.disablePicking.value = true;
     };
     this.viewer.layerManager.layersChanged.add(findLayers);
     findLayers();
@@ -125,6 +129,10 @@ export class Scene {
         props: [COLOURS[colour], size],
       }));
       this.annotations.value?.restoreState(annotations);
+      const opacity = this.segments.value?.objectAlpha;
+      // Any other value is the user's own.
+      if (opacity?.value === 1 || opacity?.value === SEE_THROUGH)
+        opacity.value = annotations.length > 0 ? SEE_THROUGH : 1;
     });
   }
 
@@ -155,11 +163,17 @@ export class Scene {
 
   private pick(event: Event): Pick | undefined {
     const isInPanel = event.target instanceof Element && event.target.matches(".neuroglancer-rendered-data-panel");
-    if (!isInPanel || !this.viewer.mouseState.updateUnconditionally()) return undefined;
-    const { hasSelectedSegment, baseValue, value } = this.segments.peek()?.segmentSelectionState ?? {};
+    const [mouse, segments] = [this.viewer.mouseState, this.segments.peek()];
+    if (!isInPanel || !segments || !mouse.updateUnconditionally()) return undefined;
+    // In a section the mouse snaps to a mark nearby, which may be in the next cell.
+    const isSnapped = mouse.pickedAnnotationId !== undefined;
+    const position = isSnapped ? mouse.unsnappedPosition : mouse.position;
+    if (isSnapped)
+      segments.segmentSelectionState.set(segments.layer.getValueAt(position, { pickedRenderLayer: null }), true);
+    const { hasSelectedSegment, baseValue, value } = segments.segmentSelectionState;
     if (!hasSelectedSegment || !baseValue) return undefined;
     const root = this.roots.peek().find((root) => root === String(value));
-    return { node: String(baseValue), at: this.inNanometres(this.viewer.mouseState.position), root };
+    return { node: String(baseValue), at: this.inNanometres(position), root };
   }
 
   onClick(handler: (pick: Pick) => void): void {

@@ -63,7 +63,7 @@ function Steps({ desk: { tools, scene, editor }, tool }: { desk: Desk; tool: Too
       <div class="row">
         {tool !== "path" && (
           <button class="primary" disabled={!tools.isReady.value || editor.isBusy.value} onClick={() => tools.commit()}>
-            Commit the {tool} <kbd>Enter</kbd>
+            Commit <kbd>Enter</kbd>
           </button>
         )}
         <button onClick={() => tools.take(undefined)}>
