@@ -318,6 +318,12 @@ def test_the_demo_guides_through_a_merge_and_a_split(site, arrive):
         assert server.root(a) == server.root(b)
         ada.reads("seems to have joined two cells")
         a, b = server.get("suggestions", kind="split")["suggestions"][0]["supervoxel_ids"]
+        across = "xyz".index((set("xyz") - set(ada.page.evaluate("viewer.layout.toJSON()"))).pop())
+        reach = [0 if axis == across else 8 for axis in range(3)]
+        section = volume.T[
+            tuple(slice(at - by, at + by + 1) for at, by in zip(ada.position(), reach, strict=True))
+        ]
+        assert all(np.isin(section, np.array(list(side), "u8")).any() for side in ada.painted())
         ada.key("c")
         click(a)
         ada.key("g")

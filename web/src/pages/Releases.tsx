@@ -27,7 +27,7 @@ function ReleaseCard({ table, release }: { table: Table; release: Release }): JS
                 {file.name}
               </a>
             </td>
-            <td class="number quiet">{counted(file.rows, "row")}</td>
+            <td class="number quiet">{file.name.endsWith(".parquet") && counted(file.rows, "row")}</td>
             <td class="number quiet">{bytes(file.bytes)}</td>
           </tr>
         ))}

@@ -51,6 +51,7 @@ declare module "neuroglancer/unstable/ui/default_viewer_setup.js" {
     };
     coordinateSpace: Cell<{ scales: Float64Array }>;
     position: Cell<Float32Array>;
+    layout: { toJSON(): unknown; restoreState(layout: string): void };
     state: { toJSON(): object };
   }
   export function setupDefaultViewer(options: { target: HTMLElement } & Record<string, unknown>): Viewer;

@@ -5,7 +5,8 @@ import { type Id, Refusal, type Vector } from "../api";
 import type { Table } from "../table";
 import type { Editor } from "./editor";
 import type { Neurons } from "./neurons";
-import { mapped } from "./opening";
+import { mapped, type Volume } from "./opening";
+import { clearestPlane } from "./plane";
 import type { Scene, Sides } from "./scene";
 
 export type Kind = "merge" | "split";
@@ -40,22 +41,27 @@ export function fetchSuggestions(
   return table.get("suggestions", { kind, ...scope, limit: FETCHED_AT_ONCE, with_parts: true });
 }
 
-export async function present(suggestion: Suggestion, table: Table, scene: Scene, neurons: Neurons): Promise<Case> {
-  const {
-    root_ids: [root],
-    position_nm,
-    part,
-  } = suggestion;
-  neurons.showOnly(suggestion.root_ids);
-  scene.goTo(position_nm);
-  if (suggestion.kind === "merge" || !root) return { suggestion };
-  const { resolution, offset } = scene.volume;
+async function sidesOf(
+  { position_nm, part }: Suggestion,
+  root: Id,
+  table: Table,
+  { resolution, offset }: Volume,
+): Promise<Sides> {
   const voxel = mapped(position_nm, (at, axis) => Math.floor(at / resolution[axis]));
   const bounds = voxel
     .map((at, axis) => `${Math.max(offset[axis] ?? 0, at - COLOURED_VOXELS)}-${at + COLOURED_VOXELS}`)
     .join("_");
   const [near, smaller] = [await table.leaves(root, { bounds }), new Set(part)];
-  return { suggestion, sides: [near.filter((id) => smaller.has(id)), near.filter((id) => !smaller.has(id))] };
+  return [near.filter((id) => smaller.has(id)), near.filter((id) => !smaller.has(id))];
+}
+
+export async function present(suggestion: Suggestion, table: Table, scene: Scene, neurons: Neurons): Promise<Case> {
+  const [{ kind, root_ids: roots, position_nm: at }, { volume }] = [suggestion, scene];
+  neurons.showOnly(roots);
+  scene.goTo(at);
+  const sides = kind === "split" && roots[0] ? await sidesOf(suggestion, roots[0], table, volume) : undefined;
+  scene.turnTo(await clearestPlane(table, volume, at, sides ?? roots.map((root) => [root]), sides ? 1 : volume.layers));
+  return { suggestion, sides };
 }
 
 interface Round {

@@ -5,6 +5,7 @@ import { effect, signal } from "@preact/signals";
 import { type Segments, setupDefaultViewer, type Viewer } from "neuroglancer/unstable/ui/default_viewer_setup.js";
 import type { Id, Vector } from "../api";
 import { MARKS_LAYER, tableIn, type Volume } from "./opening";
+import type { Plane } from "./plane";
 
 export const COLOURS = { orange: "#ff9d3c", blue: "#4aa8ff", path: "#ffffff", input: "#5fe0c0", output: "#ff7ab8" };
 
@@ -112,6 +113,12 @@ export class Scene {
     this.viewer.position.value = this.viewer.position.value.map((old, axis) =>
       at[axis] === undefined ? old : at[axis] / this.nanometresPerUnit(axis),
     );
+  }
+
+  /** A layout with more or fewer sections than one is left as it is. */
+  turnTo(plane: Plane): void {
+    const [now, wanted] = [this.viewer.layout.toJSON(), `${plane}-3d`];
+    if (typeof now === "string" && now.endsWith("-3d") && now !== wanted) this.viewer.layout.restoreState(wanted);
   }
 
   state(): string {
