@@ -10,6 +10,7 @@ import statistics
 import subprocess
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ import numpy as np
 import requests
 
 Point = list[int]
+JOINED_NEURONS = 12
 RESOLUTION = np.array([16, 16, 40])
 
 
@@ -73,6 +75,38 @@ def timed(ask: Callable[..., Any], *request: Any) -> tuple[float, Any]:
     return round((time.perf_counter() - start) * 1e3, 3), reply
 
 
+def cut_after_edits(ask: Callable[..., Any], points: dict[int, Point], count: int) -> int:
+    """Joins the largest neurons, cuts and rejoins that object all over, and then cuts a small neuron off."""
+    root_of = dict(zip(points, ask("roots", {"node_ids": list(points)})["root_ids"], strict=True))
+    largest = dict(Counter(root_of.values()).most_common(JOINED_NEURONS))
+    own = {id: points[id] for id in sorted(points) if root_of[id] in largest}
+    joins = joining_pairs(own, [root_of[id] for id in own], JOINED_NEURONS)
+    ask("batch?remesh=0", {"edits": [{"merge": pair} for pair in joins]})
+    roots = ask("roots", {"node_ids": list(own)})["root_ids"]
+    whole = statistics.mode(roots)
+    ids = [id for id, root in zip(own, roots, strict=True) if root == whole]
+    pairs = [[own[a], own[b]] for a, b in itertools.pairwise(ids) if b - a < 1000]
+    random, edits = np.random.default_rng(0), 0
+    while True:
+        pair = pairs[random.integers(len(pairs))]
+        try:
+            split = ask("split?remesh=0", {"sources": pair[:1], "sinks": pair[1:]})
+        except AssertionError:
+            continue
+        parts = split["new_root_ids"]
+        if edits >= count:
+            size, smallest = min((len(ask(f"node/{part}/leaves")["leaf_ids"]), part) for part in parts)
+            if 100 <= size <= 1000:
+                print(f"cut {size} supervoxels from {len(ids)} after {edits} edits")
+                return int(smallest)
+        of_ends = ask("roots", {"node_ids": [end[0] for end in pair]})["root_ids"]
+        if sorted(of_ends) == sorted(parts):
+            ask("merge?remesh=0", pair)
+        else:
+            ask("undo?remesh=0", split)
+        edits += 2
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary")
@@ -100,26 +134,7 @@ def main() -> None:
                 "a batch of 1,000 merges, ms:", took, "and its undo:", timed(ask, "undo?remesh=0", batch)[0]
             )
 
-            # The batch has made one large object. It is cut and joined all over, and then a small neuron is cut off.
-            ask("redo?remesh=0", batch)
-            roots = ask("roots", {"node_ids": [pair[0][0] for pair in pairs]})["root_ids"]
-            largest, edits = statistics.mode(roots), 0
-            for pair in itertools.cycle(
-                pair for pair, root in zip(pairs, roots, strict=True) if root == largest
-            ):
-                with contextlib.suppress(AssertionError):
-                    parts = ask("split?remesh=0", {"sources": pair[:1], "sinks": pair[1:]})["new_root_ids"]
-                    sizes = {
-                        len(ask(f"node/{part}/leaves")["leaf_ids"]): part
-                        for part in parts
-                        if edits >= options.edits
-                    }
-                    if len(sizes) > 1 and 20 <= min(sizes) <= 1000:
-                        break
-                    ask("merge?remesh=0", pair)
-                    edits += 2
-            root = sizes[min(sizes)]
-            print(f"cut {min(sizes)} supervoxels from {max(sizes)} after {edits} edits")
+            root = cut_after_edits(ask, points, options.edits)
 
         routes = [
             "tabular_change_log",

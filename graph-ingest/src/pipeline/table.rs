@@ -54,12 +54,21 @@ fn parse(text: &str) -> std::result::Result<Vec<[u64; 2]>, String> {
     let lines = text.split(['\n', '\r']).map(fields).zip(1..);
     let is_content = |row: &[&str]| row.iter().any(|field| !field.is_empty()) && !row[0].starts_with('#');
     let (mut header, mut chosen, mut pairs) = (Vec::new(), None, Vec::new());
+    // Lines that are half numbers are a title only if real headings follow.
+    let mut half_read = None;
     for (row, line) in lines.filter(|(row, _)| is_content(row)) {
         let numbers = row.iter().filter(|field| field.parse::<f64>().is_ok()).count();
         // pandas heads unnamed columns with their numbers, after an empty heading.
         if chosen.is_none() && (numbers < 2 || row == ["", "0", "1"]) {
+            half_read = (numbers == 1 && row.len() > 1).then(|| half_read.unwrap_or(line));
             header = row;
             continue;
+        }
+        if let Some(line) = half_read {
+            return Err(format!("has only one number in line {line}, where two ids or two headings must be"));
+        }
+        if header.len() > 1 && row.iter().skip(header.len()).any(|field| !field.is_empty()) {
+            return Err(format!("has more fields in line {line} than it has headings"));
         }
         chosen = chosen.or_else(|| columns(&header, &row));
         let columns = chosen.ok_or_else(|| {
@@ -148,6 +157,8 @@ mod tests {
             ("1,2,3", "more than two"),
             ("a,b", "no row"),
             ("1,2\n3", "line 2"),
+            ("label,body\nn/a,7\n,7\n2,7", "one number in line 2"),
+            ("label,body\n\"1,001\",7", "more fields in line 2"),
         ] {
             assert!(parse(text).unwrap_err().contains(cause), "{text}");
         }
