@@ -88,7 +88,12 @@ impl Graph {
             let ends = ends_of(&Vec::from_iter(planned.before.keys().copied()));
             let operation = self.edit(&editor, Action::Rollback(ids(&planned)), ends, decide).await?;
             if let Some(Action::Rollback(undone)) = operation.as_ref().map(|operation| &operation.action) {
-                return Ok(Rollback { undone: self.operations(undone.clone()).await?, operation, ..planned });
+                // Nothing may fail after our own commit. Another list is that of the request's first copy.
+                let undone = match *undone == ids(&planned) {
+                    true => planned.undone,
+                    false => self.operations(undone.clone()).await?,
+                };
+                return Ok(Rollback { undone, operation, ..planned });
             }
             if self.preview_rollback(scope).await?.undone == planned.undone {
                 return Ok(planned);

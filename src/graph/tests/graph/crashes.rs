@@ -8,7 +8,7 @@ use store::testing::StoppingStore;
 use store::{Cell, EmbeddedStore, KeyRange, Mutation, RowWrite};
 
 use crate::model::Model;
-use crate::world::{LATEST, World};
+use crate::world::{LATEST, USER, World};
 
 const EVERYTHING: fn() -> KeyRange = || KeyRange { start: vec![0], end: vec![0xff] };
 
@@ -62,6 +62,22 @@ async fn a_merge_is_whole_or_absent_wherever_the_writer_stops() {
 #[tokio::test]
 async fn a_split_is_whole_or_absent_wherever_the_writer_stops() {
     stop_at_every_write(async |world, graph| world.split(graph, &[1], &[2]).await).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_rollback_that_has_committed_is_answered_although_the_store_is_gone() {
+    for writes in 0.. {
+        let world = World::two_chains(8).imported().await;
+        world.merge(&*world.server().await, 3, 4).await.unwrap();
+        let stopping = Arc::new(StoppingStore::new(world.store.clone(), writes, false));
+        let without_cache = world.catalog(stopping.clone(), 0, 1).open("t").await.unwrap();
+        let answer = without_cache.roll_back(UserId(9), &RollbackScope::new(USER)).await;
+        let is_applied = Model::replayed(&world, &*world.server().await).await == Model::of(&world);
+        assert_eq!(is_applied, answer.is_ok(), "after {writes} writes");
+        if !stopping.has_stopped() {
+            break;
+        }
+    }
 }
 
 #[tokio::test(start_paused = true)]
