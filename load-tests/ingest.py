@@ -72,7 +72,7 @@ def main() -> None:
     image = np.array([Image.open(name) for name in sorted(Path(sys.argv[4]).iterdir())])
     counts = [side // PATCH for side in image.shape]
     whole = image[tuple(slice(count * PATCH) for count in counts)]
-    whole = np.tile(whole, (4, 1, 1))
+    whole = np.tile(whole, (12, 1, 1))
     blocks = whole.reshape(-1, PATCH, counts[1], PATCH, counts[2], PATCH).transpose(0, 2, 4, 1, 3, 5)
     patches = (blocks.reshape(-1, 1, 1, PATCH, PATCH, PATCH).astype(np.float32) - 128) / 64
     session = onnxruntime.InferenceSession(sys.argv[3])

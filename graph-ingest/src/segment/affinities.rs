@@ -34,6 +34,11 @@ pub(crate) fn strides(bounds: VoxelBox) -> [usize; 3] {
     [1, width, width * height]
 }
 
+/// Adding 2^23 leaves the nearest whole number in the low bits. Unlike a cast, that is vectorized.
+fn rounded(value: f32) -> u16 {
+    (value + 8_388_608.0).to_bits() as u16
+}
+
 impl Affinities {
     /// `channel` gives the affinities along an axis, from 0 to 1.
     pub(crate) fn new<E>(
@@ -42,7 +47,7 @@ impl Affinities {
     ) -> Result<Self, E> {
         let mut weights = [const { Vec::new() }; 3];
         for (axis, weights) in weights.iter_mut().enumerate() {
-            let weight = |affinity: &f32| (affinity.clamp(0.0, 1.0) * f32::from(ONE) + 0.5) as u16 + FLOOR;
+            let weight = |affinity: &f32| rounded(affinity.clamp(0.0, 1.0) * f32::from(ONE)) + FLOOR;
             weights.reserve_exact(bounds.count() + strides(bounds)[axis]);
             weights.extend(channel(axis)?.values.iter().map(weight));
             weights.resize(bounds.count() + strides(bounds)[axis], 0);

@@ -75,7 +75,8 @@ pub(crate) struct Regions {
 impl Regions {
     pub(crate) fn new(cut: &Cut, affinities: &Affinities, base: u64, segments: Vec<Segment>) -> Self {
         let (chunk, counters) = (cut.counters.bounds, &cut.counters.values);
-        let mut inner: HashMap<[u32; 2], Contact> = HashMap::default();
+        // One word hashes faster than two.
+        let mut inner: HashMap<u64, Contact> = HashMap::default();
         for (axis, stride) in strides(chunk).into_iter().enumerate() {
             let mut later = chunk;
             later.min[axis] += 1;
@@ -83,13 +84,16 @@ impl Regions {
                 let pairs = counters[row.start - stride..].iter().zip(&counters[row]);
                 for ((&a, &b), &weight) in pairs.zip(&affinities.weights[axis][links]) {
                     if a != b && a != 0 && b != 0 {
-                        *inner.entry([a.min(b), a.max(b)]).or_default() += Contact::of_link(weight, false);
+                        *inner.entry(u64::from(a.min(b)) << 32 | u64::from(a.max(b))).or_default() +=
+                            Contact::of_link(weight, false);
                     }
                 }
             }
         }
         let mut inner = Vec::from_iter(inner);
         inner.sort_unstable_by_key(|contact| contact.0);
+        let inner =
+            inner.into_iter().map(|(ends, contact)| ([(ends >> 32) as u32, ends as u32], contact)).collect();
 
         let lower_faces = from_fn(|axis| {
             let face = lower_face(chunk, axis);

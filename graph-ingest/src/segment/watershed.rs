@@ -21,17 +21,22 @@ const PEAK: u8 = 6;
 const BACKGROUND: u8 = 7;
 
 /// Each voxel's six weights, in the order of the ways.
+#[inline(always)]
 fn weights_around(affinities: &Affinities) -> [&[u16]; 6] {
-    let (strides, count) = (strides(affinities.bounds), affinities.bounds.count());
-    std::array::from_fn(|way| &affinities.weights[way / 2][way % 2 * strides[way / 2]..][..count])
+    let ([x, y, z], count) = (strides(affinities.bounds), affinities.bounds.count());
+    let [xs, ys, zs] = &affinities.weights;
+    [&xs[..count], &xs[x..][..count], &ys[..count], &ys[y..][..count], &zs[..count], &zs[z..][..count]]
 }
 
 /// Heights are stored with a plane of padding at either end, so that every voxel has six neighbours.
+#[inline(always)]
 fn heights_around(heights: &[f32], bounds: VoxelBox) -> [&[f32]; 6] {
-    let [x, y, z] = strides(bounds);
-    [z - x, z + x, z - y, z + y, 0, 2 * z].map(|start| &heights[start..][..bounds.count()])
+    let ([x, y, z], count) = (strides(bounds), bounds.count());
+    let from = |start: usize| &heights[start..][..count];
+    [from(z - x), from(z + x), from(z - y), from(z + y), from(0), from(2 * z)]
 }
 
+#[inline(always)]
 fn heights(affinities: &Affinities) -> Vec<f32> {
     let (bounds, weights) = (affinities.bounds, weights_around(affinities));
     let (count, plane, one) = (bounds.count(), strides(bounds)[2], f32::from(ONE));
@@ -56,27 +61,25 @@ fn heights(affinities: &Affinities) -> Vec<f32> {
     heights
 }
 
+#[inline(always)]
 fn ways(affinities: &Affinities) -> Vec<u8> {
     let (bounds, heights, weights) = (affinities.bounds, heights(affinities), weights_around(affinities));
     let (own, around) = (&heights[strides(bounds)[2]..][..bounds.count()], heights_around(&heights, bounds));
     let mut ways = vec![0; bounds.count()];
     for (voxel, chosen) in ways.iter_mut().enumerate() {
-        let (height, weights) = (own[voxel], weights.map(|way| f32::from(way[voxel])));
+        let (height, mut strongest) = (own[voxel], 0);
+        for way in weights {
+            strongest = strongest.max(way[voxel]);
+        }
         // A link with less than half of the best affinity may cross a membrane.
-        let strongest =
-            weights.into_iter().fold(0.0, |most, weight| if weight > most { weight } else { most });
-        let weakest = (strongest + f32::from(FLOOR)) / 2.0;
+        let weakest = (f32::from(strongest) + f32::from(FLOOR)) / 2.0;
         let (mut best, mut best_score) = (u32::from(if height > 0.0 { PEAK } else { BACKGROUND }), 0.0);
         for way in 0..6 {
-            let (other, score) = (around[way][voxel], weights[way] + around[way][voxel]);
+            let (other, weight) = (around[way][voxel], f32::from(weights[way][voxel]));
+            let score = weight + other;
             // Of two equal heights the later counts as higher, so that no flow is a loop.
             let is_higher = if way % 2 == 0 { other > height } else { other >= height };
-            if is_higher
-                & (weights[way] >= weakest)
-                & (weights[way] > 0.0)
-                & (score > best_score)
-                & (height > 0.0)
-            {
+            if is_higher & (weight >= weakest) & (weight > 0.0) & (score > best_score) & (height > 0.0) {
                 (best, best_score) = (way as u32, score);
             }
         }
@@ -85,9 +88,22 @@ fn ways(affinities: &Affinities) -> Vec<u8> {
     ways
 }
 
+/// Compiles [`ways`], and all that is inlined in it, for each set of vector instructions. They give one result.
+struct Ways<'a>(&'a Affinities);
+
+impl pulp::WithSimd for Ways<'_> {
+    type Output = Vec<u8>;
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) -> Vec<u8> {
+        ways(self.0)
+    }
+}
+
 /// The basins' parts in `chunk`.
 pub(crate) fn cut(affinities: &Affinities, chunk: VoxelBox) -> Cut {
-    let (bounds, mut ways, strides) = (affinities.bounds, ways(affinities), strides(affinities.bounds));
+    let (bounds, strides) = (affinities.bounds, strides(affinities.bounds));
+    let mut ways = pulp::Arch::new().dispatch(Ways(affinities));
     let reach = chunk.grow([REACH; 3]).intersect(&bounds);
     for way in 0..6 {
         let (axis, mut rim) = (way / 2, reach);
@@ -105,20 +121,24 @@ pub(crate) fn cut(affinities: &Affinities, chunk: VoxelBox) -> Cut {
             |way| if way % 2 == 0 { strides[way / 2].wrapping_neg() } else { strides[way / 2] },
         );
     let (mut counters, mut peaks, mut path) = (Grid::<u32>::background(bounds), Vec::new(), Vec::new());
-    for start in bounds.rows(chunk).flatten() {
-        let mut voxel = start;
-        while counters.values[voxel] == 0 && ways[voxel] < PEAK {
-            path.push(voxel);
-            voxel = voxel.wrapping_add(steps[usize::from(ways[voxel])]);
-        }
-        if counters.values[voxel] == 0 && ways[voxel] == PEAK {
-            peaks.push(false);
-            counters.values[voxel] = peaks.len() as u32;
-        }
-        let counter = counters.values[voxel];
-        path.drain(..).for_each(|voxel| counters.values[voxel] = counter);
-        if ways[start] == PEAK {
-            peaks[counter as usize - 1] = true;
+    for row in bounds.rows(chunk) {
+        for start in row {
+            let mut voxel = start;
+            while counters.values[voxel] == 0 && ways[voxel] < PEAK {
+                path.push(voxel);
+                voxel = voxel.wrapping_add(steps[usize::from(ways[voxel])]);
+            }
+            if counters.values[voxel] == 0 && ways[voxel] == PEAK {
+                peaks.push(false);
+                counters.values[voxel] = peaks.len() as u32;
+            }
+            let counter = counters.values[voxel];
+            while let Some(passed) = path.pop() {
+                counters.values[passed] = counter;
+            }
+            if ways[start] == PEAK {
+                peaks[counter as usize - 1] = true;
+            }
         }
     }
     let is_bound = move |axis: usize, voxel: usize| {

@@ -70,28 +70,34 @@ pub(crate) fn decode(
 /// Encodes 64-bit labels. `None` if the chunk is too varied for the format's 24-bit offsets.
 pub(super) fn encode(labels: &Labels, block_size: [i64; 3]) -> Option<Vec<u8>> {
     let mut channel = vec![0u32; 2 * blocks(labels.bounds, block_size).count()];
+    let (mut runs, mut table) = (Vec::new(), Vec::new());
     for (number, block) in blocks(labels.bounds, block_size).enumerate() {
-        let voxels = || {
-            rows(block, labels.bounds)
-                .flat_map(|(in_block, at, length)| (in_block..).zip(&labels.values[at..at + length]))
-        };
-        let mut table: Vec<u64> = voxels().map(|(_, &label)| label).collect();
-        table.dedup();
-        table.sort_unstable();
-        table.dedup();
+        runs.clear();
+        rows(block, labels.bounds).for_each(|(mut place, at, length)| {
+            for run in labels.values[at..at + length].chunk_by(u64::eq) {
+                runs.push((run[0], place..place + run.len()));
+                place += run.len();
+            }
+        });
+        table.clear();
+        for &(label, _) in &runs {
+            if let Err(at) = table.binary_search(&label) {
+                table.insert(at, label);
+            }
+        }
         let bits = [0, 1, 2, 4, 8, 16].into_iter().find(|&bits| table.len() <= 1 << bits).unwrap_or(32);
         let start = channel.len();
         channel.resize(start + (bits * block.shape().iter().product::<usize>()).div_ceil(32), 0);
-        for (place, label) in voxels().filter(|_| bits > 0) {
-            channel[start + place * bits / 32] |=
-                (table.partition_point(|other| other < label) as u32) << (place * bits % 32);
+        for (label, places) in runs.drain(..).filter(|_| bits > 0) {
+            let index = table.partition_point(|&other| other < label) as u32;
+            places.for_each(|place| channel[start + place * bits / 32] |= index << (place * bits % 32));
         }
         channel[2 * number] =
             u32::try_from(channel.len()).ok().filter(|&at| at < 1 << 24)? | (bits as u32) << 24;
         channel[2 * number + 1] = start as u32;
         channel.extend(table.iter().flat_map(|&label| [label as u32, (label >> 32) as u32]));
     }
-    Some(std::iter::once(1).chain(channel).flat_map(u32::to_le_bytes).collect())
+    Some(Vec::from_iter(std::iter::once(1).chain(channel).map(u32::to_le_bytes)).into_flattened())
 }
 
 #[cfg(test)]
