@@ -143,7 +143,8 @@ def muon_step(weight: Tensor, momentum: Tensor, rate: float) -> None:
 
 def train(image: Tensor, labels: Tensor, steps: int, is_isotropic: bool) -> UNet:
     device = "cuda" if torch.cuda.is_available() else "cpu"
-    net, start, recent = UNet().to(device), time.monotonic(), 0.0
+    net, start, recent = UNet(), time.monotonic(), 0.0
+    net.to(device)
     matrices = [(weight, torch.zeros_like(weight)) for weight in net.parameters() if weight.ndim == 2]
     adam = torch.optim.Adam(weight for weight in net.parameters() if weight.ndim != 2)
     for step in range(1, steps + 1):

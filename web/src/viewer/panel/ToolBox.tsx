@@ -46,7 +46,7 @@ function Steps({ desk: { tools, scene, editor }, tool }: { desk: Desk; tool: Too
             <Dot colour={COLOURS[tools.colour.value]} /> Marking {tools.colour.value} <kbd>G</kbd>
           </button>
           <button disabled={tools.points.value.length === 0} onClick={() => tools.removeLast()}>
-            Drop last point
+            Drop last
           </button>
         </div>
       )}
