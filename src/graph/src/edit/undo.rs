@@ -34,7 +34,7 @@ impl Graph {
             // A redo may have changed other edges. This is read after the roots, so that it is as new as they are.
             let tries = [vec![original.clone()], self.reversals(original.id).await?].concat();
             let mut near = self.operations_at(&tries.iter().flat_map(|edit| edit.ends()).collect()).await?;
-            let gone = rolled_back(&near, |_, _| true);
+            let (gone, _) = rolled_back(&near, |_, _| true);
             let last = tries.iter().rfind(|edit| !gone.contains(&edit.id));
             // If its edges are changed again after an undo, that is the work of a later edit.
             let Some(applied) = last.filter(|last| !matches!(last.action, Action::Undo(_))) else {

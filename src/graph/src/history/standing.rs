@@ -14,11 +14,12 @@ fn is_undo(operation: &Operation) -> bool {
     matches!(operation.action, Action::Undo(_))
 }
 
-/// The operations that a rollback in force has taken back, if the pair `cancels`, and the rollbacks that have done no more.
+/// The operations that a rollback in force has taken back, if the pair `cancels`; and the rollbacks that have done no more.
 pub(crate) fn rolled_back(
     operations: &[Arc<Operation>],
     cancels: impl Fn(&Operation, &Operation) -> bool,
-) -> Set<OperationId> {
+) -> (Set<OperationId>, Vec<OperationId>) {
+    let mut spent = Vec::new();
     let (by_id, mut gone): (Map<_, _>, _) =
         (operations.iter().map(|operation| (operation.id, operation)).collect(), Set::default());
     for (index, rollback) in operations.iter().enumerate().rev() {
@@ -30,11 +31,11 @@ pub(crate) fn rolled_back(
             let cancelled = Vec::from_iter(
                 undone.iter().filter(|id| by_id.get(id).is_some_and(|edit| cancels(edit, last))),
             );
-            gone.extend((cancelled.len() == undone.len()).then_some(last.id));
+            spent.extend((cancelled.len() == undone.len()).then_some(last.id));
             gone.extend(cancelled);
         }
     }
-    gone
+    (gone, spent)
 }
 
 /// Leaves out each operation that a later one of the list takes back, and that one too, if the pair `cancels`.
@@ -42,8 +43,9 @@ pub(crate) fn standing(
     mut operations: Vec<Arc<Operation>>,
     cancels: impl Fn(&Operation, &Operation) -> bool,
 ) -> Vec<Arc<Operation>> {
-    let (mut gone, mut chains) =
+    let ((mut gone, spent), mut chains) =
         (rolled_back(&operations, &cancels), Map::<OperationId, Vec<&Operation>>::default());
+    gone.extend(spent);
     operations.retain(|operation| !gone.contains(&operation.id));
     // An edit and its undos and redos take turns, so each takes back the one before.
     for operation in &operations {

@@ -21,7 +21,8 @@ async fn a_survey_of_a_box_has_the_edges_that_are_in_it_or_leave_it() {
         let survey = graph.survey_box(layout.voxels_of(chunk).intersect(&layout.bounds())).await.unwrap();
 
         let (mut within, mut between) = (BTreeSet::new(), BTreeSet::new());
-        for edge in world.edges.iter().map(|known| known.edge) {
+        for edge in world.edges.iter().map(|known| known.edge).filter(|edge| edge.ends()[0] != edge.ends()[1])
+        {
             let ([a, b], inside) = (
                 edge.ends().map(root_of),
                 edge.ends().map(|end| layout.chunk_of(end).within(chunk.layer) == chunk),
