@@ -1,10 +1,12 @@
 """The proofreading app, in a real browser."""
 
 import gzip
+import json
 import os
 import pwd
 import re
 import subprocess
+from urllib.parse import quote
 
 import numpy as np
 import pytest
@@ -251,6 +253,34 @@ def test_a_neuron_has_a_path_labels_synapses_and_a_short_link(server, site, demo
     ada.press("Copy a link")
     link = re.search(r"http\S+", ada.page.get_by_text("/viewer?state=").inner_text())[0]
     arrive(server, link, site.token("Bo", "view")).sees(root, partner)
+
+
+def test_a_neuron_shows_its_skeleton_measures_and_likes(server, demo, arrive):
+    root = server.root(demo.false_merges[0][0])
+    ada = arrive(server, view(root), server.token)
+    ada.press("Shape", "tab")
+    for button, basis in (("Coarse", "graph"), ("Fine", "voxels")):
+        ada.press(button)
+        ada.reads(f"{server.get(f'root/{root}/measures', basis=basis)['cable_length_nm'] / 1000:.3g} µm")
+        skeleton = server.get(f"root/{root}/skeleton", basis=basis)
+        ada.until("viewer.state.toJSON().layers.at(-1).annotations?.length")
+        drawn = {tuple(mark[end]) for mark in ada.marks() for end in ("pointA", "pointB") if end in mark}
+        assert {tuple(skeleton["vertices"][tip]) for tip in skeleton["tips"]} <= drawn
+        assert drawn <= set(map(tuple, skeleton["vertices"]))
+    with ada.page.expect_download() as download:
+        ada.press("Download as SWC", "link")
+    assert len(np.loadtxt(download.value.path())) == len(skeleton["vertices"])
+    likest = server.get(f"root/{root}/similar")["similar"][0]["root_id"]
+    ada.press(str(likest))
+    ada.sees(root, likest)
+
+    source = server.get("/info/api/v2/datastack/full/demo")["skeleton_source"]
+    layer = {"type": "segmentation", "name": "skeletons", "source": source, "segments": [str(root)]}
+    ada = arrive(server, "/viewer?table=demo#!" + quote(json.dumps({"layers": [layer]})), server.token)
+    chunks = (
+        "[...viewer.layerManager.managedLayers[0].layer.renderLayers[0]?.base?.source?.chunks.values() ?? []]"
+    )
+    ada.until(f"{chunks}[0]?.numVertices === given", len(server.get(f"root/{root}/skeleton")["vertices"]))
 
 
 def test_the_pages_of_people_tokens_activity_releases_and_sandboxes(server, demo, synapses, arrive):

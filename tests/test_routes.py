@@ -42,7 +42,7 @@ def test_a_viewer_can_load_select_merge_and_split(server, demo):
     assert path["l2_path"][0] == str(server.root(a, stop_layer=2))
     split = ask("POST", "split", {"sources": clicks[:1], "sinks": [demo.point(b, merged)]})
     assert set(split["new_root_ids"]) == {str(root) for root in server.roots([a, b])}
-    assert server.send("GET", "/l2cache/api/v1/table_mapping").status_code == 404
+    assert server.get("/l2cache/api/v1/table_mapping")["demo"]
     preflight = server.send("OPTIONS", "merge", headers=AS_BROWSER)
     assert preflight.ok and "Authorization" in preflight.headers["Access-Control-Allow-Headers"]
 

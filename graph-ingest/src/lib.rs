@@ -5,7 +5,6 @@ mod inference;
 mod pcg;
 mod pipeline;
 mod segment;
-mod text;
 
 pub use demo::{DemoVolume, write_demo_dataset};
 pub use inference::{Device, ModelOptions, Statistic, TELEMETRY_SWITCH, find_runtime};

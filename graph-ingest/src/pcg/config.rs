@@ -35,7 +35,7 @@ fn usual_spatial_bits() -> u8 {
 impl Config {
     /// An error continues a sentence about the file.
     pub(super) fn parse(bytes: &[u8]) -> Result<Self, String> {
-        let text = crate::text::decode(bytes);
+        let text = volume::text::decode(bytes);
         let config: Self = serde_yaml_ng::from_str(&text).map_err(|error| {
             let cause: String = error.to_string().chars().take(200).collect();
             format!("is not a dataset description: {cause}")

@@ -108,7 +108,7 @@ impl Segments {
             } else {
                 let (folder, name) = Files::open_parent(location)?;
                 let bytes = BlockingFiles::new(folder).read(name.strip_suffix(".gz").unwrap_or(name))?;
-                parse(&crate::text::decode(&bytes.ok_or_else(|| invalid("does not exist".into()))?))
+                parse(&volume::text::decode(&bytes.ok_or_else(|| invalid("does not exist".into()))?))
                     .map_err(invalid)?
             };
         pairs.sort_unstable();

@@ -1,9 +1,14 @@
 //! `chunkedgraph evaluate`
 
-use anyhow::{Result, ensure};
-use graph::Timestamp;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use graph::{Graph, Timestamp};
+use serde_json::{Map, Value, json};
 use volume::{Array, Axes, Opening};
 
+use crate::neurons::{SwcUnit, files_at, root_of};
 use crate::values::{self, moment};
 use crate::{Output, Storage};
 
@@ -12,26 +17,105 @@ pub(crate) struct Evaluate {
     /// The table
     table: String,
     /// The true labels, in any format that ingest reads. Label 0 is left out
-    #[arg(long, value_name = "PATH")]
-    truth: String,
+    #[arg(long, value_name = "PATH", required_unless_present_any = ["skeletons", "root"])]
+    truth: Option<String>,
     /// The order of their dimensions, unless the file names them [default: zyx]
     #[arg(long)]
     axes: Option<Axes>,
     /// The table's voxel at which they start, if they cover only a part
     #[arg(long, value_name = "X,Y,Z", value_parser = values::triple::<i32>, allow_hyphen_values = true)]
     offset: Option<[i32; 3]>,
+    /// True skeletons: SWC files and folders of them, one file for each neuron
+    #[arg(long, num_args = 1.., value_name = "PATH")]
+    skeletons: Vec<PathBuf>,
+    #[command(flatten)]
+    unit: SwcUnit,
+    /// Count a root as merged if it reaches this far from its skeleton, for skeletons of only some neurons
+    #[arg(long, value_name = "NM", value_parser = values::length, requires = "skeletons")]
+    merge_distance: Option<f64>,
+    /// A proofread neuron, by whose synapses its earlier version is judged
+    #[arg(long, value_name = "ID")]
+    root: Option<u64>,
+    /// The time of that earlier version [default: before all edits]
+    #[arg(long, value_name = "TIME", value_parser = values::time, requires = "root")]
+    since: Option<Timestamp>,
+    /// The annotation table for that, if not the main one
+    #[arg(long, value_name = "NAME", requires = "root")]
+    synapse_table: Option<String>,
     /// A past time: seconds since 1970, or a date and time such as 2026-01-31T12:00:00Z
     #[arg(long, value_name = "TIME", value_parser = values::time)]
     at: Option<Timestamp>,
 }
 
+/// A sentence, and the same as an object.
+type Finding = (String, Value);
+
 impl Evaluate {
     pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
-        let graph = storage.table(&self.table).await?;
+        let (graph, annotations) = storage.annotated(&self.table).await?;
+        let (at, mut findings) = (moment(&graph, self.at).await?, Vec::new());
+        if let Some(truth) = &self.truth {
+            findings.push(self.by_labels(&graph, truth, at, storage, output).await?);
+        }
+        if !self.skeletons.is_empty() {
+            findings.push(self.by_skeletons(&graph, at).await?);
+        }
+        if let Some(id) = self.root {
+            let root = root_of(&graph, id, Some(at)).await?;
+            let view = annotations.live(at).await?;
+            let table = crate::synapses::named_or_main(&view, self.synapse_table.as_deref(), &self.table)?;
+            let found = view.accuracy(&table, root, self.since.unwrap_or(Timestamp::ZERO)).await?;
+            let earlier = found.earlier_root.with_context(|| format!("root {root} has no synapses"))?;
+            let [precision, recall, f1] =
+                [found.all.precision, found.all.recall, found.all.f1].map(Option::unwrap_or_default);
+            let text = format!(
+                "Root {earlier} had {} of the {} synapses of root {root}: precision {precision:.4}, recall {recall:.4}, F1 {f1:.4}.",
+                found.all.shared, found.all.later
+            );
+            findings.push((text, json!({"synapses": found})));
+        }
+        let (lines, values): (Vec<String>, Vec<Value>) = findings.into_iter().unzip();
+        let fields: Map<_, _> = values.iter().filter_map(Value::as_object).flat_map(Map::clone).collect();
+        output.result(&lines.join("\n"), &fields.into());
+        Ok(())
+    }
+
+    async fn by_skeletons(&self, graph: &Arc<Graph>, at: Timestamp) -> Result<Finding> {
+        let files = self.skeletons.iter().map(|path| files_at(path, &["swc"])).collect::<Result<Vec<_>>>()?;
+        // One that is named twice would seem merged with itself.
+        let files =
+            graph::distinct(files.concat().into_iter().map(|path| path.canonicalize().unwrap_or(path)));
+        let truth = files.iter().map(|path| self.unit.read(path)).collect::<Result<Vec<_>>>()?;
+        let found = analysis::run_length(graph, &truth, at, self.merge_distance).await?;
+        let text = format!(
+            "Expected run length {:.2} of at most {:.2} µm. Edge accuracy {:.2}%: {} correct, {} split, {} merged, {} omitted.",
+            found.expected_run_length_nm / 1e3,
+            found.max_run_length_nm / 1e3,
+            found.edge_accuracy * 100.0,
+            found.correct_edges,
+            found.split_edges,
+            found.merged_edges,
+            found.omitted_edges
+        );
+        Ok((text, json!(found)))
+    }
+
+    async fn by_labels(
+        &self,
+        graph: &Arc<Graph>,
+        truth: &str,
+        at: Timestamp,
+        storage: &Storage,
+        output: &Output,
+    ) -> Result<Finding> {
+        ensure!(
+            !truth.to_lowercase().ends_with(".swc"),
+            "--truth takes labels: give SWC files to --skeletons"
+        );
         let (volume, mut opening) = (graph.layout().bounds(), Opening::default());
         (opening.axes, opening.resolution, opening.scratch) =
-            (self.axes, Some(graph.layout().resolution()), storage.scratch()?);
-        let mut truth = Array::open(&self.truth, &opening)?;
+            (self.axes.clone(), Some(graph.layout().resolution()), storage.scratch()?);
+        let mut truth = Array::open(truth, &opening)?;
         if let Some(offset) = self.offset {
             truth = truth.moved_to(offset.map(i64::from));
         } else if truth.bounds().shape() == volume.shape() {
@@ -49,13 +133,11 @@ impl Evaluate {
             "{truth} covers {}, which is not within the table's {volume}",
             truth.bounds()
         );
-        let scores =
-            analysis::evaluate(&graph, &truth, moment(&graph, self.at).await?, &output.progress()).await?;
+        let scores = analysis::evaluate(graph, &truth, at, &output.progress()).await?;
         let text = format!(
             "VOI split {:.4} and merge {:.4} bits, adapted Rand error {:.4}, over {} voxels.",
             scores.voi_split, scores.voi_merge, scores.adapted_rand_error, scores.voxels
         );
-        output.result(&text, &serde_json::to_value(scores)?);
-        Ok(())
+        Ok((text, json!(scores)))
     }
 }

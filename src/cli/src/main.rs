@@ -2,11 +2,15 @@
 
 mod copy;
 mod demo;
+mod draft;
 mod evaluate;
 mod export;
 mod import;
 mod ingest;
+mod measure;
 mod mesh;
+mod nblast;
+mod neurons;
 mod output;
 mod release;
 mod serve;
@@ -50,10 +54,17 @@ enum Command {
     Import(import::Import),
     /// Make a table from an image, from affinities or from labels
     Ingest(Box<ingest::Ingest>),
-    /// Score a table against true labels
+    /// Score a table against true labels or skeletons, or a neuron's synapses against their later state
     Evaluate(evaluate::Evaluate),
     /// Make all meshes ahead of time. It goes on where it was stopped
     Mesh(mesh::Mesh),
+    /// Measure all layer-2 nodes ahead of time. It goes on where it was stopped
+    Measure(measure::Measure),
+    /// Print the cable length, branch points and tips of roots or SWC files
+    Cable(measure::Cable),
+    /// Compare the shapes of neurons
+    #[command(subcommand)]
+    Nblast(nblast::Nblast),
     /// Serve all tables
     Serve(serve::Serve),
     /// Print a new API token for a user
@@ -70,7 +81,7 @@ enum Command {
         /// The table
         table: String,
     },
-    /// Write a table's segmentation, a neuron's mesh, or neuPrint's files
+    /// Write a table's segmentation, a neuron's mesh, skeletons, or neuPrint's files
     Export(export::Export),
     /// Copy a table with its history to another store, while edits go on
     Copy(copy::Copy),
@@ -101,6 +112,9 @@ async fn run(Arguments { storage, json, command }: Arguments) -> anyhow::Result<
         Command::Ingest(ingest) => ingest.run(&storage, &output).await,
         Command::Evaluate(evaluate) => evaluate.run(&storage, &output).await,
         Command::Mesh(mesh) => mesh.run(&storage, &output).await,
+        Command::Measure(measure) => measure.run(&storage, &output).await,
+        Command::Cable(cable) => cable.run(&storage, &output).await,
+        Command::Nblast(nblast) => nblast.run(&storage, &output).await,
         Command::Serve(serve) => serve.run(&storage, &output).await,
         Command::Token(token) => token.run(&storage, &output).await,
         Command::Fork(fork) => fork.run(&storage, &output).await,

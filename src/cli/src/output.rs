@@ -10,6 +10,12 @@ pub(crate) struct Output {
     json: bool,
 }
 
+pub(crate) fn csv(rows: impl Iterator<Item = impl IntoIterator<Item = String>>) -> String {
+    let mut sheet = csv::Writer::from_writer(Vec::new());
+    rows.for_each(|row| sheet.write_record(row).expect("the rows are equally long"));
+    String::from_utf8_lossy(&sheet.into_inner().expect("writing to memory works")).trim_end().to_owned()
+}
+
 impl Output {
     pub(crate) fn new(json: bool) -> Self {
         Self { json }
@@ -31,12 +37,27 @@ impl Output {
     }
 
     pub(crate) fn result(&self, text: &str, value: &Value) {
+        self.either(|| text.to_owned(), || value.clone());
+    }
+
+    /// For a result that is too large to make in both forms.
+    pub(crate) fn either(&self, text: impl FnOnce() -> String, value: impl FnOnce() -> Value) {
         // The work is done, even if nobody reads about it.
-        let _ = if self.json {
-            writeln!(std::io::stdout(), "{value}")
-        } else {
-            writeln!(std::io::stdout(), "{text}")
-        };
+        let _ = writeln!(std::io::stdout(), "{}", if self.json { value().to_string() } else { text() });
+    }
+
+    /// CSV, or a list of objects.
+    pub(crate) fn table<const N: usize>(&self, names: [&str; N], rows: impl Iterator<Item = [Value; N]>) {
+        let (names, rows) = (names.map(String::from), Vec::from_iter(rows));
+        let cell = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
+        self.either(
+            || csv(std::iter::once(names.clone()).chain(rows.iter().map(|row| row.each_ref().map(cell)))),
+            || {
+                rows.iter()
+                    .map(|row| Value::from_iter(names.iter().cloned().zip(row.iter().cloned())))
+                    .collect()
+            },
+        );
     }
 
     pub(crate) fn counts(

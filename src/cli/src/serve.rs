@@ -35,6 +35,9 @@ pub(crate) struct Serve {
     /// Requests a second for each user. Ten seconds' worth may come at once
     #[arg(long, value_name = "N", default_value_t = Options::default().rate_limit, value_parser = clap::value_parser!(u32).range(1..))]
     rate_limit: u32,
+    /// A score matrix for NBLAST, as CSV. Without one, a formula scores
+    #[arg(long, value_name = "FILE")]
+    nblast_matrix: Option<PathBuf>,
 }
 
 #[derive(clap::Args)]
@@ -60,6 +63,9 @@ impl Serve {
     pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
         let mut bound = self.address.bind(!self.no_auth).await?;
         bound.options.rate_limit = self.rate_limit;
+        if let Some(path) = &self.nblast_matrix {
+            bound.options.scoring = crate::neurons::parsed(path, analysis::nblast::Scoring::from_csv)?;
+        }
         if let Some((issuer, client_id)) = self.oidc_issuer.zip(self.oidc_client_id) {
             bound.options.provider =
                 Some(Provider::new(&issuer, client_id, std::env::var(CLIENT_SECRET).ok())?);

@@ -113,3 +113,11 @@ impl Synapses {
         Ok(())
     }
 }
+
+/// The annotation table that `--synapse-table` means.
+pub(crate) fn named_or_main(view: &synapses::View, name: Option<&str>, of: &str) -> Result<synapses::Table> {
+    match name {
+        Some(name) => Ok(view.table(name)?),
+        None => view.main_synapses().ok_or_else(|| anyhow::anyhow!("table {of} has no synapses")),
+    }
+}

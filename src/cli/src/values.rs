@@ -40,6 +40,13 @@ pub(crate) fn resolution(text: &str) -> Result<Resolution, &'static str> {
     sizes.map(Resolution).ok_or("each size must be from 0.001 to 1,000,000 nanometres")
 }
 
+pub(crate) fn length(text: &str) -> Result<f64, &'static str> {
+    let length = text.trim().trim_end_matches("nm").trim().parse().ok();
+    length
+        .filter(|length| (1e-3..=1e9).contains(length))
+        .ok_or("give a number of nanometres, from 0.001 to 10^9")
+}
+
 /// Reads one of some named values.
 pub(crate) fn one_of<T: Copy + Send + Sync>(
     choices: &'static [(&str, T)],

@@ -1,28 +1,15 @@
 //! One cache for all tables, of facts that never change.
 
-use std::any::Any;
+use std::any::{Any, TypeId};
 use std::sync::Arc;
 
-/// What an entry holds, which fixes its type.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Shelf {
-    ChunkIndex,
-    ChunkSizes,
-    KnownEdges,
-    Nodes,
-    NodeSize,
-    Operation,
-    Parents,
-}
-
-/// A value that knows roughly how much memory it holds.
-pub(crate) trait Cached: Any + Send + Sync {
-    const SHELF: Shelf;
-
+/// A value that knows roughly how much memory it holds. Each type has ids of its own.
+pub trait Cached: Any + Send + Sync {
+    /// What it holds besides itself.
     fn heap_bytes(&self) -> usize;
 }
 
-type Key = (u32, Shelf, u64);
+type Key = (u32, TypeId, u64);
 type Entry = (Arc<dyn Any + Send + Sync>, u64);
 
 const BYTES_PER_ENTRY: usize = 160;
@@ -45,13 +32,13 @@ impl Cache {
     }
 
     pub(crate) fn get<T: Cached>(&self, table: u32, id: u64) -> Option<Arc<T>> {
-        self.0.get(&(table, T::SHELF, id))?.0.downcast().ok()
+        self.0.get(&(table, TypeId::of::<T>(), id))?.0.downcast().ok()
     }
 
     pub(crate) fn insert<T: Cached>(&self, table: u32, id: u64, value: T) -> Arc<T> {
         let bytes = (BYTES_PER_ENTRY + size_of::<T>() + value.heap_bytes()) as u64;
         let value = Arc::new(value);
-        self.0.insert((table, T::SHELF, id), (value.clone(), bytes));
+        self.0.insert((table, TypeId::of::<T>(), id), (value.clone(), bytes));
         value
     }
 }

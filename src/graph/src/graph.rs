@@ -103,11 +103,13 @@ impl Graph {
         &*self.store
     }
 
-    pub(crate) fn cached<T: Cached>(&self, id: u64) -> Option<Arc<T>> {
+    /// A value from [`Self::cache`], unless it has had to make room.
+    pub fn cached<T: Cached>(&self, id: u64) -> Option<Arc<T>> {
         self.env.cache.get(self.table.id, id)
     }
 
-    pub(crate) fn cache<T: Cached>(&self, id: u64, value: T) -> Arc<T> {
+    /// Keeps a value that never changes, within the limit that all tables share.
+    pub fn cache<T: Cached>(&self, id: u64, value: T) -> Arc<T> {
         self.env.cache.insert(self.table.id, id, value)
     }
 

@@ -24,14 +24,16 @@ mod node;
 mod parallel;
 mod published;
 mod read;
-mod record;
+pub mod record;
 mod records;
 mod reviews;
 mod shard;
 mod stored;
 
+pub use cache::Cached;
 pub use catalog::{Catalog, Environment};
 pub use clock::{Clock, SystemClock};
+pub use collections::distinct;
 pub use copy::Copied;
 pub use edit::{Editor, MergeOptions, RequestKey, Rollback, RollbackScope, SplitPreview, Step};
 pub use error::{Error, Result, report};

@@ -20,7 +20,8 @@ fn checksum(place: &[u8], body: &[u8]) -> [u8; 4] {
     hasher.finalize().to_le_bytes()
 }
 
-pub(crate) fn encode<T: Serialize + ?Sized>(place: &[u8], value: &T) -> Bytes {
+/// `place` is the key or the name that it will be stored under.
+pub fn encode<T: Serialize + ?Sized>(place: &[u8], value: &T) -> Bytes {
     let mut bytes = postcard::to_extend(value, vec![VERSION, PLAIN]).expect("records can be serialized");
     if bytes.len() >= COMPRESS_FROM_BYTES {
         let packed = zstd::bulk::compress(&bytes[2..], 1).expect("compressing in memory works");
@@ -44,7 +45,8 @@ pub(crate) fn moved(from: &[u8], to: &[u8], bytes: &[u8]) -> Result<Bytes> {
     verified(from, bytes).map(|body| [body, &checksum(to, body)].concat().into())
 }
 
-pub(crate) fn decode<T: DeserializeOwned>(place: &[u8], bytes: &[u8]) -> Result<T> {
+/// Fails if the bytes are damaged, or were encoded for another place.
+pub fn decode<T: DeserializeOwned>(place: &[u8], bytes: &[u8]) -> Result<T> {
     let value = match verified(place, bytes)? {
         [VERSION, PLAIN, payload @ ..] => postcard::from_bytes(payload).ok(),
         [VERSION, ZSTD, payload @ ..] => {

@@ -21,6 +21,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use accounts::Accounts;
+use analysis::nblast::Scoring;
 use axum::extract::{ConnectInfo, State};
 use axum::http::header::{
     ACCESS_CONTROL_ALLOW_ORIGIN, ACCESS_CONTROL_EXPOSE_HEADERS, X_CONTENT_TYPE_OPTIONS,
@@ -64,6 +65,8 @@ pub struct Options {
     pub tls: Option<Tls>,
     /// A folder for large temporary files, if not the system's.
     pub scratch: Option<std::path::PathBuf>,
+    /// How NBLAST scores, unless a request says otherwise.
+    pub scoring: Scoring,
 }
 
 impl Default for Options {
@@ -77,6 +80,7 @@ impl Default for Options {
             rate_limit: 10_000,
             tls: None,
             scratch: None,
+            scoring: Scoring::formula(Scoring::USUAL_SIGMA_NM),
         }
     }
 }

@@ -9,7 +9,7 @@ use bytes::Bytes;
 use graph::{NodeId, Point, Timestamp};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use volume::VoxelBox;
+use volume::{PointNm, VoxelBox};
 
 use crate::body::{self, Id, List, Points};
 use crate::error::{ApiError, Result};
@@ -116,6 +116,16 @@ impl Request {
 
     pub(crate) fn number<T: FromStr>(&self, name: &str) -> Result<Option<T>> {
         self.parsed(name, "a whole number in its usual range", |text| text.parse().ok())
+    }
+
+    pub(crate) fn length(&self, name: &str) -> Result<Option<f64>> {
+        let parse = |text: &str| text.parse().ok().filter(|length| (1e-3..=1e9).contains(length));
+        self.parsed(name, "a length in nanometres, from 0.001 to 10^9", parse)
+    }
+
+    pub(crate) fn position(&self, name: &str) -> Result<Option<PointNm>> {
+        let parse = |text: &str| serde_json::from_str(&format!("[{}]", text.trim_matches(['[', ']']))).ok();
+        Ok(self.parsed(name, "x,y,z in nanometres", parse)?.map(PointNm))
     }
 
     pub(crate) fn flag(&self, name: &str, default: bool) -> Result<bool> {

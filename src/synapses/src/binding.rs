@@ -5,7 +5,7 @@
 
 use std::array::from_fn;
 
-use graph::{Graph, NodeId, Result};
+use graph::{Graph, NodeId, Result, distinct};
 use serde::{Deserialize, Serialize};
 use volume::{Resolution, VoxelBox, VoxelPos, grid_positions};
 
@@ -30,13 +30,6 @@ pub(crate) fn voxel_at(position: [f64; 3], from: Resolution, to: Resolution) -> 
     from_fn(|axis| {
         (position[axis] * from.0[axis] / to.0[axis] + NUDGE).floor().clamp(-FARTHEST, FARTHEST) as i64
     })
-}
-
-pub(crate) fn distinct<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {
-    let mut items = Vec::from_iter(items);
-    items.sort_unstable();
-    items.dedup();
-    items
 }
 
 async fn places_of(graph: &Graph, supervoxels: &[NodeId]) -> Result<Vec<Option<NodeId>>> {

@@ -33,12 +33,17 @@ pub(crate) fn pair_in(row: &Row, sides: [&Point; 2]) -> Option<[u64; 2]> {
 }
 
 impl View {
-    async fn counts(&self, table: &Table, roots: &[NodeId], on: &[Side]) -> Result<HashMap<[u64; 2], u64>> {
-        if let Some(root) = self.absent_among(roots).await?.first() {
-            return Err(refused(format!(
+    pub(crate) async fn ensure_roots(&self, roots: &[NodeId]) -> Result<()> {
+        match self.absent_among(roots).await?.first() {
+            Some(root) => Err(refused(format!(
                 "{root} is not a root at that time: give the current root, or a time at which it lived"
-            )));
+            ))),
+            None => Ok(()),
         }
+    }
+
+    async fn counts(&self, table: &Table, roots: &[NodeId], on: &[Side]) -> Result<HashMap<[u64; 2], u64>> {
+        self.ensure_roots(roots).await?;
         let (sides, mut counts) = (table.sides()?, HashMap::default());
         let conditions = on
             .iter()

@@ -4,10 +4,10 @@ use std::cmp::Ordering;
 use std::collections::VecDeque;
 
 use futures::{StreamExt, TryStreamExt};
-use graph::{NodeId, Result};
+use graph::{NodeId, Result, distinct};
 use volume::Files;
 
-use crate::binding::{distinct, places_between, places_in};
+use crate::binding::{places_between, places_in};
 use crate::filter::{Condition, Rule};
 use crate::sorted::{BLOCK_RECORDS, Ranges, Reading};
 use crate::value::{Row, Value};

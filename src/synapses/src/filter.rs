@@ -2,11 +2,10 @@
 
 use std::cmp::Ordering;
 
-use graph::Result;
+use graph::{Result, distinct};
 use regex_lite::Regex;
 use serde_json::Value as Json;
 
-use crate::binding::distinct;
 use crate::definition::Definition;
 use crate::refused;
 use crate::value::{Kind, Row, Value};

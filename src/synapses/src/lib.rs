@@ -2,6 +2,7 @@
 //!
 //! A row holds supervoxels and never roots, so an edit rewrites nothing. `docs/annotations.md` explains the design.
 
+mod accuracy;
 mod binding;
 mod changes;
 mod connectivity;
@@ -31,6 +32,7 @@ use foldhash::HashMap;
 use graph::{Catalog, Graph};
 use parking_lot::Mutex;
 
+pub use crate::accuracy::{Accuracy, Agreement};
 pub use crate::changes::NewTable;
 pub use crate::connectivity::Side;
 pub use crate::definition::{About, Access};

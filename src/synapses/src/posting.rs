@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use graph::{Error, Result, Timestamp, UserId};
+use graph::{Error, Result, Timestamp, UserId, distinct};
 use serde_json::{Map, Value as Json};
 
-use crate::binding::{bind, distinct, voxel_at};
+use crate::binding::{bind, voxel_at};
 use crate::definition::Definition;
 use crate::filter::Condition;
 use crate::schemas::{self, TARGET};

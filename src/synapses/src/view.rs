@@ -138,10 +138,7 @@ impl View {
                     let found = ranges.iter().flat_map(|places| {
                         state.places.range((point, *places.start(), 0)..=(point, *places.end(), u64::MAX))
                     });
-                    crate::binding::distinct(found.map(|entry| entry.2))
-                        .iter()
-                        .map(|id| &state.posted[id])
-                        .collect()
+                    graph::distinct(found.map(|entry| entry.2)).iter().map(|id| &state.posted[id]).collect()
                 }
             };
             all_versions.into_iter().filter_map(|versions| self.standing(versions)).cloned().collect()

@@ -7,6 +7,7 @@ mod geometry;
 mod grid;
 pub mod npy;
 mod precomputed;
+pub mod text;
 
 pub use array::{Array, Axes, Number, Opening};
 pub use error::{Result, VolumeError};

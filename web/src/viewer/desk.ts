@@ -20,7 +20,8 @@ export class Desk {
   readonly feed: Feed;
   /** The error that the guide is showing. */
   readonly lesson = signal<Case | undefined>(undefined);
-  readonly synapses = signal<Mark[]>([]);
+  /** What the open tab draws. */
+  readonly tabMarks = signal<Mark[]>([]);
 
   constructor(
     readonly session: Session,
@@ -42,7 +43,7 @@ export class Desk {
     scene.draw(() => {
       const at = shown()?.suggestion.position_nm;
       return [
-        ...this.synapses.value,
+        ...this.tabMarks.value,
         ...this.tools.marks.value,
         ...(at ? [{ at, colour: "path" as const, size: 7 }] : []),
       ];

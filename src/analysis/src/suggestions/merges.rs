@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use foldhash::HashSet;
-use graph::{Edge, Graph, KnownEdge, NodeId, Result, Survey};
+use graph::{Edge, Graph, KnownEdge, NodeId, Result, Survey, distinct};
 
 use super::{Contact, LARGE, Suggestion, importance};
 
@@ -54,9 +54,7 @@ pub(super) async fn rank(
         if best.len() == limit && best.last().is_none_or(|last| last.score >= some[0].evidence()) {
             break;
         }
-        let mut roots = Vec::from_iter(some.iter().flat_map(|pair| pair.chief.1));
-        roots.sort_unstable();
-        roots.dedup();
+        let roots = distinct(some.iter().flat_map(|pair| pair.chief.1));
         let size_of = BTreeMap::from_iter(roots.iter().zip(graph.supervoxel_counts(&roots, LARGE).await?));
         best.extend(some.iter().map(|pair| {
             let (known, roots) = pair.chief;

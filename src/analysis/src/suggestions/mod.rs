@@ -102,8 +102,7 @@ fn block(layout: &Layout, number: u64) -> Result<VoxelBox> {
     if number >= count {
         return Err(Error::Refused(format!("block must be from 0 to {}", count - 1)));
     }
-    let ([wide, high, _], number) = (layout.grid(layer).shape().map(|side| side as i64), number as i64);
-    let position = [number % wide, number / wide % high, number / wide / high];
+    let position = layout.grid(layer).position(number as usize);
     Ok(layout.voxels_of(Chunk { layer, position }).intersect(&layout.bounds()))
 }
 

@@ -15,9 +15,7 @@ fn score(contact: Contact, sizes: [usize; 2]) -> f64 {
 
 /// No two share an edge, and none has one that is `settled`.
 pub(super) fn rank(survey: &Survey, mut settled: HashSet<Edge>, limit: usize) -> Vec<Suggestion> {
-    let mut supervoxels = Vec::from_iter(survey.within_roots.iter().flat_map(|entry| entry.0.edge.ends()));
-    supervoxels.sort_unstable();
-    supervoxels.dedup();
+    let supervoxels = graph::distinct(survey.within_roots.iter().flat_map(|entry| entry.0.edge.ends()));
     let links = Vec::from_iter(survey.within_roots.iter().map(|&(known, is_active)| Link {
         ends: known.edge.ends().map(|end| supervoxels.partition_point(|&other| other < end)),
         contact: Contact::of(&known),

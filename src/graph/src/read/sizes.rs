@@ -6,7 +6,7 @@ use futures::{StreamExt, TryStreamExt};
 use parking_lot::Mutex;
 use volume::grid_positions;
 
-use crate::cache::{Cached, Shelf};
+use crate::cache::Cached;
 use crate::collections::{Map, distinct};
 use crate::{Chunk, Graph, NodeId, Result, SupervoxelId, record, report};
 
@@ -16,8 +16,6 @@ const CHUNKS_AT_ONCE: usize = 4;
 struct ChunkSizes(Vec<(SupervoxelId, u64)>);
 
 impl Cached for ChunkSizes {
-    const SHELF: Shelf = Shelf::ChunkSizes;
-
     fn heap_bytes(&self) -> usize {
         size_of_val(&*self.0)
     }
@@ -26,8 +24,6 @@ impl Cached for ChunkSizes {
 struct NodeSize(u64);
 
 impl Cached for NodeSize {
-    const SHELF: Shelf = Shelf::NodeSize;
-
     fn heap_bytes(&self) -> usize {
         0
     }

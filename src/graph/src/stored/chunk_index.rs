@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use store::{RowWrite, Timestamp};
 
-use crate::cache::{Cached, Shelf};
+use crate::cache::Cached;
 use crate::collections::{Map, Set};
 use crate::keys::Kind;
 use crate::node::{Node, Parents};
@@ -40,8 +40,6 @@ impl ChunkIndex {
 }
 
 impl Cached for ChunkIndex {
-    const SHELF: Shelf = Shelf::ChunkIndex;
-
     fn heap_bytes(&self) -> usize {
         16 * self.supervoxels.len() + 17 * self.parents.capacity()
     }

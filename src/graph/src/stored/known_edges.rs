@@ -6,7 +6,7 @@ use futures::{StreamExt, TryStreamExt};
 use serde::{Deserialize, Serialize};
 use volume::VolumeError;
 
-use crate::cache::{Cached, Shelf};
+use crate::cache::Cached;
 use crate::collections::{Map, Set, distinct};
 use crate::node::Node;
 use crate::{Chunk, Edge, Graph, Result, SupervoxelId, record};
@@ -37,8 +37,6 @@ impl KnownEdge {
 pub(crate) struct ChunkEdges(pub(crate) Vec<KnownEdge>);
 
 impl Cached for ChunkEdges {
-    const SHELF: Shelf = Shelf::KnownEdges;
-
     fn heap_bytes(&self) -> usize {
         size_of_val(&*self.0)
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use store::RowWrite;
 
-use crate::cache::{Cached, Shelf};
+use crate::cache::Cached;
 use crate::collections::{Map, distinct};
 use crate::keys::{Kind, VALUE};
 use crate::node::Node;
@@ -16,8 +16,6 @@ const NODES_PER_PAGE: u64 = 128;
 struct Page(Vec<Arc<Node>>);
 
 impl Cached for Page {
-    const SHELF: Shelf = Shelf::Nodes;
-
     fn heap_bytes(&self) -> usize {
         self.0.iter().map(|node| node.bytes() + 64).sum()
     }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use store::{Condition, Key, Row, RowWrite, Timestamp};
 
 use super::parents::Link;
-use crate::cache::{Cached, Shelf};
+use crate::cache::Cached;
 use crate::collections::{Map, distinct};
 use crate::keys::{Keys, Kind, VALUE};
 use crate::{Error, Graph, NodeId, Operation, OperationId, Result, record};
@@ -40,8 +40,6 @@ impl Changes {
 }
 
 impl Cached for Operation {
-    const SHELF: Shelf = Shelf::Operation;
-
     fn heap_bytes(&self) -> usize {
         32 * (self.added.len() + self.removed.len() + self.lineage.len() + self.clicked().len()) + 128
     }

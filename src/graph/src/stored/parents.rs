@@ -8,7 +8,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use store::{Cell, RowWrite, Timestamp};
 
-use crate::cache::{Cached, Shelf};
+use crate::cache::Cached;
 use crate::collections::Map;
 use crate::keys::{Kind, VALUE};
 use crate::{Graph, NodeId, Result, SupervoxelId, record};
@@ -37,8 +37,6 @@ impl Link {
 pub(crate) struct Links(Vec<Link>);
 
 impl Cached for Links {
-    const SHELF: Shelf = Shelf::Parents;
-
     fn heap_bytes(&self) -> usize {
         self.0.iter().map(|link| size_of::<Link>() + size_of_val(&*link.supervoxels)).sum()
     }

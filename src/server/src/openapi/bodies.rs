@@ -7,6 +7,7 @@ use crate::reply;
 pub(super) fn media_type(schema: &str) -> &'static str {
     match schema {
         "Packed" => reply::BINARY,
+        "Swc" => "text/plain",
         "Form" => "application/x-www-form-urlencoded",
         _ => "application/json",
     }
@@ -44,6 +45,8 @@ pub(super) fn schemas() -> Vec<(&'static str, Value)> {
         ("Packed", json!({"description": "Little-endian uint64s"})),
         ("Coordinates", object([("coords", list(list(of("number"))))])),
         ("OperationId", object([("operation_id", named("Id"))])),
+        ("Layer2Ids", object([("l2_ids", list(named("Id")))])),
+        ("Swc", json!({"description": "A skeleton as an SWC file"})),
         ("Remeshing", object([("new_lvl2_ids", list(named("Id")))])),
         (
             "Label",

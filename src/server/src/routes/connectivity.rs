@@ -1,4 +1,4 @@
-//! A neuron's partners, and the matrix of some neurons.
+//! A neuron's partners, the matrix of some neurons, and how edits have changed a neuron's synapses.
 
 use axum::response::Response;
 use serde_json::{Value, json};
@@ -20,6 +20,13 @@ pub(super) fn routes() -> Vec<Route> {
         route("POST connectivity", View, "The numbers of synapses among some neurons", matrix)
             .takes("timestamp version synapse_table is_binary")
             .reads("NodeIds"),
+        route(
+            "GET root/{id}/synapse_accuracy",
+            View,
+            "The precision and recall of a neuron's earlier version",
+            accuracy,
+        )
+        .takes("timestamp_past timestamp version synapse_table"),
     ]
 }
 
@@ -66,4 +73,12 @@ async fn matrix(call: &Call) -> Result<Response> {
         "application/json",
         format!(r#"{{"root_ids":{},"synapses":{counts}}}"#, call.request.ids.list(roots)),
     ))
+}
+
+async fn accuracy(call: &Call) -> Result<Response> {
+    let ((view, table), then) = (synapses(call).await?, call.request.time("timestamp_past")?);
+    let found = view.accuracy(&table, call.node()?, then.unwrap_or(graph::Timestamp::ZERO)).await?;
+    let mut answer = json!(found);
+    answer["earlier_root"] = found.earlier_root.map(|root| call.request.ids.one(root)).into();
+    Ok(reply::json(&answer))
 }

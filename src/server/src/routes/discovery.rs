@@ -114,22 +114,21 @@ async fn table_info(call: &Call) -> Result<Response> {
     Ok(reply::json(&info))
 }
 
-/// Clients put the image's address into links that people share, so it has a pass only where they cannot log in.
-async fn image_source(call: &Call) -> Result<Option<String>> {
-    let (graph, url) = (call.graph(), call.own_url()?);
-    if graph.image_files().read("info").await?.is_none() {
-        return Ok(None);
-    }
-    let is_public = call.server.accounts.visibility(graph.name()).await? == Visibility::Public;
+/// Clients put this address into links that people share, so it has a pass only where they cannot log in.
+async fn precomputed_source(call: &Call, folder: &str) -> Result<String> {
+    let (table, url) = (call.graph().name(), call.own_url()?);
+    let is_public = call.server.accounts.visibility(table).await? == Visibility::Public;
     let url = match login_prefix(call, &url) {
         prefix if !prefix.is_empty() && !is_public => format!("{prefix}{url}"),
         _ => files_url(call).await?,
     };
-    Ok(Some(format!("precomputed://{url}/image/{}", graph.name())))
+    Ok(format!("precomputed://{url}/{folder}/{table}"))
 }
 
 async fn datastack(call: &Call) -> Result<Response> {
-    let (graph, url, image) = (call.graph(), call.own_url()?, image_source(call).await?);
+    let (graph, url) = (call.graph(), call.own_url()?);
+    let image = graph.image_files().read("info").await?.and(Some(precomputed_source(call, "image").await?));
+    let skeletons = precomputed_source(call, "skeletons").await? + "/graph";
     let [x, y, z] = graph.layout().resolution().0;
     let main = call
         .annotations()
@@ -145,6 +144,6 @@ async fn datastack(call: &Call) -> Result<Response> {
         "segmentation_source": format!("graphene://{url}/segmentation/table/{}", graph.name()),
         "local_server": url,
         "viewer_resolution_x": x, "viewer_resolution_y": y, "viewer_resolution_z": z,
-        "viewer_site": viewer, "description": null, "synapse_table": synapses, "soma_table": null, "skeleton_source": null,
+        "viewer_site": viewer, "description": null, "synapse_table": synapses, "soma_table": null, "skeleton_source": skeletons,
     })))
 }

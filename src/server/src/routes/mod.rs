@@ -8,6 +8,7 @@ mod credit;
 mod discovery;
 mod edits;
 mod events;
+mod l2cache;
 mod labels;
 mod lineage;
 mod login;
@@ -20,6 +21,9 @@ mod queries;
 mod reads;
 mod releases;
 mod sharing;
+mod similarity;
+mod skeleton_service;
+mod skeletons;
 mod states;
 mod suggestions;
 mod tokens;
@@ -42,6 +46,10 @@ pub(crate) fn all() -> Vec<Route> {
         credit::routes,
         labels::routes,
         suggestions::routes,
+        l2cache::routes,
+        skeletons::routes,
+        skeleton_service::routes,
+        similarity::routes,
         sharing::routes,
         discovery::routes,
         annotations::routes,

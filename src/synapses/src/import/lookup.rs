@@ -4,13 +4,13 @@ use std::array::from_fn;
 use std::path::Path;
 use std::sync::Arc;
 
-use graph::{Progress, Result, in_parallel};
+use graph::{Progress, Result, distinct, in_parallel};
 use serde::Serialize;
 use volume::{Array, Resolution, VoxelBox, VoxelPos};
 
 use super::reader::IN_FILE;
 use crate::Tables;
-use crate::binding::{bind, distinct, voxel_at};
+use crate::binding::{bind, voxel_at};
 use crate::definition::{Definition, Point};
 use crate::sorter::{Sorter, decode};
 use crate::value::{Kind, Row};

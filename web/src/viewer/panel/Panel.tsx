@@ -8,11 +8,12 @@ import { attempt, dismiss, notices, tell } from "../notices";
 import { Guide } from "./Guide";
 import { History } from "./History";
 import { Neuron } from "./Neuron";
+import { Shape } from "./Shape";
 import { Suggestions } from "./Suggestions";
 import { Synapses } from "./Synapses";
 import { ToolBox } from "./ToolBox";
 
-const TABS = { Neuron, History, Synapses, Review: Suggestions };
+const TABS = { Neuron, History, Synapses, Shape, Review: Suggestions };
 const CONNECTION = { connecting: "Connecting…", live: "Live", offline: "Offline, trying again…" };
 
 async function share(desk: Desk): Promise<void> {

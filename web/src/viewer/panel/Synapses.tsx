@@ -58,10 +58,10 @@ function SynapsesOf({ desk, root }: { desk: Desk; root: Id }): JSX.Element {
     return { name, sides: await Promise.all(SIDES.map(describe)) };
   }, [root]);
   useEffect(() => {
-    desk.synapses.value = (answer.value?.sides ?? []).flatMap(({ side, points }) =>
+    desk.tabMarks.value = (answer.value?.sides ?? []).flatMap(({ side, points }) =>
       points.map((at) => ({ at, colour: side.name, size: 6 })),
     );
-    return () => void (desk.synapses.value = []);
+    return () => void (desk.tabMarks.value = []);
   }, [answer.value]);
   const visit = async (name: string, side: Side, partner: Id): Promise<void> => {
     neurons.change([], [partner]);

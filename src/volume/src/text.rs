@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 /// UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark.
-pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
+pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
     let encoding = match bytes {
         [_, 0, ..] => encoding_rs::UTF_16LE,
         [0, _, ..] => encoding_rs::UTF_16BE,

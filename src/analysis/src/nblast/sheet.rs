@@ -1,0 +1,45 @@
+//! Small tables of numbers, as R, pandas and spreadsheets save them.
+
+/// The cells of a line that is neither empty nor a comment.
+pub(super) struct Row {
+    pub(super) line: u64,
+    pub(super) cells: Vec<String>,
+}
+
+impl Row {
+    pub(super) fn number(&self, column: usize) -> Result<f64, String> {
+        let cell = self.cells.get(column).map_or("", String::as_str);
+        let number = number(cell).filter(|number| number.is_finite());
+        number.ok_or_else(|| format!("line {}, column {}: {cell:?} is not a number", self.line, column + 1))
+    }
+}
+
+pub(super) fn number(cell: &str) -> Option<f64> {
+    cell.trim().replace(',', ".").replace('−', "-").parse().ok()
+}
+
+fn split(text: &str, delimiter: u8) -> Vec<Row> {
+    let mut format = csv::ReaderBuilder::new();
+    format.has_headers(false).flexible(true).delimiter(delimiter).comment(Some(b'#')).trim(csv::Trim::All);
+    let row = |record: csv::StringRecord| {
+        let kept = record.iter().filter(|cell| delimiter != b' ' || !cell.is_empty());
+        let mut cells = Vec::from_iter(kept.map(|cell| cell.trim_matches('"').to_owned()));
+        cells.truncate(cells.iter().rposition(|cell| !cell.is_empty())? + 1);
+        Some(Row { line: record.position()?.line(), cells })
+    };
+    format.from_reader(text.as_bytes()).into_records().flatten().filter_map(row).collect()
+}
+
+/// The delimiter is the one that makes the most numbers.
+pub(super) fn rows(bytes: &[u8]) -> Vec<Row> {
+    const SAMPLE_LINES: usize = 40;
+    let text = volume::text::decode(bytes).replace("\r\n", "\n").replace('\r', "\n");
+    let sample: String = text.split_inclusive('\n').take(SAMPLE_LINES).collect();
+    let numbers = |&delimiter: &u8| {
+        let rows = split(&sample, delimiter);
+        // A decimal comma that is taken for a delimiter makes numbers too, but joins others.
+        let is_whole = |row: &&Row| row.cells[1..].iter().all(|cell| !cell.contains([';', '\t', '|']));
+        rows.iter().filter(is_whole).flat_map(|row| &row.cells).filter(|cell| number(cell).is_some()).count()
+    };
+    split(&text, b" |\t;,".iter().copied().max_by_key(numbers).expect("there are delimiters"))
+}

@@ -1,0 +1,132 @@
+//! How well a table's roots match true skeletons, as Januszewski et al. (2018) define it.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::HashSet;
+use graph::{Error, Graph, NodeId, Result, Timestamp};
+use serde::Serialize;
+use volume::PointNm;
+
+use crate::points::{Index, distance};
+use crate::skeleton::SOMA;
+use crate::{Skeleton, Vertex, measures};
+
+/// The edges of the true skeletons by their fate, and the runs of the correct ones.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct RunLength {
+    /// The length of correct cable in the same root, on average from a random place on the skeletons.
+    pub expected_run_length_nm: f64,
+    /// The same, if all edges were correct.
+    pub max_run_length_nm: f64,
+    /// The share of the edges that are correct.
+    pub edge_accuracy: f64,
+    /// Both ends are in one root, and it is not merged.
+    pub correct_edges: u64,
+    /// The ends are in two roots.
+    pub split_edges: u64,
+    /// Both ends are in a root that holds more than this neuron.
+    pub merged_edges: u64,
+    /// An end is on background, or outside the volume.
+    pub omitted_edges: u64,
+}
+
+/// A true skeleton, with the root at each vertex.
+struct Labelled<'a> {
+    skeleton: &'a Skeleton,
+    roots: &'a [Option<NodeId>],
+}
+
+/// For each root, the true vertices in it, each with the number of its skeleton.
+fn contents(truth: &[Labelled]) -> BTreeMap<NodeId, Vec<(usize, Vertex)>> {
+    let mut contents = BTreeMap::<_, Vec<_>>::new();
+    for (number, Labelled { skeleton, roots }) in truth.iter().enumerate() {
+        for (root, &vertex) in
+            roots.iter().zip(skeleton.vertices()).filter_map(|(root, v)| Some(((*root)?, v)))
+        {
+            contents.entry(root).or_default().push((number, vertex));
+        }
+    }
+    contents
+}
+
+impl RunLength {
+    fn of(truth: &[Labelled], merged: &HashSet<NodeId>) -> Self {
+        let (mut result, mut total, mut edges) = (Self::default(), 0.0, 0u64);
+        for Labelled { skeleton, roots } in truth {
+            let mut runs = BTreeMap::<NodeId, f64>::new();
+            for edge in skeleton.edges() {
+                edges += 1;
+                match edge.map(|end| roots[end]) {
+                    [None, _] | [_, None] => result.omitted_edges += 1,
+                    [a, b] if a != b => result.split_edges += 1,
+                    [Some(root), _] if merged.contains(&root) => result.merged_edges += 1,
+                    [Some(root), _] => {
+                        result.correct_edges += 1;
+                        *runs.entry(root).or_default() += skeleton.length_of(edge);
+                    }
+                }
+            }
+            result.expected_run_length_nm += runs.values().map(|run| run * run).sum::<f64>();
+            result.max_run_length_nm += skeleton.cable_length_nm().powi(2);
+            total += skeleton.cable_length_nm();
+        }
+        result.expected_run_length_nm /= total;
+        result.max_run_length_nm /= total;
+        result.edge_accuracy = result.correct_edges as f64 / edges as f64;
+        result
+    }
+}
+
+/// Whether a layer-2 node of a root is far from all true vertices in it, and from the surface of any cell body.
+async fn strays(graph: &Arc<Graph>, root: NodeId, inside: &[(usize, Vertex)], far_nm: f64) -> Result<bool> {
+    let index = Index::new(&Vec::from_iter(inside.iter().map(|vertex| vertex.1.position)));
+    let somas =
+        Vec::from_iter(inside.iter().map(|vertex| vertex.1).filter(|vertex| vertex.compartment == SOMA));
+    let nodes = measures(graph, &graph.leaves(&[root], None, 2).await?.concat()).await?;
+    Ok(nodes.iter().flatten().filter(|node| node.voxels > 0).any(|node| {
+        let core = node.core_nm(graph.layout().resolution()).0;
+        index.nearest(&core).1 > far_nm
+            && somas.iter().all(|soma| distance(soma.position, core) > far_nm + f64::from(soma.radius))
+    }))
+}
+
+/// Compares the roots at a time with skeletons of different neurons.
+/// With `merge_distance_nm`, a root that reaches further from its skeleton is merged too.
+pub async fn run_length(
+    graph: &Arc<Graph>,
+    truth: &[Skeleton],
+    at: Timestamp,
+    merge_distance_nm: Option<f64>,
+) -> Result<RunLength> {
+    let (resolution, volume) = (graph.layout().resolution(), graph.layout().bounds());
+    let vertices = truth.iter().flat_map(Skeleton::vertices);
+    let voxels = Vec::from_iter(vertices.map(|vertex| resolution.voxel_at(PointNm(vertex.position))));
+    if !voxels.iter().any(|&voxel| volume.contains(voxel)) {
+        let [from, to] = [volume.min, volume.max].map(|corner| resolution.corner(corner).0);
+        return Err(Error::Refused(format!(
+            "no vertex of the skeletons is in the volume, which spans {from:?} to {to:?} nm: check their unit"
+        )));
+    }
+    if truth.iter().all(|skeleton| skeleton.cable_length_nm() == 0.0) {
+        return Err(Error::Refused("the skeletons have no length".into()));
+    }
+    let supervoxels = Vec::from_iter(graph.volume().read_voxels(&voxels).await?.into_iter().map(NodeId));
+    let roots = graph.roots(&supervoxels, at).await?;
+    let mut rest = &roots[..];
+    let truth = Vec::from_iter(truth.iter().map(|skeleton| Labelled {
+        skeleton,
+        roots: rest.split_off(..skeleton.vertices().len()).expect("each vertex has an entry"),
+    }));
+    let mut merged = HashSet::default();
+    for (root, inside) in contents(&truth) {
+        let is_merged = match merge_distance_nm {
+            _ if inside[0].0 != inside[inside.len() - 1].0 => true,
+            Some(far_nm) if inside.len() > 1 => strays(graph, root, &inside, far_nm).await?,
+            _ => false,
+        };
+        merged.extend(is_merged.then_some(root));
+    }
+    Ok(RunLength::of(&truth, &merged))
+}

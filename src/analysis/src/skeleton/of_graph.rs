@@ -1,0 +1,75 @@
+//! Skeletons over the layer-2 graph, where each node is a point.
+
+use std::sync::Arc;
+
+use graph::{Error, Graph, NodeId, Result, distinct};
+
+use super::flood::{Flood, Space};
+use super::teasar::{Traced, trace};
+use super::{Skeleton, Tracing};
+use crate::measures;
+use crate::points::{Point, distance};
+
+/// A neurite along a chunk's face is in nodes on both sides, and a shorter reach would make twigs of them.
+const REACH_IN_CHUNKS: f64 = 1.5;
+
+struct Nodes {
+    positions: Vec<Point>,
+    radii: Vec<f32>,
+    neighbours: Vec<Vec<u32>>,
+}
+
+impl Space for Nodes {
+    fn size(&self) -> usize {
+        self.positions.len()
+    }
+
+    fn sites(&self) -> impl Iterator<Item = u32> {
+        0..self.size() as u32
+    }
+
+    fn position(&self, site: u32) -> Point {
+        self.positions[site as usize]
+    }
+
+    fn radius(&self, site: u32) -> f32 {
+        self.radii[site as usize]
+    }
+
+    fn each_neighbour(&self, site: u32, mut visit: impl FnMut(u32, f32)) {
+        for &other in &self.neighbours[site as usize] {
+            visit(other, distance(self.position(site), self.position(other)) as f32);
+        }
+    }
+}
+
+pub(super) async fn skeleton(graph: &Arc<Graph>, root: NodeId, tracing: Tracing) -> Result<Skeleton> {
+    let (layout, resolution) = (graph.layout(), graph.layout().resolution());
+    let ids = distinct(graph.leaves(&[root], None, 2).await?.remove(0));
+    let mut nodes =
+        Nodes { positions: Vec::new(), radii: Vec::new(), neighbours: vec![Vec::new(); ids.len()] };
+    let thinnest = resolution.0.into_iter().fold(f64::MAX, f64::min) as f32;
+    for (&id, measures) in ids.iter().zip(measures(graph, &ids).await?) {
+        let measures = measures.ok_or_else(|| Error::unknown_node(id))?;
+        nodes.positions.push(measures.core_nm(resolution).0);
+        nodes.radii.push(measures.max_depth_nm.max(thinnest));
+    }
+    for ends in graph.layer2_graph(root, None).await? {
+        let [a, b] = ends.map(|end| ids.partition_point(|&id| id < end));
+        nodes.neighbours[a].push(b as u32);
+        nodes.neighbours[b].push(a as u32);
+    }
+    let chunk_side = resolution.corner(layout.chunk_size()).0.iter().product::<f64>().cbrt();
+    let reach = tracing.reach_nm.unwrap_or((REACH_IN_CHUNKS * chunk_side) as f32);
+    let Traced { mut skeleton, mut vertex_of } = trace(&nodes, reach, tracing.soma, 0)?;
+
+    let mut flood = Flood::new(&nodes, f32::INFINITY);
+    vertex_of.keys().for_each(|&site| flood.start_at(site, 0.0));
+    while let Some(site) = flood.next(|_| 1.0) {
+        if let Some(from) = flood.came_from(site) {
+            vertex_of.insert(site, vertex_of[&from]);
+        }
+    }
+    skeleton.layer2_nodes = ids.into_iter().zip(nodes.sites().map(|site| vertex_of[&site])).collect();
+    Ok(skeleton)
+}

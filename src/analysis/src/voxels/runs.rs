@@ -1,0 +1,75 @@
+//! A chunk's voxels, sorted by supervoxel.
+
+use std::sync::Arc;
+
+use graph::{Cached, Chunk, Graph, NodeId, Result};
+use volume::{VoxelBox, VoxelPos, grid_positions};
+
+/// Voxels that follow each other along x.
+struct Run {
+    supervoxel: u64,
+    /// From the chunk's corner.
+    start: [u32; 3],
+    length: u32,
+}
+
+pub(crate) struct ChunkRuns {
+    /// The part of the chunk that is in the volume.
+    pub(crate) bounds: VoxelBox,
+    runs: Vec<Run>,
+}
+
+impl Cached for ChunkRuns {
+    fn heap_bytes(&self) -> usize {
+        size_of_val(&*self.runs)
+    }
+}
+
+impl ChunkRuns {
+    pub(crate) async fn read(graph: &Graph, chunk: Chunk) -> Result<Self> {
+        let (layout, scale, mut runs) = (graph.layout(), &graph.volume().scales()[0], Vec::new());
+        let bounds = layout.voxels_of(chunk).intersect(&layout.bounds());
+        for block in grid_positions(scale.chunks_in(&bounds)) {
+            let labels = graph.volume().read(scale, scale.chunk_bounds(block).intersect(&bounds)).await?;
+            let width = labels.bounds.shape()[0];
+            for (number, row) in labels.values.chunks(width).enumerate() {
+                let first = labels.bounds.position(number * width);
+                let mut start: [u32; 3] = std::array::from_fn(|axis| (first[axis] - bounds.min[axis]) as u32);
+                for run in row.chunk_by(|a, b| a == b) {
+                    runs.extend((run[0] != 0).then_some(Run {
+                        supervoxel: run[0],
+                        start,
+                        length: run.len() as u32,
+                    }));
+                    start[0] += run.len() as u32;
+                }
+            }
+        }
+        runs.sort_by_key(|run| run.supervoxel);
+        runs.shrink_to_fit();
+        Ok(Self { bounds, runs })
+    }
+
+    /// For callers that are likely to come back.
+    pub(crate) async fn cached(graph: &Graph, chunk: Chunk) -> Result<Arc<Self>> {
+        let id = graph.layout().id(2, chunk.position, 0).0;
+        match graph.cached(id) {
+            Some(runs) => Ok(runs),
+            None => Ok(graph.cache(id, Self::read(graph, chunk).await?)),
+        }
+    }
+
+    /// The first voxel and the length of each run of some supervoxels.
+    pub(crate) fn of(&self, supervoxels: &[NodeId]) -> impl Iterator<Item = (VoxelPos, i64)> {
+        let runs = supervoxels.iter().flat_map(|id| {
+            let first = self.runs.partition_point(|run| run.supervoxel < id.0);
+            self.runs[first..].iter().take_while(|run| run.supervoxel == id.0)
+        });
+        runs.map(|run| {
+            (
+                std::array::from_fn(|axis| self.bounds.min[axis] + i64::from(run.start[axis])),
+                i64::from(run.length),
+            )
+        })
+    }
+}
