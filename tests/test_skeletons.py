@@ -133,7 +133,8 @@ def test_fine_skeletons_run_inside_their_neuron_and_navis_reads_them(server, sit
     assert measures["volume_nm3"] == mask.sum() * demo.resolution.prod()
     depths = ndimage.distance_transform_edt(mask, demo.resolution)
     assert np.allclose(fine["radius"], depths[tuple((voxels - demo.offset).T)])
-    assert np.mean(fine["radius"]) > 1.5 * depths[mask].mean()
+    deepest_nearby = ndimage.maximum_filter(depths, 5)[tuple((voxels - demo.offset).T)]
+    assert np.median(fine["radius"] / deepest_nearby) > 0.8
 
     site.run("export", "demo", "--swc", file, "--root", pair[0], "--basis", "voxels")
     neuron = navis.read_swc(file)

@@ -91,3 +91,40 @@ def stored(site, table, kind, scale=0):
 def is_same_partition(a, b):
     pairs = np.unique([each.ravel().astype(np.uint64) for each in (a, b)], axis=1)
     return np.array_equal(a == 0, b == 0) and pairs.shape[1] == len(set(pairs[0])) == len(set(pairs[1]))
+
+
+def write_flooder(path, side=17, leftwards_from=0):
+    """Grows the mask through bright voxels, to the rim of its field of view.
+    Towards lower x, a voxel must be brighter than `leftwards_from`."""
+    nodes = [
+        helper.make_node("Greater", ["image", "zero"], ["is_bright"]),
+        helper.make_node("Cast", ["is_bright"], ["bright"], to=TensorProto.FLOAT),
+        helper.make_node("Greater", ["image", "leftwards_from"], ["is_very_bright"]),
+        helper.make_node("Cast", ["is_very_bright"], ["very_bright"], to=TensorProto.FLOAT),
+        helper.make_node("Mul", ["seed", "bright"], ["mask0"]),
+    ]
+    # One way at a time, since a diagonal step would slip through a thin membrane.
+    for n in range(6 * side):
+        kernel, pads = [1 + (axis == n % 3) for axis in range(3)], [int(way == n % 6) for way in range(6)]
+        nodes += [
+            helper.make_node("MaxPool", [f"mask{n}"], [f"grown{n}"], kernel_shape=kernel, pads=pads),
+            helper.make_node("Mul", [f"grown{n}", "very_bright" if n % 6 == 5 else "bright"], [f"kept{n}"]),
+            helper.make_node("Max", [f"kept{n}", f"mask{n}"], [f"mask{n + 1}"]),
+        ]
+    nodes += [
+        helper.make_node("Greater", [f"mask{6 * side}", "zero"], ["is_in"]),
+        helper.make_node("Where", ["is_in", "sure", "doubt"], ["logits"]),
+    ]
+    constants = {"zero": 0, "sure": 4, "doubt": -3, "leftwards_from": leftwards_from}
+    shape = ("n", 1, side, side, side)
+    graph = helper.make_graph(
+        nodes,
+        "flooder",
+        [helper.make_tensor_value_info(name, TensorProto.FLOAT, shape) for name in ("seed", "image")],
+        [helper.make_tensor_value_info("logits", TensorProto.FLOAT, shape)],
+        [numpy_helper.from_array(np.float32(value), name) for name, value in constants.items()],
+    )
+    model = helper.make_model(graph, ir_version=8, opset_imports=[helper.make_opsetid("", 13)])
+    helper.set_model_props(model, {"mean": "140", "std": "33"})
+    onnx.save(model, path)
+    return path

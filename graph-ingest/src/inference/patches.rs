@@ -1,33 +1,33 @@
 //! Covers a volume with overlapping patches. Each patch's output is stored, and blended when it is read.
 
 use std::array::from_fn;
+use std::sync::Arc;
 
 use graph::Result;
 use volume::{Array, BlockingFiles, Grid, VolumeError, VoxelBox, grid_positions};
 
 use super::Model;
+use crate::prepare::frame::Frame;
 
 pub(crate) struct Patches {
-    pub(crate) model: Model,
-    bounds: VoxelBox,
+    pub(crate) model: Arc<Model>,
     /// Where the outputs start along each axis. They are spread evenly, from end to end of the volume.
     starts: [Vec<i64>; 3],
 }
 
-/// The voxel that `at` shows if the volume is mirrored at its ends.
-fn mirrored(at: i64, low: i64, high: i64) -> i64 {
-    let phase = (at - low).rem_euclid(2 * (high - low));
-    low + phase.min(2 * (high - low) - 1 - phase)
-}
-
 impl Patches {
-    pub(crate) fn new(model: Model, bounds: VoxelBox) -> Self {
+    pub(crate) fn new(model: Arc<Model>, bounds: VoxelBox) -> Self {
         let starts = from_fn(|axis| {
             let room = (bounds.shape()[axis] as i64 - model.output[axis]).max(0);
             let steps = (room as u64).div_ceil((model.output[axis] - model.overlap[axis]) as u64) as i64;
             (0..=steps).map(|step| bounds.min[axis] + room * step / steps.max(1)).collect()
         });
-        Self { model, bounds, starts }
+        Self { model, starts }
+    }
+
+    /// The same model, for another box.
+    pub(crate) fn over(&self, bounds: VoxelBox) -> Self {
+        Self::new(self.model.clone(), bounds)
     }
 
     fn grid(&self) -> VoxelBox {
@@ -56,24 +56,22 @@ impl Patches {
         (self.grid().index(self.covering(voxels).max.map(|end| end - 1)) / self.model.batch) as u64 + 1
     }
 
-    fn add_input(&self, patch: [i64; 3], image: &Array, input: &mut Vec<f32>) -> Result<()> {
+    fn add_input(&self, patch: [i64; 3], frame: &Frame, image: &Array, input: &mut Vec<f32>) -> Result<()> {
         let wanted =
             self.output(patch).grow(from_fn(|axis| (self.model.patch[axis] - self.model.output[axis]) / 2));
-        let (known, [mean, deviation]) =
-            (image.floats(0, wanted.intersect(&self.bounds))?, self.model.scaling);
-        let [xs, ys, zs]: [Vec<usize>; 3] = from_fn(|axis| {
-            let (low, high) = (known.bounds.min[axis], known.bounds.max[axis]);
-            (wanted.min[axis]..wanted.max[axis]).map(|at| (mirrored(at, low, high) - low) as usize).collect()
-        });
-        let [width, height, _] = known.bounds.shape();
-        for row in zs.iter().flat_map(|z| ys.iter().map(move |y| width * (y + height * z))) {
-            input.extend(xs.iter().map(|x| (known.values[row + x] - mean) / deviation));
-        }
+        let [mean, deviation] = self.model.scaling;
+        input.extend(frame.image(image, wanted)?.values.into_iter().map(|grey| (grey - mean) / deviation));
         Ok(())
     }
 
     /// Runs one batch, unless its outputs are in `files`.
-    pub(crate) fn infer(&self, batch: u64, image: &Array, files: &BlockingFiles) -> Result<()> {
+    pub(crate) fn infer(
+        &self,
+        batch: u64,
+        frame: &Frame,
+        image: &Array,
+        files: &BlockingFiles,
+    ) -> Result<()> {
         let (size, count) = (self.model.batch, self.grid().count());
         let numbers = batch as usize * size..count.min((batch as usize + 1) * size);
         let stored = numbers.clone().map(|number| files.exists(&number.to_string()));
@@ -83,7 +81,7 @@ impl Patches {
         let mut input = Vec::new();
         numbers
             .clone()
-            .try_for_each(|number| self.add_input(self.grid().position(number), image, &mut input))?;
+            .try_for_each(|number| self.add_input(self.grid().position(number), frame, image, &mut input))?;
         // A model may take only whole batches.
         input.resize(input.len() / numbers.len() * size, 0.0);
         for (number, output) in numbers.zip(self.model.predict(&input)?) {
@@ -105,14 +103,14 @@ impl Patches {
             .collect()
     }
 
-    /// The affinities along an axis, from 0 to 1.
-    pub(crate) fn blend(&self, axis: usize, bounds: VoxelBox, files: &BlockingFiles) -> Result<Grid<f32>> {
+    /// One of the model's channels, from 0 to 1.
+    pub(crate) fn blend(&self, channel: usize, bounds: VoxelBox, files: &BlockingFiles) -> Result<Grid<f32>> {
         let mut blended = Grid::<f32>::background(bounds);
         for patch in grid_positions(self.covering(bounds)) {
             let (name, output) = (self.grid().index(patch).to_string(), self.output(patch));
             let shared = output.intersect(&bounds);
-            let first = (2 - axis) * output.count() + output.index(shared.min);
-            let end = (2 - axis) * output.count() + output.index(shared.max.map(|end| end - 1)) + 1;
+            let first = channel * output.count() + output.index(shared.min);
+            let end = channel * output.count() + output.index(shared.max.map(|end| end - 1)) + 1;
             let stored = files
                 .read_range(&name, first as u64..end as u64)?
                 .filter(|found| found.0.len() == end - first);

@@ -1,17 +1,22 @@
 //! Opens the inputs, and refuses those that do not fit together before any work is spent on them.
 
 use std::array::from_fn;
+use std::sync::Arc;
 
 use graph::{Error, Result};
 use volume::{Array, Grid, Number, Resolution, VoxelBox};
 
+use super::somas::Somas;
 use super::table::Segments;
 use super::{IngestOptions, Start};
-use crate::inference::{Model, Patches};
+use crate::Clahe;
+use crate::flood::Flooder;
+use crate::inference::{Model, Patches, Purpose, Sessions};
 use crate::segment::affinities::stray_value;
 
 pub(super) enum Source {
-    Model(Box<Patches>),
+    Model(Patches),
+    Flood(Box<Flooder>),
     /// With the channel of each axis.
     Affinities(Array, [usize; 3]),
     Labels(Array, Segments),
@@ -22,6 +27,9 @@ pub(super) struct Inputs {
     pub(super) resolution: Resolution,
     pub(super) source: Source,
     pub(super) image: Option<Array>,
+    pub(super) clahe: Option<Clahe>,
+    pub(super) classifier: Option<Patches>,
+    pub(super) somas: Somas,
     /// With the voxels that each of its own spans.
     mask: Option<(Array, [i64; 3])>,
 }
@@ -98,13 +106,54 @@ pub(super) fn grey_of(image: &Array, bounds: VoxelBox) -> Result<Grid<f32>> {
     Ok(grey)
 }
 
+/// Refuses options that would have no effect on this kind of start.
+fn check_combination(options: &IngestOptions) -> Result<()> {
+    let (steps, start) = (&options.preparation, &options.start);
+    let has_model = matches!(start, Start::Model(_) | Start::Flood(_));
+    let fault = if !has_model && (steps.repairs() || steps.clahe.flatten().is_some()) {
+        "repairs and CLAHE change what a model sees, and none is run: only --prepare=detect applies"
+    } else if options.image.is_none() && (steps.detects || options.classifier.is_some()) {
+        "detecting irregular sections and classifying tissue need the --image"
+    } else if matches!(start, Start::Labels { .. }) && options.somas.is_some() {
+        "--labels are not agglomerated: import the cell bodies afterwards, with synapses import --table somas"
+    } else if matches!(start, Start::Flood(_)) && options.save_affinities.is_some() {
+        "flood filling makes no affinities to save"
+    } else {
+        return Ok(());
+    };
+    Err(Error::Refused(fault.into()))
+}
+
+fn clahe_for(
+    sessions: &Sessions,
+    model: &crate::ModelOptions,
+    image: &Array,
+    options: &IngestOptions,
+) -> Result<Option<Clahe>> {
+    let clahe =
+        sessions.setting("clahe", options.preparation.clahe, |text| text.parse().ok().map(Some))?.flatten();
+    match clahe {
+        None if options.preparation.save_clahe.is_some() => {
+            Err(Error::Refused("--save-clahe needs --clahe".into()))
+        }
+        Some(_) if !matches!(image.number(), Number::Unsigned(1 | 2)) => {
+            Err(image.invalid("must have 8 or 16 bits for CLAHE").into())
+        }
+        Some(_) if sessions.measures_image(model)? => Err(Error::Refused(
+            "with CLAHE, give --mean and --std as numbers: auto would measure the image before it".into(),
+        )),
+        _ => Ok(clahe),
+    }
+}
+
 impl Inputs {
     pub(super) fn open(options: &IngestOptions) -> Result<Self> {
+        check_combination(options)?;
         let open = |location: Option<&String>| {
             location.map(|location| Array::open(location, &options.opening)).transpose()
         };
         let location = match &options.start {
-            Start::Model(_) => None,
+            Start::Model(_) | Start::Flood(_) => None,
             Start::Affinities { location, .. } | Start::Labels { location, .. } => Some(location),
         };
         let (mut given, mut image) = (open(location)?, open(options.image.as_ref())?);
@@ -121,10 +170,20 @@ impl Inputs {
         let sample = middle.grow([32, 32, 0]).intersect(&bounds);
         image.as_ref().map(|image| grey_of(image, sample)).transpose()?;
 
+        let somas =
+            options.somas.as_ref().map(|path| Somas::read(path, bounds)).transpose()?.unwrap_or_default();
+        let patches = |model, purpose, image: &Array| {
+            Result::Ok(Patches::new(Arc::new(Model::load(model, purpose, image, options.threads)?), bounds))
+        };
+        let classifier = options.classifier.as_ref().zip(image.as_ref());
+        let classifier = classifier
+            .map(|((model, kept), image)| patches(model, Purpose::Tissue(kept.clone()), image))
+            .transpose()?;
         let source = match (&options.start, given.as_ref().or(image.as_ref()).expect("one is given").clone())
         {
-            (Start::Model(model), image) => {
-                Source::Model(Box::new(Patches::new(Model::load(model, &image, options.threads)?, bounds)))
+            (Start::Model(model), image) => Source::Model(patches(model, Purpose::Affinities, &image)?),
+            (Start::Flood(flood), image) => {
+                Source::Flood(Box::new(Flooder::load(flood, &image, resolution, options.threads)?))
             }
             (Start::Affinities { is_x_first, .. }, array) => {
                 if array.channels() < 3 {
@@ -141,23 +200,35 @@ impl Inputs {
                 Source::Labels(array, segments.transpose()?.unwrap_or_default())
             }
         };
-        Ok(Self { bounds, resolution, source, image, mask })
+        let clahe = match (&source, &options.start, &image) {
+            (Source::Model(patches), Start::Model(model), Some(image)) => {
+                clahe_for(&patches.model.sessions, model, image, options)?
+            }
+            (Source::Flood(flooder), Start::Flood(flood), Some(image)) => {
+                clahe_for(&flooder.network.sessions, &flood.model, image, options)?
+            }
+            _ => None,
+        };
+        Ok(Self { bounds, resolution, source, image, clahe, classifier, somas, mask })
     }
 
     /// Text that changes if the supervoxels would.
     pub(super) fn identity(&self) -> String {
         let source = match &self.source {
-            Source::Model(patches) => patches.model.identity.clone(),
+            Source::Model(patches) => patches.model.identity(),
+            Source::Flood(flooder) => flooder.identity(),
             Source::Affinities(array, channels) => format!("{} {channels:?}", array.identity()),
             Source::Labels(array, segments) => format!("{} {}", array.identity(), segments.checksum()),
         };
         let (image, mask) =
             (self.image.as_ref().map(Array::identity), self.mask.as_ref().map(|mask| mask.0.identity()));
-        format!("{source} {image:?} {mask:?} {:?}", self.resolution)
+        let clahe = self.clahe.map(|clahe| format!(" {clahe:?}")).unwrap_or_default();
+        let classifier = self.classifier.as_ref().map(|patches| patches.model.identity()).unwrap_or_default();
+        format!("{source} {image:?} {mask:?} {:?}{clahe}{classifier}", self.resolution)
     }
 
-    /// Whether each voxel may be part of a supervoxel. `None` if there is no mask.
-    pub(super) fn kept(&self, voxels: VoxelBox) -> Result<Option<Grid<bool>>> {
+    /// `None` if there is no mask.
+    pub(super) fn unmasked(&self, voxels: VoxelBox) -> Result<Option<Grid<bool>>> {
         let Some((mask, factors)) = &self.mask else { return Ok(None) };
         let coarse = mask.floats(0, voxels.cells(self.bounds.min, *factors))?;
         let is_kept =

@@ -1,13 +1,15 @@
 //! From an image, affinities or labels to a table. `docs/ingest.md` describes the stages.
 
+mod blocks;
 mod inputs;
 mod jobs;
 mod options;
+mod preparation;
 mod segments;
+mod somas;
 mod steps;
 mod supervoxels;
 mod table;
-mod work;
 
 use std::array::from_fn;
 use std::path::Path;
@@ -15,12 +17,15 @@ use std::sync::Arc;
 
 use graph::{Catalog, Counts, Dataset, Error, Layout, Progress, Result};
 use sha2::{Digest, Sha256};
-use volume::{BlockingFiles, Files, Number, Pyramid, VoxelBox};
+use volume::{BlockingFiles, Files, Number, Pyramid, VoxelBox, VoxelPos};
 
 use self::inputs::{Inputs, Source};
 pub use self::options::{IngestOptions, Stage, Start};
-use self::segments::Segmenter;
+use self::segments::{Joining, Segmenter};
 pub use self::steps::Outcome;
+use crate::Preparation;
+use crate::prepare::survey::Survey;
+use crate::work::Records;
 
 /// Changes with the format of the work files, or with the supervoxels that the same input gives.
 const METHOD_VERSION: u32 = 1;
@@ -42,6 +47,8 @@ pub struct Ingest {
     work: BlockingFiles,
     volume: Pyramid,
     image: Option<Pyramid>,
+    equalized: Option<Pyramid>,
+    survey: Option<Survey>,
     saved_affinities: Option<Pyramid>,
     segments: Segmenter,
 }
@@ -84,11 +91,14 @@ impl Ingest {
             .as_ref()
             .map(|location| Files::open(location, Path::new(".")))
             .transpose()?;
-        let identity = format!(
+        let steps @ Preparation { save_clahe, realigns, substitutes, levels, .. } = &options.preparation;
+        let mut identity = format!(
             "{METHOD_VERSION} {} {layout:?} {:?}",
             inputs.identity(),
             saved.as_ref().map(Files::to_string)
         );
+        identity.extend(save_clahe.clone());
+        identity.extend(steps.repairs().then(|| format!(" {realigns} {substitutes} {levels}")));
         let fingerprint: String =
             Sha256::digest(identity)[..8].iter().map(|byte| format!("{byte:02x}")).collect();
         let attempts = BlockingFiles::new(files.join("volumes").join(&options.name));
@@ -100,13 +110,22 @@ impl Ingest {
         });
         let saved = saved
             .map(|files| Pyramid::plan(BlockingFiles::new(files), (Number::Unsigned(1), 3), frame, block));
-        let threshold = (!matches!(inputs.source, Source::Labels(..))).then_some(options.threshold);
+        let (work, threshold) = (folder.join("work"), options.threshold);
+        let joining = match inputs.source {
+            Source::Labels(..) => Joining::Given,
+            Source::Flood(_) => Joining::ByScore(threshold),
+            _ if steps.repairs() => Joining::ByLinks(threshold),
+            _ => Joining::ByFaces(threshold),
+        };
+        let survey = || Survey::new(inputs.bounds, inputs.resolution, Records(work.join("survey")));
         Ok(Self {
             volume: Pyramid::plan(folder.join("volume"), (Number::Unsigned(8), 1), frame, block)?,
             image: image.transpose()?,
             saved_affinities: saved.transpose()?,
-            segments: Segmenter::new(layout.clone(), threshold, &folder.join("work")),
-            work: folder.join("work"),
+            equalized: preparation::plan_equalized(&inputs, save_clahe.as_deref(), &work)?,
+            survey: (steps.detects || steps.repairs()).then(survey),
+            segments: Segmenter::new(layout.clone(), joining, &inputs.somas.mark(), &work),
+            work,
             options,
             inputs,
             layout,
@@ -116,12 +135,18 @@ impl Ingest {
         })
     }
 
+    /// The points in cell bodies that lie in the volume.
+    pub fn somas(&self) -> &[VoxelPos] {
+        &self.inputs.somas.0
+    }
+
     fn begin(&self) -> Result<()> {
         self.attempts.write(&format!("begun/{}", self.fingerprint), "begun")?;
         Ok(self
             .saved_affinities
             .iter()
             .chain(&self.image)
+            .chain(&self.equalized)
             .chain([&self.volume])
             .try_for_each(Pyramid::begin)?)
     }
@@ -130,7 +155,7 @@ impl Ingest {
     /// and those of unfinished attempts with other inputs.
     pub async fn build(mut self, catalog: &Catalog, progress: Progress<'_>) -> Result<Counts> {
         self.segments.add_bridges()?;
-        let origin = format!("{} {}", self.fingerprint, self.options.threshold);
+        let origin = format!("{} {}{}", self.fingerprint, self.options.threshold, self.inputs.somas.mark());
         let mut dataset =
             Dataset::new(self.layout, self.volume.label_volume()?, Arc::new(self.segments), origin);
         dataset.own_folder = Some(format!("volumes/{}/{}", self.options.name, self.fingerprint));

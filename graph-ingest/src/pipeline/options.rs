@@ -1,9 +1,11 @@
 //! What to ingest, and how.
 
+use std::path::PathBuf;
+
 use graph::Shard;
 use volume::{Opening, Resolution};
 
-use crate::ModelOptions;
+use crate::{FloodOptions, ModelOptions, Preparation};
 
 /// Where the supervoxels come from. Volumes are given by path or URL.
 #[derive(Clone, Debug)]
@@ -11,6 +13,8 @@ use crate::ModelOptions;
 pub enum Start {
     /// A model makes affinities of the image.
     Model(ModelOptions),
+    /// A flood-filling network fills the objects of the image.
+    Flood(FloodOptions),
     /// A volume of affinities.
     Affinities {
         /// Where it is.
@@ -33,6 +37,8 @@ pub enum Start {
 pub enum Stage {
     /// Reads the image and stores it as a precomputed volume.
     Image,
+    /// Equalizes it, looks for irregular sections, and classifies its tissue.
+    Preparation,
     /// Runs the model.
     Affinities,
     /// Makes supervoxels and measures their contacts.
@@ -55,6 +61,12 @@ pub struct IngestOptions {
     pub image: Option<String>,
     /// A volume that is zero where there shall be no supervoxels.
     pub mask: Option<String>,
+    /// A model that classifies the image, and the classes in which there shall be supervoxels.
+    pub classifier: Option<(ModelOptions, Vec<usize>)>,
+    /// What is done to the image before the model sees it.
+    pub preparation: Preparation,
+    /// A file of voxels in cell bodies, of which agglomeration never joins two.
+    pub somas: Option<PathBuf>,
     /// How the volumes are opened. Its resolution is the table's, and may be left to a precomputed volume.
     pub opening: Opening,
     /// The graph's smallest chunks.
@@ -80,12 +92,15 @@ impl IngestOptions {
         opening.resolution = resolution;
         Self {
             name: name.to_owned(),
+            threshold: if matches!(start, Start::Flood(_)) { FloodOptions::USUAL_THRESHOLD } else { 0.5 },
             start,
             image: None,
             mask: None,
+            classifier: None,
+            preparation: Preparation::default(),
+            somas: None,
             opening,
             chunk_size: [128, 128, 64],
-            threshold: 0.5,
             save_affinities: None,
             threads: std::thread::available_parallelism().map_or(1, usize::from),
             shard: Shard::WHOLE,

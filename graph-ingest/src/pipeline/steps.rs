@@ -4,12 +4,13 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use graph::{Chunk, Progress, Result, Shard, report};
-use volume::{Pyramid, VoxelBox};
+use volume::{Array, Pyramid, VoxelBox};
 
 use super::inputs::{Source, grey_of};
 use super::jobs::{self, Closing, Front};
 use super::{Ingest, Stage};
 use crate::inference::Patches;
+use crate::prepare::frame::Frame;
 
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 
@@ -45,7 +46,21 @@ impl Ingest {
         Step { stage, title, jobs: grid.count() as u64, job }
     }
 
+    fn over_batches<'a>(
+        &'a self,
+        stage: Stage,
+        title: &str,
+        patches: &'a Patches,
+        image: Array,
+        folder: &str,
+    ) -> Step<'a> {
+        let (frame, outputs) = (Frame::plain(self.inputs.bounds), self.work.join(folder));
+        let job = Box::new(move |batch| patches.infer(batch, &frame, &image, &outputs));
+        Step { stage, title: title.into(), jobs: patches.batches(), job }
+    }
+
     fn over_blocks<'a>(
+        stage: Stage,
         title: String,
         pyramid: &'a Pyramid,
         level: usize,
@@ -57,40 +72,90 @@ impl Ingest {
             let block = scale.chunk_bounds(grid.position(index as usize));
             if pyramid.has(level, block)? { Ok(()) } else { job(block) }
         });
-        Step {
-            stage: if level == 0 { Stage::Image } else { Stage::Scales },
-            title,
-            jobs: grid.count() as u64,
-            job,
+        Step { stage, title, jobs: grid.count() as u64, job }
+    }
+
+    fn image_steps(&self) -> Result<Vec<Step<'_>>> {
+        let (Some(image), Some(copy)) = (&self.inputs.image, &self.image) else { return Ok(Vec::new()) };
+        let job = |block| Ok(copy.write_image(0, &[grey_of(image, block)?])?);
+        let mut steps = vec![Self::over_blocks(Stage::Image, "reading the image".into(), copy, 0, job)];
+        let stage = Stage::Preparation;
+        if let (Some(clahe), Some(equalized)) = (self.inputs.clahe, &self.equalized) {
+            let job = move |block| self.equalize(clahe, block, equalized);
+            steps.push(Self::over_blocks(stage, "equalizing the image".into(), equalized, 0, job));
         }
+        if let Some(survey) = &self.survey {
+            let image = self.model_image()?;
+            let job = Box::new(move |job| survey.measure(job, &image));
+            steps.push(Step { stage, title: "matching sections".into(), jobs: survey.jobs(), job });
+            steps.push(Step {
+                stage,
+                title: "writing the report".into(),
+                jobs: 1,
+                job: Box::new(|_| self.write_report(survey)),
+            });
+        }
+        if let Some(classifier) = &self.inputs.classifier {
+            steps.push(self.over_batches(
+                stage,
+                "classifying tissue",
+                classifier,
+                self.stored_image()?,
+                "tissue",
+            ));
+        }
+        Ok(steps)
+    }
+
+    fn supervoxel_steps(&self) -> Result<Vec<Step<'_>>> {
+        let (stage, title) = (Stage::Supervoxels, || "making supervoxels".to_owned());
+        let link = self.over_chunks(stage, "linking chunks".into(), 2, |chunk| self.link(chunk));
+        let cut = self.over_chunks(stage, title(), 2, |chunk| self.cut(chunk));
+        Ok(match &self.inputs.source {
+            Source::Flood(flooder) => {
+                let jobs = self.layout.chunk_count(2).div_ceil(Self::chunks_flooded_at_once(flooder));
+                let fill = Step {
+                    stage,
+                    title: title(),
+                    jobs,
+                    job: Box::new(|job| self.flood_blocks(job, flooder)),
+                };
+                let rejoin = |chunk| self.rejoin(chunk, flooder);
+                vec![fill, link, self.over_chunks(Stage::Agglomeration, "scoring pairs".into(), 2, rejoin)]
+            }
+            Source::Model(patches) if self.options.preparation.repairs() => vec![
+                self.over_chunks(Stage::Affinities, "running the model".into(), 2, |chunk| {
+                    self.infer_block(chunk, patches)
+                }),
+                self.over_chunks(stage, title(), 2, |chunk| self.cut_block(chunk, patches)),
+                link,
+            ],
+            Source::Model(patches) => {
+                vec![
+                    self.over_batches(
+                        Stage::Affinities,
+                        "running the model",
+                        patches,
+                        self.model_image()?,
+                        "patches",
+                    ),
+                    cut,
+                ]
+            }
+            _ => vec![cut],
+        })
     }
 
     fn steps(&self) -> Result<Vec<Step<'_>>> {
-        let (mut steps, layers) = (Vec::new(), 2..=self.layout.layers());
-        if let (Some(image), Some(copy)) = (&self.inputs.image, &self.image) {
-            let job = |block| Ok(copy.write_image(0, &[grey_of(image, block)?])?);
-            steps.push(Self::over_blocks("reading the image".into(), copy, 0, job));
-            if let Source::Model(patches) = &self.inputs.source {
-                let (image, outputs) = (copy.array(0)?, self.work.join("patches"));
-                let job = Box::new(move |batch| patches.infer(batch, &image, &outputs));
-                steps.push(Step {
-                    stage: Stage::Affinities,
-                    title: "running the model".into(),
-                    jobs: patches.batches(),
-                    job,
-                });
-            }
-        }
-        steps.push(
-            self.over_chunks(Stage::Supervoxels, "making supervoxels".into(), 2, |chunk| self.cut(chunk)),
-        );
+        let (mut steps, layers) = (self.image_steps()?, 2..=self.layout.layers());
+        steps.extend(self.supervoxel_steps()?);
         for layer in layers.clone() {
             let title = format!("agglomerating layer {layer}");
-            steps.push(
-                self.over_chunks(Stage::Agglomeration, title, layer, |chunk| {
-                    self.segments.agglomerate(chunk)
-                }),
-            );
+            steps.push(self.over_chunks(Stage::Agglomeration, title, layer, |chunk| {
+                self.segments.agglomerate(chunk, || {
+                    self.inputs.somas.supervoxels(self.voxels_of(chunk), &self.volume.array(0)?)
+                })
+            }));
         }
         for layer in layers.rev() {
             let title = format!("naming segments in layer {layer}");
@@ -104,6 +169,7 @@ impl Ingest {
             for level in 1..pyramid.scales().len() {
                 let job = move |block| Ok(pyramid.shrink(level, block)?);
                 steps.push(Self::over_blocks(
+                    Stage::Scales,
                     format!("making scale {level} of the {name}"),
                     pyramid,
                     level,
@@ -117,7 +183,11 @@ impl Ingest {
 
     /// The file that says that a shard has done its part of a step.
     fn marker(&self, step: &Step, shard: Shard) -> String {
-        let threshold = if step.stage == Stage::Agglomeration { self.options.threshold } else { 0.0 };
+        let threshold = if step.stage == Stage::Agglomeration {
+            format!("{}{}", self.options.threshold, self.inputs.somas.mark())
+        } else {
+            "0".into()
+        };
         format!("done/{}-{threshold}/{shard}", step.title.replace(' ', "-"))
     }
 
@@ -160,8 +230,9 @@ impl Ingest {
             let count = |_: &()| progress(&step.title, done.fetch_add(1, Ordering::Relaxed) + 1, total);
             jobs::run(share, self.options.threads, |index| job(index).inspect(count))
         };
-        let floods_too =
-            self.options.shard == Shard::WHOLE && self.options.stop_after != Some(Stage::Affinities);
+        let floods_too = self.options.shard == Shard::WHOLE
+            && self.options.stop_after != Some(Stage::Affinities)
+            && !self.options.preparation.repairs();
         match &self.inputs.source {
             Source::Model(patches) if step.stage == Stage::Affinities && floods_too => {
                 self.with_watershed_behind(patches, step, run)?

@@ -66,12 +66,17 @@ impl Clusters {
     }
 
     /// Merges what can be decided here. Returns the clusters that wait, and what each given one has become.
-    pub(crate) fn agglomerate(self, rule: Rule) -> (Self, Vec<(u64, u64)>) {
+    /// Only bound contacts join two of the clusters that have `somas`.
+    pub(crate) fn agglomerate(self, rule: Rule, somas: &[u64]) -> (Self, Vec<(u64, u64)>) {
         let Self { sizes, inner, mut outer } = self;
         let numbers: HashMap<u64, u32> = sizes.iter().map(|cluster| cluster.0).zip(0..).collect();
         let node = |&(_, basins)| Node { basins, ..Node::default() };
         let mut graph = Graph { nodes: sizes.iter().map(node).collect(), queue: BinaryHeap::new(), rule };
         outer.iter().for_each(|contact| graph.nodes[numbers[&contact.0] as usize].waits = true);
+        somas
+            .iter()
+            .filter_map(|id| numbers.get(id))
+            .for_each(|&number| graph.nodes[number as usize].has_soma = true);
 
         for (ends, _) in inner.iter().filter(|(_, contact)| contact.is_bound) {
             let [a, b] = ends.map(|end| graph.find(numbers[&end]));
@@ -110,6 +115,7 @@ struct Node {
     parent: Option<u32>,
     basins: u64,
     waits: bool,
+    has_soma: bool,
     contacts: HashMap<u32, Contact>,
 }
 
@@ -146,6 +152,7 @@ impl Graph {
             std::mem::replace(&mut self.nodes[gone as usize], Node { parent: Some(kept), ..Node::default() });
         self.nodes[kept as usize].basins += old.basins;
         self.nodes[kept as usize].waits |= old.waits;
+        self.nodes[kept as usize].has_soma |= old.has_soma;
         for (other, contact) in old.contacts {
             self.nodes[other as usize].contacts.remove(&gone);
             if other != kept {
@@ -157,7 +164,8 @@ impl Graph {
     fn merge_by_mean(&mut self) {
         while let Some((bits, a, b)) = self.queue.pop() {
             let (first, second) = (&self.nodes[a as usize], &self.nodes[b as usize]);
-            if first.contacts.get(&b).is_none_or(|contact| contact.mean().to_bits() != bits) {
+            let is_stale = first.contacts.get(&b).is_none_or(|contact| contact.mean().to_bits() != bits);
+            if is_stale || first.has_soma && second.has_soma {
                 continue;
             }
             if first.waits || second.waits {

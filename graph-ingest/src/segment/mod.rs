@@ -4,6 +4,7 @@ pub(crate) mod affinities;
 pub(crate) mod agglomerate;
 pub(crate) mod components;
 pub(crate) mod regions;
+pub(crate) mod unwarp;
 pub(crate) mod watershed;
 
 #[cfg(test)]

@@ -32,6 +32,11 @@ pub(crate) struct Contact {
 }
 
 impl Contact {
+    /// `affinity` is in parts of [`ONE`].
+    pub(crate) fn of(area: u64, affinity: u16) -> Self {
+        Self { area, sum: area * u64::from(affinity), is_bound: false }
+    }
+
     fn of_link(weight: u16, is_bound: bool) -> Self {
         Self { area: 1, sum: weight.saturating_sub(FLOOR).into(), is_bound }
     }
@@ -110,6 +115,19 @@ impl Regions {
             cut.counters.crop(face).values
         });
         Self { base, peaks: cut.peaks.clone(), segments, inner, lower_faces, upper_faces }
+    }
+
+    /// For a chunk whose contacts with others are kept elsewhere. `inner` is between counters.
+    pub(crate) fn without_faces(base: u64, peaks: Vec<bool>, inner: Contacts) -> Self {
+        let inner = inner.into_iter().map(|(ends, contact)| (ends.map(|end| end as u32), contact)).collect();
+        Self {
+            base,
+            peaks,
+            segments: Vec::new(),
+            inner,
+            lower_faces: Default::default(),
+            upper_faces: Default::default(),
+        }
     }
 
     /// Each supervoxel, and the basins that it counts for.

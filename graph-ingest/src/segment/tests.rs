@@ -57,7 +57,7 @@ fn by_chunks(contacts: &Contacts, rule: Rule) -> Vec<u64> {
         for chunk in 0..NODES / width {
             let joined =
                 Clusters::join(parts.drain(..fan_in).map(Ok::<_, ()>), |node| node / width == chunk).unwrap();
-            let (waiting, renamed) = joined.agglomerate(rule);
+            let (waiting, renamed) = joined.agglomerate(rule, &[]);
             let renamed = BTreeMap::from_iter(renamed);
             clusters.iter_mut().for_each(|cluster| *cluster = *renamed.get(cluster).unwrap_or(cluster));
             parts.push(waiting);

@@ -5,6 +5,7 @@ mod demo;
 mod draft;
 mod evaluate;
 mod export;
+mod flood;
 mod import;
 mod ingest;
 mod measure;
@@ -54,6 +55,8 @@ enum Command {
     Import(import::Import),
     /// Make a table from an image, from affinities or from labels
     Ingest(Box<ingest::Ingest>),
+    /// Fill one object with a flood-filling network, to try it on an image
+    Flood(Box<flood::Flood>),
     /// Score a table against true labels or skeletons, or a neuron's synapses against their later state
     Evaluate(evaluate::Evaluate),
     /// Make all meshes ahead of time. It goes on where it was stopped
@@ -102,7 +105,7 @@ fn turn_off_telemetry() -> anyhow::Result<()> {
 }
 
 async fn run(Arguments { storage, json, command }: Arguments) -> anyhow::Result<()> {
-    if matches!(command, Command::Demo(_) | Command::Ingest(_)) {
+    if matches!(command, Command::Demo(_) | Command::Ingest(_) | Command::Flood(_)) {
         turn_off_telemetry()?;
     }
     let output = Output::new(json);
@@ -110,6 +113,7 @@ async fn run(Arguments { storage, json, command }: Arguments) -> anyhow::Result<
         Command::Demo(demo) => demo.run(&storage, &output).await,
         Command::Import(import) => import.run(&storage, &output).await,
         Command::Ingest(ingest) => ingest.run(&storage, &output).await,
+        Command::Flood(flood) => flood.run(&output),
         Command::Evaluate(evaluate) => evaluate.run(&storage, &output).await,
         Command::Mesh(mesh) => mesh.run(&storage, &output).await,
         Command::Measure(measure) => measure.run(&storage, &output).await,

@@ -49,6 +49,8 @@ pub use crate::view::{Table, View};
 
 /// The usual name of the main table of synapses.
 pub const SYNAPSES: &str = "synapses";
+/// The name of the table of points in cell bodies that is meant when none is named.
+pub const SOMAS: &str = "somas";
 const DIRECTORIES_CACHED: usize = 1024;
 
 /// The annotation tables of every graph in a store.

@@ -63,6 +63,23 @@ pub struct Answer {
 }
 
 impl View {
+    /// The supervoxels at the points of a table that has one in each row.
+    pub async fn supervoxels(&self, table: &crate::Table) -> Result<Vec<graph::SupervoxelId>> {
+        let [point] = Vec::from_iter(table.definition.bound())[..] else {
+            return Err(crate::refused(format!("{} is not a table of single points", table.name())));
+        };
+        let (mut cursor, mut found) = (self.cursor(table, Vec::new()).await?, Vec::new());
+        while let Some(rows) = cursor.next().await? {
+            found.extend(
+                rows.iter()
+                    .map(|row| row[point.supervoxel()].id())
+                    .filter(|&id| id != 0)
+                    .map(graph::SupervoxelId),
+            );
+        }
+        Ok(found)
+    }
+
     pub(crate) async fn absent_among(&self, roots: &[NodeId]) -> Result<Vec<NodeId>> {
         let (lives, at) = (self.graph().lives(roots).await?, self.time().max(self.graph().created()));
         Ok(roots

@@ -48,6 +48,22 @@ impl VoxelBox {
         Self { min: voxel, max: voxel.map(|at| at + 1) }
     }
 
+    /// The smallest box that holds some voxels. If there are none, it is empty.
+    pub fn around(voxels: impl IntoIterator<Item = VoxelPos>) -> Self {
+        let hull = voxels.into_iter().map(Self::of_voxel).reduce(|a, b| Self {
+            min: from_fn(|axis| a.min[axis].min(b.min[axis])),
+            max: from_fn(|axis| a.max[axis].max(b.max[axis])),
+        });
+        hull.unwrap_or(Self { min: [0; 3], max: [0; 3] })
+    }
+
+    /// The same x and y in one section.
+    #[must_use]
+    pub fn plane(mut self, z: i64) -> Self {
+        (self.min[2], self.max[2]) = (z, z + 1);
+        self
+    }
+
     /// Voxels along each axis.
     pub fn shape(&self) -> [usize; 3] {
         from_fn(|axis| (self.max[axis] - self.min[axis]).max(0) as usize)

@@ -53,6 +53,20 @@ impl<T: Copy + Default> Grid<T> {
         part
     }
 
+    /// Changes each line of values along an axis.
+    pub fn each_line(&mut self, axis: usize, mut change: impl FnMut(&mut [T])) {
+        let (shape, mut line) = (self.bounds.shape(), Vec::new());
+        let stride: usize = shape[..axis].iter().product();
+        for slab in self.values.chunks_mut((stride * shape[axis]).max(1)) {
+            for start in 0..stride {
+                line.clear();
+                line.extend(slab[start..].iter().step_by(stride));
+                change(&mut line);
+                slab[start..].iter_mut().step_by(stride).zip(&line).for_each(|(to, from)| *to = *from);
+            }
+        }
+    }
+
     /// The same box with each value converted.
     pub fn map<U>(&self, convert: impl FnMut(T) -> U) -> Grid<U> {
         Grid { bounds: self.bounds, values: self.values.iter().copied().map(convert).collect() }

@@ -8,8 +8,13 @@ use crate::{Labels, VoxelBox};
 
 /// What comes before the values of a box with axes z, y, x, which are unsigned integers of `size` bytes.
 pub fn header(size: usize, bounds: VoxelBox) -> Vec<u8> {
+    header_of(&format!("u{size}"), bounds)
+}
+
+/// The same for little-endian values of a type such as `f4`.
+pub fn header_of(kind: &str, bounds: VoxelBox) -> Vec<u8> {
     let [x, y, z] = bounds.shape();
-    let fields = format!("{{'descr': '<u{size}', 'fortran_order': False, 'shape': ({z}, {y}, {x}), }}");
+    let fields = format!("{{'descr': '<{kind}', 'fortran_order': False, 'shape': ({z}, {y}, {x}), }}");
     let length = (fields.len() + 11).next_multiple_of(64) - 10;
     let text = format!("{fields:width$}\n", width = length - 1);
     [b"\x93NUMPY\x01\x00", &(length as u16).to_le_bytes()[..], text.as_bytes()].concat()

@@ -19,6 +19,8 @@ export interface Suggestion {
   sizes: [number, number];
   affinity: number;
   area: number;
+  /** How many cell bodies the root has, if the split is between them. */
+  somas: number;
   edit: { path: string; body: unknown };
   part: Id[];
 }

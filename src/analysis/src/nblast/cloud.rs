@@ -3,7 +3,8 @@
 use std::array::from_fn;
 use std::num::NonZero;
 
-use super::sheet;
+use volume::sheet;
+
 use crate::Skeleton;
 use crate::axes::Moments;
 use crate::points::{Index, Point, dot};

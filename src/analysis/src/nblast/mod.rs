@@ -4,7 +4,6 @@ mod cloud;
 mod cluster;
 mod scoring;
 mod search;
-mod sheet;
 
 use rayon::prelude::*;
 

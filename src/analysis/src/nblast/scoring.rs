@@ -1,7 +1,8 @@
 //! What a pair of nearest points is worth, by their distance and by how parallel they are.
 
+use volume::sheet::{self, Row};
+
 use super::cloud::{Cloud, Heading};
-use super::sheet::{self, Row};
 use crate::points::dot;
 
 /// Values beyond the first or last bin count as in it.

@@ -68,6 +68,7 @@ pub(super) async fn rank(
                 contact: pair.contact,
                 cut: Vec::new(),
                 part: Vec::new(),
+                somas: 0,
             }
         }));
         best.sort_by(|a, b| b.score.total_cmp(&a.score));

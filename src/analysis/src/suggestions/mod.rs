@@ -2,14 +2,17 @@
 
 mod linkage;
 mod merges;
+mod somas;
 mod splits;
 
 use foldhash::HashSet;
 use graph::{
-    Chunk, Correction, Edge, Error, Graph, KnownEdge, Layout, NodeId, Result, SupervoxelId, Timestamp,
-    UserId, Verdict,
+    Chunk, Correction, Edge, Error, Graph, KnownEdge, Layout, NodeId, Result, SupervoxelId, Survey,
+    Timestamp, UserId, Verdict,
 };
 use volume::VoxelBox;
+
+pub use self::somas::soma_splits;
 
 /// Bounds the time and the memory of one ranking.
 const LARGEST_BLOCK_VOXELS: i64 = 1 << 28;
@@ -43,6 +46,8 @@ pub struct Suggestion {
     pub cut: Vec<[SupervoxelId; 2]>,
     /// For a split, the smaller part.
     pub part: Vec<SupervoxelId>,
+    /// For a split between cell bodies, how many the root has. Otherwise 0.
+    pub somas: usize,
 }
 
 /// Some edges, summed.
@@ -123,21 +128,29 @@ pub async fn suggest(
         }
         Scope::Block(number) => graph.survey_box(block(graph.layout(), number)?).await?,
     };
+    let settled = settled(graph, &survey, correction, user).await?;
+    match correction {
+        Correction::Merge => merges::rank(graph, &survey, &settled, limit).await,
+        Correction::Split => Ok(splits::rank(&survey, &[], settled, limit)),
+    }
+}
+
+/// The edges that someone has answered for, or that `user` has skipped.
+async fn settled(
+    graph: &Graph,
+    survey: &Survey,
+    correction: Correction,
+    user: UserId,
+) -> Result<HashSet<Edge>> {
     let edges: Vec<Edge> = match correction {
         Correction::Merge => survey.between_roots.iter().map(|entry| entry.0.edge).collect(),
         Correction::Split => survey.within_roots.iter().map(|entry| entry.0.edge).collect(),
     };
-    let reviews = graph.reviews_near(edges).await?.into_iter();
-    let settled: HashSet<Edge> = reviews
-        .filter(|review| {
-            review.correction == correction && (review.verdict != Verdict::Skip || review.user == user)
-        })
-        .map(|review| review.edge)
-        .collect();
-    match correction {
-        Correction::Merge => merges::rank(graph, &survey, &settled, limit).await,
-        Correction::Split => Ok(splits::rank(&survey, settled, limit)),
-    }
+    let mut reviews = graph.reviews_near(edges).await?;
+    reviews.retain(|review| {
+        review.correction == correction && (review.verdict != Verdict::Skip || review.user == user)
+    });
+    Ok(reviews.into_iter().map(|review| review.edge).collect())
 }
 
 #[cfg(test)]

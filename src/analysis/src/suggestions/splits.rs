@@ -1,7 +1,7 @@
 //! Likely false merges: weak, narrow links between large parts of one root.
 
 use foldhash::HashSet;
-use graph::{Edge, SupervoxelId, Survey};
+use graph::{Edge, KnownEdge, SupervoxelId, Survey};
 
 use super::linkage::{Forest, Link};
 use super::{Contact, LARGE, Suggestion, importance};
@@ -14,15 +14,29 @@ fn score(contact: Contact, sizes: [usize; 2]) -> f64 {
 }
 
 /// No two share an edge, and none has one that is `settled`.
-pub(super) fn rank(survey: &Survey, mut settled: HashSet<Edge>, limit: usize) -> Vec<Suggestion> {
+/// With `somas`, only cuts between those count, however wide, and they score above all others.
+pub(super) fn rank(
+    survey: &Survey,
+    somas: &[SupervoxelId],
+    mut settled: HashSet<Edge>,
+    limit: usize,
+) -> Vec<Suggestion> {
     let supervoxels = graph::distinct(survey.within_roots.iter().flat_map(|entry| entry.0.edge.ends()));
-    let links = Vec::from_iter(survey.within_roots.iter().map(|&(known, is_active)| Link {
-        ends: known.edge.ends().map(|end| supervoxels.partition_point(|&other| other < end)),
-        contact: Contact::of(&known),
-        is_active,
-        // What a proofreader has joined is not in doubt.
-        is_fixed: known.affinity.is_infinite() || is_active && !known.active_at_import,
-    }));
+    let link = |&(known, is_active): &(KnownEdge, bool)| {
+        // What a proofreader has joined is not in doubt, unless it joins cell bodies. Then it is the first suspect.
+        let is_added = is_active && !known.active_at_import;
+        let is_suspect = is_added && !somas.is_empty();
+        Link {
+            ends: known.edge.ends().map(|end| supervoxels.partition_point(|&other| other < end)),
+            contact: Contact::of(&KnownEdge {
+                affinity: if is_suspect { 0.0 } else { known.affinity },
+                ..known
+            }),
+            is_active,
+            is_fixed: (known.affinity.is_infinite() || is_added) && !is_suspect,
+        }
+    };
+    let links = Vec::from_iter(survey.within_roots.iter().map(link));
     let forest = Forest::new(supervoxels.len(), &links);
 
     // Each vertex stands for the cut around its subtree.
@@ -34,12 +48,16 @@ pub(super) fn rank(survey: &Survey, mut settled: HashSet<Edge>, limit: usize) ->
         let under = forest.subtree[vertex].len();
         [under, forest.subtree[forest.top[vertex]].len() - under]
     };
-    let is_narrow = |&vertex: &usize| forest.up[vertex].is_some() && contacts[vertex].edges <= WIDEST_CUT;
-    let mut cuts = Vec::from_iter(
-        (0..supervoxels.len())
-            .filter(is_narrow)
-            .map(|vertex| (score(contacts[vertex], sizes(vertex)), vertex)),
-    );
+    let bodies = Vec::from_iter(somas.iter().filter_map(|soma| supervoxels.binary_search(soma).ok()));
+    let is_offered =
+        |&vertex: &usize| match bodies.iter().filter(|&&body| forest.is_under(body, vertex)).count() {
+            _ if forest.up[vertex].is_none() => false,
+            _ if somas.is_empty() => contacts[vertex].edges <= WIDEST_CUT,
+            under => 0 < under && under < bodies.len(),
+        };
+    let bonus = if somas.is_empty() { 0.0 } else { 1.0 };
+    let scored = |vertex: usize| (bonus + score(contacts[vertex], sizes(vertex)), vertex);
+    let mut cuts = Vec::from_iter((0..supervoxels.len()).filter(is_offered).map(scored));
     cuts.sort_by(|a, b| b.0.total_cmp(&a.0));
     let mut active_at = vec![Vec::new(); supervoxels.len()];
     for link in links.iter().filter(|link| link.is_active) {
@@ -73,6 +91,7 @@ pub(super) fn rank(survey: &Survey, mut settled: HashSet<Edge>, limit: usize) ->
             contact: contacts[vertex],
             cut: cut.into_iter().map(|entry| entry.1).collect(),
             part: part.into_iter().map(|vertex| supervoxels[vertex]).collect(),
+            somas: somas.len(),
         })
     };
     cuts.into_iter().take_while(|cut| cut.0 > 0.0).filter_map(suggestion).take(limit).collect()

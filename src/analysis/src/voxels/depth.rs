@@ -1,43 +1,8 @@
-//! The exact Euclidean distance transform of a body, one axis at a time (Felzenszwalb and Huttenlocher, 2012).
+//! The distance transform of a body.
 
-use volume::{Resolution, VoxelBox};
+use volume::{Envelope, Resolution, VoxelBox};
 
 use super::Body;
-
-/// The lowest of the parabolas `height + (x - place)^2`, which are added by rising place.
-#[derive(Default)]
-struct Envelope(Vec<Parabola>);
-
-struct Parabola {
-    place: f64,
-    height: f64,
-    lowest_from: f64,
-}
-
-impl Envelope {
-    fn add(&mut self, place: f64, height: f64) {
-        let mut lowest_from = f64::NEG_INFINITY;
-        while let Some(last) = self.0.last() {
-            lowest_from = ((height - last.height) / (place - last.place) + place + last.place) / 2.0;
-            if lowest_from > last.lowest_from {
-                break;
-            }
-            self.0.pop();
-        }
-        self.0.push(Parabola { place, height, lowest_from });
-    }
-
-    /// Its height at rising places.
-    fn heights(&self, places: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
-        let mut current = 0;
-        places.map(move |place| {
-            while self.0.get(current + 1).is_some_and(|next| next.lowest_from < place) {
-                current += 1;
-            }
-            self.0.get(current).map_or(f64::INFINITY, |low| low.height + (place - low.place).powi(2))
-        })
-    }
-}
 
 impl Body {
     /// For each slot, the nanometres to the nearest voxel of `known` that is not in the body.
@@ -45,28 +10,20 @@ impl Body {
     pub(crate) fn depths(&self, resolution: Resolution, known: VoxelBox) -> Vec<f32> {
         let known = if self.voxels().count() == known.count() { known.grow([1; 3]) } else { known };
         let mut squares = vec![f32::INFINITY; self.slots()];
-        let (mut line, mut envelope) = (Vec::new(), Envelope::default());
+        let (mut line, mut values, mut envelope) = (Vec::new(), Vec::new(), Envelope::default());
         for (axis, size) in resolution.0.into_iter().enumerate() {
             for first in self.voxels().filter(|&slot| self.beside(slot, axis, -1).is_none()) {
                 line.clear();
                 line.extend(std::iter::successors(Some(first), |&slot| self.beside(slot, axis, 1)));
-                let (start, places) = (self.position(first)[axis], (0..line.len()).map(|n| n as f64 * size));
-                envelope.0.clear();
-                if start > known.min[axis] {
-                    envelope.add(-size, 0.0);
-                }
-                for (place, &slot) in places.clone().zip(&line) {
-                    if squares[slot as usize].is_finite() {
-                        envelope.add(place, f64::from(squares[slot as usize]));
-                    }
-                }
-                if start + (line.len() as i64) < known.max[axis] {
-                    envelope.add(line.len() as f64 * size, 0.0);
-                }
-                envelope
-                    .heights(places)
-                    .zip(&line)
-                    .for_each(|(low, &slot)| squares[slot as usize] = low as f32);
+                values.clear();
+                values.extend(line.iter().map(|&slot| squares[slot as usize]));
+                let start = self.position(first)[axis];
+                envelope.sweep(
+                    &mut values,
+                    size,
+                    [start > known.min[axis], start + (line.len() as i64) < known.max[axis]],
+                );
+                line.iter().zip(&values).for_each(|(&slot, &low)| squares[slot as usize] = low);
             }
         }
         squares.into_iter().map(f32::sqrt).collect()

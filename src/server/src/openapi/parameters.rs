@@ -87,6 +87,7 @@ const ELSEWHERE: &[(&str, &str, &str)] = &[
     ("skip_operation_ids", TEXT, "The edits that shall stay, between commas"),
     ("soma", TEXT, "The cell body's centre: x,y,z in nanometres"),
     ("soma_radius", LENGTH, "The cell body's radius"),
+    ("soma_table", TEXT, "The annotation table of points in cell bodies, if not somas"),
     ("spacing", LENGTH, "The distance between the points that stand for a skeleton"),
     ("start_layer", WHOLE, "The highest layer of a fragment"),
     ("start_time", TIME, "The start of the span"),

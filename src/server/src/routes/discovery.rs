@@ -130,12 +130,9 @@ async fn datastack(call: &Call) -> Result<Response> {
     let image = graph.image_files().read("info").await?.and(Some(precomputed_source(call, "image").await?));
     let skeletons = precomputed_source(call, "skeletons").await? + "/graph";
     let [x, y, z] = graph.layout().resolution().0;
-    let main = call
-        .annotations()
-        .live(graph::Timestamp::MAX)
-        .await?
-        .main_synapses()
-        .filter(|table| super::annotations::may_read(call, table));
+    let view = call.annotations().live(graph::Timestamp::MAX).await?;
+    let main = view.main_synapses().filter(|table| super::annotations::may_read(call, table));
+    let somas = super::annotations::readable(call, &view, synapses::SOMAS).ok().map(|_| synapses::SOMAS);
     let synapses = main.as_ref().map_or(synapses::SYNAPSES, synapses::Table::name);
     // Without one, CAVEclient would send the user's token to a public viewer.
     let viewer = call.server.options.viewers.first().cloned().unwrap_or_else(|| format!("{url}/viewer"));
@@ -144,6 +141,6 @@ async fn datastack(call: &Call) -> Result<Response> {
         "segmentation_source": format!("graphene://{url}/segmentation/table/{}", graph.name()),
         "local_server": url,
         "viewer_resolution_x": x, "viewer_resolution_y": y, "viewer_resolution_z": z,
-        "viewer_site": viewer, "description": null, "synapse_table": synapses, "soma_table": null, "skeleton_source": skeletons,
+        "viewer_site": viewer, "description": null, "synapse_table": synapses, "soma_table": somas, "skeleton_source": skeletons,
     })))
 }

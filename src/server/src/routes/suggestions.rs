@@ -6,6 +6,7 @@ use graph::{Correction, Edge, NodeId, Review, SupervoxelId, Verdict};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::annotations;
 use super::people::Names;
 use crate::auth::Permission::{Edit, View};
 use crate::body::Id;
@@ -21,7 +22,7 @@ const LARGEST_LIMIT: usize = 10_000;
 pub(super) fn routes() -> Vec<Route> {
     vec![
         route("GET suggestions", View, "Likely missed merges or false merges, best first", suggestions)
-            .takes("kind root_id block limit with_parts"),
+            .takes("kind root_id block limit with_parts soma_table"),
         route("POST decisions", Edit, "Remembers an answer to a suggestion. It does not edit", decide)
             .reads("Decision"),
         route("GET decisions", View, "All answers to suggestions, oldest first", async |call| {
@@ -50,11 +51,27 @@ async fn describe(call: &Call, correction: Correction, suggestion: Suggestion) -
         "kind": correction, "score": suggestion.score, "supervoxel_ids": ids.list(suggestion.ends),
         "root_ids": ids.list(roots.iter().copied()), "position_nm": [x, y, z], "sizes": suggestion.sizes,
         "affinity": suggestion.contact.affinity(), "area": suggestion.contact.area(), "edit": edit,
+        "somas": suggestion.somas,
     });
     if call.request.flag("with_parts", false)? {
         row["part"] = ids.list(suggestion.part);
     }
     Ok(row)
+}
+
+async fn somas(call: &Call) -> Result<Vec<SupervoxelId>> {
+    let view = call.annotations().live(graph::Timestamp::MAX).await?;
+    Ok(match call.request.text("soma_table") {
+        Some(name) => view.supervoxels(&annotations::readable(call, &view, name)?).await?,
+        None => match annotations::readable(call, &view, synapses::SOMAS) {
+            Ok(table) => match view.supervoxels(&table).await {
+                // Any kind of table may happen to have that name.
+                Err(graph::Error::Refused(_)) => Vec::new(),
+                found => found?,
+            },
+            Err(_) => Vec::new(),
+        },
+    })
 }
 
 async fn suggestions(call: &Call) -> Result<Response> {
@@ -70,8 +87,12 @@ async fn suggestions(call: &Call) -> Result<Response> {
     if !(1..=LARGEST_LIMIT).contains(&limit) {
         return Err(ApiError::bad(format!("limit must be from 1 to {LARGEST_LIMIT}")));
     }
-    let mut rows = Vec::new();
-    for suggestion in analysis::suggest(graph, correction, scope, call.user(), limit).await? {
+    let somas = if correction == Correction::Split { somas(call).await? } else { Vec::new() };
+    let (sure, mut rows) =
+        (analysis::soma_splits(graph, &somas, scope, call.user(), limit).await?, Vec::new());
+    let mut likely = analysis::suggest(graph, correction, scope, call.user(), limit).await?;
+    likely.retain(|one| !sure.iter().flat_map(|sure| &sure.cut).any(|edge| one.cut.contains(edge)));
+    for suggestion in sure.into_iter().chain(likely).take(limit) {
         rows.push(describe(call, correction, suggestion).await?);
     }
     Ok(reply::json(&reply::object([("suggestions", rows.into()), ("blocks", blocks.into())])))

@@ -14,6 +14,7 @@ function Question({ desk: { review, table }, suggestion }: { desk: Desk; suggest
   return (
     <>
       <h2>{suggestion.kind === "merge" ? "Are these one neuron?" : "Are these two cells?"}</h2>
+      {suggestion.somas > 1 && <p>This neuron has {suggestion.somas} cell bodies.</p>}
       <p class="quiet">
         Parts of {first} and {second} supervoxels meet at the white dot, over {counted(suggestion.area, "voxel")}. Their
         affinity is {suggestion.affinity.toFixed(2)}.

@@ -1,20 +1,24 @@
 //! Small tables of numbers, as R, pandas and spreadsheets save them.
 
 /// The cells of a line that is neither empty nor a comment.
-pub(super) struct Row {
-    pub(super) line: u64,
-    pub(super) cells: Vec<String>,
+pub struct Row {
+    /// Counted from 1.
+    pub line: u64,
+    /// Trimmed, up to the last that is not empty.
+    pub cells: Vec<String>,
 }
 
 impl Row {
-    pub(super) fn number(&self, column: usize) -> Result<f64, String> {
+    /// A cell that must be a finite number.
+    pub fn number(&self, column: usize) -> Result<f64, String> {
         let cell = self.cells.get(column).map_or("", String::as_str);
         let number = number(cell).filter(|number| number.is_finite());
         number.ok_or_else(|| format!("line {}, column {}: {cell:?} is not a number", self.line, column + 1))
     }
 }
 
-pub(super) fn number(cell: &str) -> Option<f64> {
+/// Its fraction may follow a comma.
+pub fn number(cell: &str) -> Option<f64> {
     cell.trim().replace(',', ".").replace('−', "-").parse().ok()
 }
 
@@ -31,9 +35,9 @@ fn split(text: &str, delimiter: u8) -> Vec<Row> {
 }
 
 /// The delimiter is the one that makes the most numbers.
-pub(super) fn rows(bytes: &[u8]) -> Vec<Row> {
+pub fn rows(bytes: &[u8]) -> Vec<Row> {
     const SAMPLE_LINES: usize = 40;
-    let text = volume::text::decode(bytes).replace("\r\n", "\n").replace('\r', "\n");
+    let text = crate::text::decode(bytes).replace("\r\n", "\n").replace('\r', "\n");
     let sample: String = text.split_inclusive('\n').take(SAMPLE_LINES).collect();
     let numbers = |&delimiter: &u8| {
         let rows = split(&sample, delimiter);

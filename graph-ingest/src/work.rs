@@ -7,24 +7,24 @@ use volume::{BlockingFiles, VolumeError};
 
 /// One record for each chunk.
 #[derive(Clone)]
-pub(super) struct Records(pub(super) BlockingFiles);
+pub(crate) struct Records(pub(crate) BlockingFiles);
 
 fn name(chunk: Chunk) -> String {
     format!("{}/{chunk}", chunk.layer)
 }
 
 impl Records {
-    pub(super) fn has(&self, chunk: Chunk) -> Result<bool> {
+    pub(crate) fn has(&self, chunk: Chunk) -> Result<bool> {
         Ok(self.0.exists(&name(chunk))?)
     }
 
-    pub(super) fn save(&self, chunk: Chunk, value: &impl Serialize) -> Result<()> {
+    pub(crate) fn save(&self, chunk: Chunk, value: &impl Serialize) -> Result<()> {
         let mut bytes = postcard::to_stdvec(value).expect("records can be serialized");
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
         Ok(self.0.write(&name(chunk), bytes)?)
     }
 
-    pub(super) fn load<T: DeserializeOwned>(&self, chunk: Chunk) -> Result<T> {
+    pub(crate) fn load<T: DeserializeOwned>(&self, chunk: Chunk) -> Result<T> {
         let bytes = self.0.read(&name(chunk))?.unwrap_or_default();
         let whole =
             bytes.split_last_chunk().filter(|(body, sum)| crc32fast::hash(body).to_le_bytes() == **sum);

@@ -1,0 +1,92 @@
+//! Fills all objects of a block, one after another.
+
+use foldhash::HashMap;
+use volume::{Grid, VoxelBox, VoxelPos};
+
+use super::Flooder;
+use super::fill::Fill;
+use super::seeds::seeds;
+use crate::inference::Batcher;
+
+/// A seed this near to an object is dropped.
+const SEED_CLEARANCE: i64 = 3;
+
+/// Two voxels stay together only if both passes have them together.
+fn consensus(first: &Grid<u32>, second: &Grid<u32>, smallest: usize) -> Grid<u32> {
+    let pairs = || first.values.iter().copied().zip(second.values.iter().copied());
+    let (mut sizes, mut numbers) = (HashMap::<_, usize>::default(), HashMap::default());
+    pairs().for_each(|pair| *sizes.entry(pair).or_default() += 1);
+    let number = |pair| {
+        let next = numbers.len() as u32 + 1;
+        if pair == (0, 0) || sizes[&pair] < smallest { 0 } else { *numbers.entry(pair).or_insert(next) }
+    };
+    Grid { bounds: first.bounds, values: pairs().map(number).collect() }
+}
+
+impl Flooder {
+    async fn pass(
+        &self,
+        batcher: &Batcher<'_>,
+        (image, is_tissue): (&Grid<f32>, &Grid<bool>),
+        seeds: impl Iterator<Item = &VoxelPos>,
+    ) -> Grid<u32> {
+        let (bounds, options) = (image.bounds, &self.options);
+        let (mut labels, mut count) = (Grid::<u32>::background(bounds), 0);
+        // Another seed in a dropped object would only fill it again.
+        let mut is_dropped = Grid::<bool>::background(bounds);
+        for &seed in seeds {
+            let near = VoxelBox::of_voxel(seed).grow([SEED_CLEARANCE; 3]).intersect(&bounds);
+            if is_dropped.get(seed) || bounds.rows(near).flatten().any(|place| labels.values[place] != 0) {
+                continue;
+            }
+            let is_free = |place: usize| is_tissue.values[place] && labels.values[place] == 0;
+            let fill =
+                Fill::run(batcher, options, image, seed, |at| is_free(bounds.index(at)), usize::MAX).await;
+            let voxels =
+                Vec::from_iter(fill.above(options.segment_threshold).filter(|&place| is_free(place)));
+            if !fill.holds(seed, options) {
+                continue;
+            } else if voxels.len() < options.smallest {
+                voxels.into_iter().for_each(|place| is_dropped.values[place] = true);
+            } else {
+                count += 1;
+                voxels.into_iter().for_each(|place| labels.values[place] = count);
+            }
+        }
+        labels
+    }
+
+    /// The objects in a [`Self::view`], numbered from 1. `is_tissue` covers the same box.
+    pub(crate) async fn segments(
+        &self,
+        batcher: &Batcher<'_>,
+        image: &Grid<f32>,
+        is_tissue: &Grid<bool>,
+    ) -> Grid<u32> {
+        let centres = image.bounds.grow(self.network.radius.map(|radius| -radius));
+        let seeds = seeds(image, is_tissue, centres, self.resolution);
+        let forward = self.pass(batcher, (image, is_tissue), seeds.iter());
+        if !self.options.seeks_consensus {
+            return forward.await;
+        }
+        let backward = self.pass(batcher, (image, is_tissue), seeds.iter().rev());
+        let (forward, backward) = futures::future::join(forward, backward).await;
+        consensus(&forward, &backward, self.options.smallest)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_split_is_kept_and_slivers_are_dropped() {
+        let line = |values: [u32; 10]| Grid {
+            bounds: VoxelBox { min: [0; 3], max: [10, 1, 1] },
+            values: values.to_vec(),
+        };
+        let agreed =
+            consensus(&line([1, 1, 1, 1, 1, 2, 2, 0, 0, 0]), &line([5, 5, 0, 7, 7, 7, 7, 0, 3, 3]), 2);
+        assert_eq!(agreed, line([1, 1, 0, 2, 2, 3, 3, 0, 4, 4]));
+    }
+}

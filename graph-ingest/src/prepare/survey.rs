@@ -1,0 +1,93 @@
+//! Covers the sections with tiles, and keeps what is measured in each.
+
+use std::array::from_fn;
+use std::ops::Range;
+
+use graph::{Chunk, Result};
+use volume::{Array, Resolution, VoxelBox};
+
+use super::matching::{MATCHED, Matcher, Patch};
+use super::verdict::{CONTEXT, Verdict, judge};
+use crate::work::Records;
+
+/// In a patch's pixels, about.
+const TILE_SIDE: usize = 128;
+const MOST_BINNING: f64 = 4.0;
+const SECTIONS_PER_JOB: i64 = 64;
+
+pub(crate) struct Survey {
+    pub(super) bounds: VoxelBox,
+    /// Of a section, in pixels.
+    thickness: [f32; 2],
+    binning: usize,
+    /// The tiles along x and y, and the jobs along z.
+    pub(super) grid: VoxelBox,
+    records: Records,
+}
+
+impl Survey {
+    pub(crate) fn new(bounds: VoxelBox, Resolution([x, y, z]): Resolution, records: Records) -> Self {
+        // Detail much finer than a section is thick does not go on in the next.
+        let binning = (z / (3.0 * x.max(y))).round().clamp(1.0, MOST_BINNING) as usize;
+        let ([width, height, depth], side) = (bounds.shape(), TILE_SIDE * binning);
+        let [across, down] = [width, height].map(|length| ((length + side / 2) / side).max(1) as i64);
+        let grid =
+            VoxelBox { min: [0; 3], max: [across, down, depth.div_ceil(SECTIONS_PER_JOB as usize) as i64] };
+        Self { bounds, thickness: [(z / x).max(1.0) as f32, (z / y).max(1.0) as f32], binning, grid, records }
+    }
+
+    pub(crate) fn jobs(&self) -> u64 {
+        self.grid.count() as u64
+    }
+
+    pub(super) fn voxels_of(&self, cell: [i64; 3]) -> VoxelBox {
+        let edge = |axis: usize, at: i64| {
+            let length = self.bounds.shape()[axis] as i64;
+            self.bounds.min[axis]
+                + if axis == 2 {
+                    length.min(at * SECTIONS_PER_JOB)
+                } else {
+                    length * at / self.grid.max[axis]
+                }
+        };
+        VoxelBox {
+            min: from_fn(|axis| edge(axis, cell[axis])),
+            max: from_fn(|axis| edge(axis, cell[axis] + 1)),
+        }
+    }
+
+    /// The tiles that some voxels of the volume reach into, at z = 0.
+    pub(super) fn tiles_under(&self, voxels: VoxelBox) -> VoxelBox {
+        let tile = |axis: usize, at: i64| {
+            ((at - self.bounds.min[axis] + 1) * self.grid.max[axis] - 1) / self.bounds.shape()[axis] as i64
+        };
+        let ([x, y], [last_x, last_y]) =
+            (from_fn(|a| tile(a, voxels.min[a])), from_fn(|a| tile(a, voxels.max[a] - 1)));
+        VoxelBox { min: [x, y, 0], max: [last_x + 1, last_y + 1, 1] }
+    }
+
+    pub(crate) fn measure(&self, job: u64, image: &Array) -> Result<()> {
+        let cell = self.grid.position(job as usize);
+        if self.records.has(Chunk::smallest(cell))? {
+            return Ok(());
+        }
+        let (own, mut voxels) = (self.voxels_of(cell), self.voxels_of(cell));
+        voxels.min[2] = self.bounds.min[2].max(own.min[2] - MATCHED as i64);
+        let (block, mut matcher) = (image.floats(0, voxels)?, Matcher::new(voxels.shape(), self.binning));
+        let patches = (voxels.min[2]..voxels.max[2]).map(|z| matcher.next(&block.crop(voxels.plane(z))));
+        let patches = Vec::from_iter(patches);
+        self.records.save(Chunk::smallest(cell), &&patches[(own.min[2] - voxels.min[2]) as usize..])
+    }
+
+    /// For some sections of the volume, in one tile.
+    pub(super) fn verdicts(&self, [x, y, _]: [i64; 3], sections: Range<i64>) -> Result<Vec<Verdict>> {
+        let [from, to] = [sections.start, sections.end].map(|z| z - self.bounds.min[2]);
+        let jobs = (from - CONTEXT).max(0) / SECTIONS_PER_JOB
+            ..self.grid.max[2].min((to + CONTEXT) / SECTIONS_PER_JOB + 1);
+        let (skipped, mut patches) = (jobs.start * SECTIONS_PER_JOB, Vec::new());
+        for z in jobs {
+            patches.extend(self.records.load::<Vec<Patch>>(Chunk::smallest([x, y, z]))?);
+        }
+        Ok(judge(&patches, self.thickness)[(from - skipped) as usize..(to - skipped) as usize].to_vec())
+    }
+}

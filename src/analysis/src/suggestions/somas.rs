@@ -1,0 +1,42 @@
+//! Sure false merges: roots with two cell bodies.
+
+use std::collections::BTreeMap;
+
+use graph::{Correction, Graph, NodeId, Result, SupervoxelId, Timestamp, UserId, distinct};
+
+use super::{Scope, Suggestion, block, settled, splits};
+
+/// A split for each of up to `limit` roots that hold more than one of `somas`: the likeliest that parts some of them.
+/// A root belongs to the block of its first.
+pub async fn soma_splits(
+    graph: &Graph,
+    somas: &[SupervoxelId],
+    scope: Scope,
+    user: UserId,
+    limit: usize,
+) -> Result<Vec<Suggestion>> {
+    let (layout, somas) = (graph.layout(), distinct(somas.iter().copied()));
+    let roots = graph.roots(&Vec::from_iter(somas.iter().map(|&soma| soma.into())), Timestamp::MAX).await?;
+    let (mut by_root, mut found) = (BTreeMap::<NodeId, Vec<SupervoxelId>>::new(), Vec::new());
+    for (root, soma) in roots.into_iter().zip(somas).filter_map(|(root, soma)| Some((root?, soma))) {
+        by_root.entry(root).or_default().push(soma);
+    }
+    for (root, somas) in by_root.into_iter().filter(|root| root.1.len() > 1) {
+        let is_in_scope = match scope {
+            Scope::Root(wanted) => wanted == root,
+            Scope::Block(number) => {
+                block(layout, number)?.contains(layout.voxels_of(layout.chunk_of(somas[0])).min)
+            }
+        };
+        if is_in_scope && found.len() < limit {
+            let survey = graph.survey_root(root).await?;
+            found.extend(splits::rank(
+                &survey,
+                &somas,
+                settled(graph, &survey, Correction::Split, user).await?,
+                1,
+            ));
+        }
+    }
+    Ok(found)
+}

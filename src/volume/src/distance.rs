@@ -1,0 +1,64 @@
+//! Exact Euclidean distance transforms, one axis at a time (Felzenszwalb and Huttenlocher, 2012).
+
+use crate::{Grid, Resolution};
+
+struct Parabola {
+    place: f64,
+    height: f64,
+    lowest_from: f64,
+}
+
+/// Room for the lowest of the parabolas `height + (x - place)^2` along a line.
+#[derive(Default)]
+pub struct Envelope(Vec<Parabola>);
+
+impl Envelope {
+    fn add(&mut self, place: f64, height: f64) {
+        let mut lowest_from = f64::NEG_INFINITY;
+        while let Some(last) = self.0.last() {
+            lowest_from = ((height - last.height) / (place - last.place) + place + last.place) / 2.0;
+            if lowest_from > last.lowest_from {
+                break;
+            }
+            self.0.pop();
+        }
+        self.0.push(Parabola { place, height, lowest_from });
+    }
+
+    /// Lowers a line of squared distances, which may be infinite, by the ways along it.
+    /// `is_closed` says for each end whether the voxel beyond has the distance 0.
+    pub fn sweep(&mut self, squares: &mut [f32], voxel_size: f64, is_closed: [bool; 2]) {
+        self.0.clear();
+        if is_closed[0] {
+            self.add(-voxel_size, 0.0);
+        }
+        for (at, &square) in squares.iter().enumerate().filter(|voxel| voxel.1.is_finite()) {
+            self.add(at as f64 * voxel_size, square.into());
+        }
+        if is_closed[1] {
+            self.add(squares.len() as f64 * voxel_size, 0.0);
+        }
+        let mut lowest = &self.0[..];
+        for (at, square) in squares.iter_mut().enumerate() {
+            let place = at as f64 * voxel_size;
+            while lowest.get(1).is_some_and(|next| next.lowest_from < place) {
+                lowest = &lowest[1..];
+            }
+            if let Some(low) = lowest.first() {
+                *square = (low.height + (place - low.place).powi(2)) as f32;
+            }
+        }
+    }
+}
+
+impl Grid<bool> {
+    /// For each voxel, the nanometres to the nearest that is false or beyond the box.
+    pub fn depths(&self, resolution: Resolution) -> Grid<f32> {
+        let mut squares = self.map(|is_inside| if is_inside { f32::INFINITY } else { 0.0 });
+        let mut envelope = Envelope::default();
+        for (axis, size) in resolution.0.into_iter().enumerate() {
+            squares.each_line(axis, |line| envelope.sweep(line, size, [true; 2]));
+        }
+        squares.map(f32::sqrt)
+    }
+}
