@@ -95,10 +95,10 @@ def main() -> None:
         return f"VOI split {split:.3f}, merge {merge:.3f}, sum {split + merge:.3f}"
 
     print(voi())
-    for kind in ("merge", "split"):
+    for kind, tips in (("merge", False), ("merge", True), ("split", False)):
         start = time.perf_counter()
-        found = ask("suggestions", kind=kind, limit=COUNT, with_parts=1)["suggestions"]
-        print(f"{kind}: {len(found)} ranked in {time.perf_counter() - start:.2f} s")
+        found = ask("suggestions", kind=kind, limit=COUNT, with_parts=1, with_tips=tips)["suggestions"]
+        print(f"{kind}{' with tips' * tips}: {len(found)} ranked in {time.perf_counter() - start:.2f} s")
         print(f"  right at the contact: {sum(is_right_at_contact(row, truth) for row in found)}")
         print(f"  right as a whole: {sum(is_right_as_a_whole(row, leaves, truth) for row in found)}")
     for kind in ("split", "merge") * (COUNT // 2):

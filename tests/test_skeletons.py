@@ -174,6 +174,16 @@ def test_fine_skeletons_run_inside_their_neuron_and_navis_reads_them(server, sit
         assert server.send("GET", f"root/{path}/skeleton", **query).status_code == status
 
 
+def test_merges_can_be_weighed_by_their_distance_from_tips(server):
+    plain = server.get("suggestions", kind="merge", limit=8)["suggestions"]
+    for row in plain:
+        skeletons = [server.get(f"root/{root}/skeleton", basis="voxels") for root in row["root_ids"]]
+        tips = [np.array(one["vertices"])[[0, *one["tips"]]] for one in skeletons]
+        row["score"] /= 1 + max(np.linalg.norm(some - row["position_nm"], axis=1).min() for some in tips) / 100
+    weighed = server.get("suggestions", kind="merge", limit=2, with_tips=1)["suggestions"]
+    assert [row["score"] for row in weighed] == pytest.approx(sorted(row["score"] for row in plain)[:-3:-1])
+
+
 def test_the_hemibrains_files_have_the_cable_that_navis_finds(local_site):
     folder = shared("data/hemibrain-da1/swc")
     rows = local_site.run("cable", folder, "--swc-unit", 8)

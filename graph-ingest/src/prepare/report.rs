@@ -161,7 +161,7 @@ pub(crate) fn write(survey: &Survey, image: &Array, folder: &BlockingFiles) -> R
 <style>body {{ font: 14px sans-serif; margin: 2em }} image, img {{ image-rendering: pixelated }} td, th {{ padding: 2px 12px; text-align: right }}</style>
 <h1>Irregular sections</h1><p>{summary}
 <h2>From the side</h2><p>Each row is a section. A bar shows the share of its {across} × {down} tiles that are affected.<p>{}
-<h2>From above</h2><p>A tile has from {fewest} to {most} irregular sections. The darker it is, the more.
+<h2>From above</h2><p>The darker a tile, the more irregular sections it has: at most {most}, and at least {fewest}.
 <p><img width="{}" style="border: 1px solid" alt="The tiles" src="{}">
 <h2>Sections</h2>{}"#,
         side_view(image, &findings)?,

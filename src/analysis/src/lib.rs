@@ -20,4 +20,4 @@ pub use skeleton::{
     Basis, Skeleton, Soma, Tracing, Vertex, is_skeleton_kept, keep_skeleton, kept_skeletons, skeleton,
     skeletons,
 };
-pub use suggestions::{Contact, Scope, Suggestion, block_count, soma_splits, suggest};
+pub use suggestions::{Contact, Scope, Suggestion, block_count, soma_splits, suggest, weigh_by_tips};

@@ -89,18 +89,22 @@ impl Cloud {
         let (header, places) =
             rows.iter().enumerate().find_map(of_points).ok_or("it has no columns x, y and z")?;
         let (header, rows) = (&rows[header], &rows[header + 1..]);
-        // R leaves out the heading of the rows' names.
-        let shift =
-            rows.first().ok_or("it has no points")?.cells.len().saturating_sub(header.cells.len()).min(1);
+        // Its columns would not be those of their headings.
+        if rows.first().ok_or("it has no points")?.cells.len() > header.cells.len() {
+            return Err(format!("line {} has more cells than there are headings", rows[0].line));
+        }
         let triple = |row: &sheet::Row, [x, y, z]: [usize; 3]| {
-            Ok::<Point, String>([row.number(x + shift)?, row.number(y + shift)?, row.number(z + shift)?])
+            Ok::<Point, String>([row.number(x)?, row.number(y)?, row.number(z)?])
         };
         let points = rows.iter().map(|row| triple(row, places)).collect::<Result<Vec<_>, _>>()?;
         if points.as_flattened().iter().any(|at| at.abs() > 1e7) {
             return Err("a point is more than 10 metres away: they must be in micrometres".into());
         }
-        let Some(directions) = three(header, [["vect1", "vecx"], ["vect2", "vecy"], ["vect3", "vecz"]])
-        else {
+        let names = [["vect1", "vecx"], ["vect2", "vecy"], ["vect3", "vecz"]];
+        let Some(directions) = three(header, names) else {
+            if column(header, names.as_flattened()).is_some() {
+                return Err("it has only some of the three columns of the directions".into());
+            }
             return Ok(Self::with_own_headings(points));
         };
         let alpha = column(header, &["alpha"]);
@@ -111,7 +115,7 @@ impl Cloud {
             }
             Ok(Heading {
                 tangent,
-                alpha: alpha.map_or(Ok(1.0), |alpha| row.number(alpha + shift))?.clamp(0.0, 1.0),
+                alpha: alpha.map_or(Ok(1.0), |alpha| row.number(alpha))?.clamp(0.0, 1.0),
             })
         };
         Ok(Self {

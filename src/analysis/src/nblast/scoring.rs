@@ -91,6 +91,9 @@ impl Scoring {
                 "its columns must be bins of cosines, from 0 to 1, and its rows bins of distances".into()
             );
         }
+        if names.last().and_then(|name| bin(name)).is_some_and(|last| last.0 < 1.0) {
+            return Err("its last bin of cosines ends below 1".into());
+        }
         let distances = Bins::named(rows.iter().map(|row| &row.cells[0]), "distances")?;
         let rows = rows
             .iter()

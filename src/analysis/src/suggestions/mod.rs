@@ -4,6 +4,7 @@ mod linkage;
 mod merges;
 mod somas;
 mod splits;
+mod tips;
 
 use foldhash::HashSet;
 use graph::{
@@ -13,6 +14,7 @@ use graph::{
 use volume::VoxelBox;
 
 pub use self::somas::soma_splits;
+pub use self::tips::weigh_by_tips;
 
 /// Bounds the time and the memory of one ranking.
 const LARGEST_BLOCK_VOXELS: i64 = 1 << 28;

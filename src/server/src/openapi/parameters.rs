@@ -105,6 +105,7 @@ const ELSEWHERE: &[(&str, &str, &str)] = &[
     ("version", TEXT, "A release's number or name"),
     ("volumes", FLAG, "Also measure what each edit added or removed"),
     ("with_parts", FLAG, "Also list the supervoxels that each split would cut off"),
+    ("with_tips", FLAG, "Prefer merges where both skeletons end. It is slow"),
 ];
 
 pub(super) fn describe(name: &str, place: &str) -> Value {

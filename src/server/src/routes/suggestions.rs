@@ -18,11 +18,13 @@ use crate::route::{Route, route};
 const KINDS: [(&str, Correction); 2] = [("merge", Correction::Merge), ("split", Correction::Split)];
 const USUAL_LIMIT: usize = 20;
 const LARGEST_LIMIT: usize = 10_000;
+/// How many merges are weighed by their tips, for each that is wanted.
+const WEIGHED_PER_ROW: usize = 4;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
         route("GET suggestions", View, "Likely missed merges or false merges, best first", suggestions)
-            .takes("kind root_id block limit with_parts soma_table"),
+            .takes("kind root_id block limit with_parts with_tips soma_table"),
         route("POST decisions", Edit, "Remembers an answer to a suggestion. It does not edit", decide)
             .reads("Decision"),
         route("GET decisions", View, "All answers to suggestions, oldest first", async |call| {
@@ -90,7 +92,12 @@ async fn suggestions(call: &Call) -> Result<Response> {
     let somas = if correction == Correction::Split { somas(call).await? } else { Vec::new() };
     let (sure, mut rows) =
         (analysis::soma_splits(graph, &somas, scope, call.user(), limit).await?, Vec::new());
-    let mut likely = analysis::suggest(graph, correction, scope, call.user(), limit).await?;
+    let uses_tips = request.flag("with_tips", false)? && correction == Correction::Merge;
+    let pool = if uses_tips { WEIGHED_PER_ROW * limit } else { limit };
+    let mut likely = analysis::suggest(graph, correction, scope, call.user(), pool).await?;
+    if uses_tips {
+        analysis::weigh_by_tips(graph, &mut likely).await?;
+    }
     likely.retain(|one| !sure.iter().flat_map(|sure| &sure.cut).any(|edge| one.cut.contains(edge)));
     for suggestion in sure.into_iter().chain(likely).take(limit) {
         rows.push(describe(call, correction, suggestion).await?);
