@@ -12,7 +12,7 @@ from harness import Demo, Emulator, Site
 HOME = tempfile.TemporaryDirectory()
 for name in list(os.environ):
     if name.lower().endswith("_proxy") or name.startswith(
-        ("AWS_", "GOOGLE_", "BIGTABLE_", "ORT_", "PIP_", "XDG_")
+        ("AWS_", "GOOGLE_", "BIGTABLE_", "CHUNKEDGRAPH_", "ORT_", "PIP_", "XDG_")
     ):
         del os.environ[name]
 os.environ.update(HOME=HOME.name, NO_GCE_CHECK="true", AWS_EC2_METADATA_DISABLED="true")

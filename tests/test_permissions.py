@@ -29,7 +29,7 @@ ALLOWED = {
     "site_admin": set(),
 }
 # These are stated here again, so that a slip in a route's own declaration shows.
-OPEN = r"/|/(healthz|metrics|openapi.json|auth_info|app|viewer|assets/.*|auth/api/v1/session)|[^{]*/(versions?|datastacks|table_mapping|attribute_metadata)|/schema/.*|/auth/(login|logout|invitation/.*|oidc/.*)"
+OPEN = r"/|/(healthz|readyz|metrics|openapi.json|auth_info|app|viewer|assets/.*|auth/api/v1/session)|[^{]*/(versions?|datastacks|table_mapping|attribute_metadata)|/schema/.*|/auth/(login|logout|invitation/.*|oidc/.*)"
 EDITS = {
     "merge",
     "split",

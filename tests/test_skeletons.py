@@ -179,7 +179,9 @@ def test_merges_can_be_weighed_by_their_distance_from_tips(server):
     for row in plain:
         skeletons = [server.get(f"root/{root}/skeleton", basis="voxels") for root in row["root_ids"]]
         tips = [np.array(one["vertices"])[[0, *one["tips"]]] for one in skeletons]
-        row["score"] /= 1 + max(np.linalg.norm(some - row["position_nm"], axis=1).min() for some in tips) / 100
+        row["score"] /= (
+            1 + max(np.linalg.norm(some - row["position_nm"], axis=1).min() for some in tips) / 100
+        )
     weighed = server.get("suggestions", kind="merge", limit=2, with_tips=1)["suggestions"]
     assert [row["score"] for row in weighed] == pytest.approx(sorted(row["score"] for row in plain)[:-3:-1])
 

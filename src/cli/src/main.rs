@@ -15,6 +15,7 @@ mod neurons;
 mod output;
 mod release;
 mod serve;
+mod settings;
 mod storage;
 mod synapses;
 mod token;
@@ -25,7 +26,7 @@ use std::process::ExitCode;
 
 use ::ingest::TELEMETRY_SWITCH;
 use anyhow::Context;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::output::Output;
 use crate::storage::Storage;
@@ -43,6 +44,9 @@ struct Arguments {
     /// Print the result as JSON
     #[arg(long, global = true)]
     json: bool,
+    /// A YAML file of the options of all commands and of serve. Variables such as CHUNKEDGRAPH_DATA set them too
+    #[arg(long, global = true, value_name = "FILE")]
+    config: Option<std::path::PathBuf>,
     #[command(subcommand)]
     command: Command,
 }
@@ -92,6 +96,11 @@ enum Command {
     Backup(copy::Backup),
     /// Make a table from a backup
     Restore(copy::Restore),
+    /// Print the script that makes a shell complete these commands
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 /// Replaces this process with one whose environment says so. Changing our own would be `unsafe`.
@@ -104,7 +113,9 @@ fn turn_off_telemetry() -> anyhow::Result<()> {
     Err(failure).with_context(|| format!("cannot restart with {TELEMETRY_SWITCH}=1, so set it yourself"))
 }
 
-async fn run(Arguments { storage, json, command }: Arguments) -> anyhow::Result<()> {
+async fn run() -> anyhow::Result<()> {
+    let Arguments { storage, json, command, .. } =
+        Arguments::parse_from(settings::arguments(&Arguments::command())?);
     if matches!(command, Command::Demo(_) | Command::Ingest(_) | Command::Flood(_)) {
         turn_off_telemetry()?;
     }
@@ -128,6 +139,11 @@ async fn run(Arguments { storage, json, command }: Arguments) -> anyhow::Result<
         Command::Copy(copy) => copy.run(&storage, &output).await,
         Command::Backup(backup) => backup.run(&storage, &output).await,
         Command::Restore(restore) => restore.run(&storage, &output).await,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "chunkedgraph", &mut script);
+            Ok(std::io::Write::write_all(&mut std::io::stdout(), &script)?)
+        }
         Command::Check { table } => {
             let counts = storage.table(&table).await?.check(&output.progress()).await?;
             output.counts(&table, "is sound", counts);
@@ -138,7 +154,7 @@ async fn run(Arguments { storage, json, command }: Arguments) -> anyhow::Result<
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    match run(Arguments::parse()).await {
+    match run().await {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {}", format!("{error:#}").replace('\n', " "));

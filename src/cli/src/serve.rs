@@ -14,8 +14,7 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use crate::{Output, Storage, values};
 
-/// How long requests under way may take after a signal to stop, unless a second one comes.
-const GRACE: Duration = Duration::from_secs(10);
+const USUAL_GRACE_SECONDS: u64 = 10;
 /// Not a flag, which every user of the machine could read.
 const CLIENT_SECRET: &str = "CHUNKEDGRAPH_OIDC_SECRET";
 
@@ -35,6 +34,15 @@ pub(crate) struct Serve {
     /// Requests a second for each user. Ten seconds' worth may come at once
     #[arg(long, value_name = "N", default_value_t = Options::default().rate_limit, value_parser = clap::value_parser!(u32).range(1..))]
     rate_limit: u32,
+    /// Requests that are worked on at once. More are told to try again
+    #[arg(long, value_name = "N", default_value_t = Options::default().most_requests, value_parser = clap::value_parser!(u16).range(2..=400))]
+    max_requests: u16,
+    /// Log every request, and not only those that the server fails
+    #[arg(long)]
+    log_requests: bool,
+    /// How long requests under way may take after a signal to stop, unless a second one comes
+    #[arg(long, value_name = "SECONDS", default_value_t = USUAL_GRACE_SECONDS)]
+    grace: u64,
     /// A score matrix for NBLAST, as CSV. Without one, a formula scores
     #[arg(long, value_name = "FILE")]
     nblast_matrix: Option<PathBuf>,
@@ -63,6 +71,8 @@ impl Serve {
     pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
         let mut bound = self.address.bind(!self.no_auth).await?;
         bound.options.rate_limit = self.rate_limit;
+        (bound.options.most_requests, bound.options.logs_requests) = (self.max_requests, self.log_requests);
+        bound.grace = Duration::from_secs(self.grace);
         if let Some(path) = &self.nblast_matrix {
             bound.options.scoring = crate::neurons::parsed(path, analysis::nblast::Scoring::from_csv)?;
         }
@@ -100,6 +110,7 @@ impl Address {
         Ok(Bound {
             listener: TcpListener::bind(&*addresses).await.with_context(failed)?,
             options,
+            grace: Duration::from_secs(USUAL_GRACE_SECONDS),
             first_page: "/app".into(),
         })
     }
@@ -109,6 +120,7 @@ impl Address {
 pub(crate) struct Bound {
     listener: TcpListener,
     options: Options,
+    grace: Duration,
     /// The path that people are pointed to.
     pub(crate) first_page: String,
 }
@@ -160,7 +172,7 @@ impl Bound {
             next_signal().await;
             let _ = stopping.send(());
             // A client may stall for ever, and ending at any moment is safe.
-            let _ = tokio::time::timeout(GRACE, next_signal()).await;
+            let _ = tokio::time::timeout(self.grace, next_signal()).await;
             std::process::exit(0);
         });
         let stop = async { drop(stopped.await) };

@@ -1,6 +1,7 @@
 //! Request bodies: their limits, and the ids and points in them.
 
 use std::io::Read;
+use std::time::Duration;
 
 use axum::body::Body;
 use bytes::Bytes;
@@ -8,12 +9,15 @@ use futures::TryStreamExt;
 use graph::{NodeId, Point};
 use serde::de::{Error as _, IgnoredAny, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
+use tokio::sync::OwnedSemaphorePermit;
 use volume::PointNm;
 
+use crate::capacity::Capacity;
 use crate::error::{ApiError, Result};
 
 /// Also once it is unzipped.
 const LARGEST_BODY: usize = 128 << 20;
+const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 pub(crate) const MOST_IDS: usize = 5_000_000;
 /// On one side of a split, or in one look-up of clicks.
 const MOST_POINTS: usize = 1000;
@@ -22,19 +26,30 @@ fn too_large() -> ApiError {
     ApiError::new(413, format!("the body is larger than the limit of {} MiB", LARGEST_BODY >> 20))
 }
 
-pub(crate) async fn receive(body: Body) -> Result<Bytes> {
-    let (mut parts, mut bytes, mut size) = (body.into_data_stream(), Vec::new(), 0);
+/// Also returns its share of the memory for bodies.
+pub(crate) async fn receive(body: Body, capacity: &Capacity) -> Result<(Bytes, OwnedSemaphorePermit)> {
+    let (mut parts, mut size) = (body.into_data_stream(), 0);
+    let mut received = capacity.room_for(0, 0).map(|room| (Vec::new(), room));
     // A client that is still sending would see a broken connection instead of our reply, so some excess is read.
-    while size <= 4 * LARGEST_BODY
-        && let Some(part) =
-            parts.try_next().await.map_err(|error| ApiError::bad(format!("the body broke off: {error}")))?
-    {
+    while size <= 4 * LARGEST_BODY {
+        let next = tokio::time::timeout(LONGEST_PAUSE, parts.try_next()).await;
+        let next =
+            next.map_err(|_| ApiError::new(408, format!("no more of the body came for {LONGEST_PAUSE:?}")))?;
+        let Some(part) = next.map_err(|error| ApiError::bad(format!("the body broke off: {error}")))? else {
+            break;
+        };
         size += part.len();
-        if size <= LARGEST_BODY {
+        received = received.and_then(|(mut bytes, mut room)| {
+            room.merge(if size <= LARGEST_BODY {
+                capacity.room_for(size, part.len())
+            } else {
+                Err(too_large())
+            }?);
             bytes.extend_from_slice(&part);
-        }
+            Ok((bytes, room))
+        });
     }
-    if size <= LARGEST_BODY { Ok(bytes.into()) } else { Err(too_large()) }
+    received.map(|(bytes, room)| (bytes.into(), room))
 }
 
 pub(crate) fn decode(body: Bytes, encoding: Option<&str>) -> Result<Bytes> {

@@ -56,9 +56,6 @@ impl ApiError {
 
     pub(crate) fn into_response(self, now: Timestamp, took: Duration) -> Response {
         let code = self.status.as_u16();
-        if self.status.is_server_error() {
-            graph::report(format_args!("{} answered {code}: {}", reply::text_time(now), self.message));
-        }
         let message = format!("[{code}]: {}", self.message);
         let mut body = json!({"code": code, "message": message, "timestamp": reply::text_time(now), "duration": took.as_secs_f64() * 1e3});
         self.details.into_iter().for_each(|(key, value)| body[key] = value);

@@ -3,9 +3,11 @@
 mod auth;
 mod body;
 mod call;
+mod capacity;
 mod chores;
 mod error;
 mod feed;
+mod log;
 mod metrics;
 mod openapi;
 mod page;
@@ -35,15 +37,16 @@ use tokio::sync::watch;
 
 pub use crate::auth::Provider;
 use crate::auth::RateLimit;
+use crate::capacity::Capacity;
 use crate::error::ApiError;
 use crate::feed::Feeds;
+use crate::log::{Log, REQUEST_ID};
 use crate::metrics::Metrics;
 use crate::request::Request;
 use crate::route::Route;
 pub use crate::tls::Tls;
 
-const EXPOSED_HEADERS: &str =
-    "WWW-Authenticate, Used-Bounds, Content-Range, Retry-After, Next-After, Warning, dataframe_resolution";
+const EXPOSED_HEADERS: &str = "WWW-Authenticate, Used-Bounds, Content-Range, Retry-After, Next-After, Warning, X-Request-Id, dataframe_resolution";
 
 /// How a server presents itself.
 #[derive(Clone, Debug)]
@@ -67,6 +70,10 @@ pub struct Options {
     pub scratch: Option<std::path::PathBuf>,
     /// How NBLAST scores, unless a request says otherwise.
     pub scoring: Scoring,
+    /// How many requests are worked on at once. Each has a thread.
+    pub most_requests: u16,
+    /// Whether every request is logged, and not only those that the server fails.
+    pub logs_requests: bool,
 }
 
 impl Default for Options {
@@ -81,6 +88,8 @@ impl Default for Options {
             tls: None,
             scratch: None,
             scoring: Scoring::formula(Scoring::USUAL_SIGMA_NM),
+            most_requests: 256,
+            logs_requests: false,
         }
     }
 }
@@ -94,7 +103,9 @@ struct Server {
     options: Options,
     routes: Vec<Route>,
     rate_limit: RateLimit,
+    capacity: Capacity,
     metrics: Metrics,
+    log: Log,
     is_stopping: watch::Sender<bool>,
 }
 
@@ -105,13 +116,16 @@ pub async fn serve(
     options: Options,
     stop: impl Future<Output = ()> + Send + 'static,
 ) -> std::io::Result<()> {
+    let routes = routes::all();
     let server = Arc::new(Server {
         accounts: Accounts::new(catalog.clone()),
         annotations: synapses::Annotations::new(catalog.clone(), options.scratch.clone()),
         catalog,
         meshes: meshing::Library::new(options.mesh_cache_bytes),
         feeds: Feeds::default(),
-        routes: routes::all(),
+        capacity: Capacity::new(options.most_requests.into(), routes.len()),
+        log: Log::new(options.logs_requests),
+        routes,
         rate_limit: RateLimit::new(options.rate_limit),
         options,
         metrics: Metrics::default(),
@@ -122,9 +136,10 @@ pub async fn serve(
         .fallback(answer)
         .with_state(server.clone())
         .into_make_service_with_connect_info::<SocketAddr>();
+    let stopping = server.clone();
     let stop = async move {
         stop.await;
-        server.is_stopping.send_replace(true);
+        stopping.is_stopping.send_replace(true);
     };
     let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
     let served = match tls {
@@ -132,6 +147,7 @@ pub async fn serve(
         // Axum tells the peer's address only for a listener that is tapped.
         Some(tls) => axum::serve(tls.wrap(listener).tap_io(|_| ()), app).with_graceful_shutdown(stop).await,
     };
+    server.capacity.idle().await;
     drop(chores);
     served
 }
@@ -149,23 +165,48 @@ async fn off_thread<T: Send + 'static>(
     })
 }
 
+/// A request takes its turn only once it has arrived, so a slow client holds up nobody.
+async fn work_on(
+    server: &Arc<Server>,
+    route: Option<usize>,
+    peer: SocketAddr,
+    request: axum::extract::Request,
+) -> Result<Response, ApiError> {
+    let (head, body) = request.into_parts();
+    let (body, room) = body::receive(body, &server.capacity).await?;
+    let Some(route) = route else { return route::unrouted(&head) };
+    let turn = server.routes[route].is_rationed.then(|| server.capacity.turn(route)).transpose()?;
+    let server = server.clone();
+    off_thread(async move || {
+        let _held = (turn, room);
+        route::dispatch(&server, &server.routes[route], Request::new(head, peer.ip(), body)?).await
+    })
+    .await
+}
+
 async fn answer(
     State(server): State<Arc<Server>>,
     ConnectInfo(peer): ConnectInfo<SocketAddr>,
     request: axum::extract::Request,
 ) -> Response {
-    let (started, (head, body)) = (Instant::now(), request.into_parts());
-    let outcome = match body::receive(body).await {
-        Ok(body) => {
-            let server = server.clone();
-            off_thread(async move || route::dispatch(&server, Request::new(head, peer.ip(), body)?).await)
-                .await
-        }
-        Err(error) => Err(error),
-    };
-    let response =
-        outcome.unwrap_or_else(|error| error.into_response(server.catalog.now(), started.elapsed()));
-    server.metrics.count(response.status(), started.elapsed());
+    let (started, id, uri) = (Instant::now(), server.log.id_for(request.headers()), request.uri().clone());
+    let route = route::find(&server.routes, request.method(), uri.path());
+    let outcome = work_on(&server, route, peer, request).await;
+    let (error, took, now) =
+        (outcome.as_ref().err().map(ApiError::to_string), started.elapsed(), server.catalog.now());
+    let mut response = outcome.unwrap_or_else(|error| error.into_response(now, took));
+    server.metrics.count(route, response.status(), took);
+    server.log.write(response.status().is_server_error(), || {
+        let route = route.map(|route| &server.routes[route]);
+        // Paths and queries may hold secrets, so only what is known to be none is written.
+        let [table, node] = ["table", "id"].map(|name| route?.value(uri.path(), name));
+        serde_json::json!({
+            "time": reply::text_time(now), "request_id": id.to_str().ok(), "route": route.map(Route::name), "table": table,
+            "id": node, "peer": peer.ip(), "status": response.status().as_u16(), "ms": took.as_micros() as f64 / 1e3,
+            "error": error.filter(|_| response.status().is_server_error()),
+        })
+    });
+    response.headers_mut().insert(REQUEST_ID, id);
     // Browsers never let a foreign page read what was asked for with a cookie, when any origin is allowed.
     reply::with_headers(
         response,

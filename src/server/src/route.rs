@@ -31,6 +31,8 @@ pub(crate) struct Route {
     /// The name of its body's schema.
     pub(crate) body: Option<&'static str>,
     pub(crate) reply_type: &'static str,
+    /// Whether it is turned away when the server is full.
+    pub(crate) is_rationed: bool,
     handler: Handler,
 }
 
@@ -51,6 +53,7 @@ pub(crate) fn route(
         parameters: "",
         body: None,
         reply_type: "application/json",
+        is_rationed: true,
         handler: Box::new(move |call| Box::pin(async move { handler(call).await })),
     }
 }
@@ -75,6 +78,22 @@ impl Route {
 
     pub(crate) fn gives(self, reply_type: &'static str) -> Self {
         Self { reply_type, ..self }
+    }
+
+    pub(crate) fn even_when_full(self) -> Self {
+        Self { is_rationed: false, ..self }
+    }
+
+    pub(crate) fn name(&self) -> String {
+        format!("{} /{}", self.method, self.segments.join("/"))
+    }
+
+    /// What stands for `name` in a path that fits.
+    pub(crate) fn value(&self, path: &str, name: &str) -> Option<String> {
+        self.values(&Vec::from_iter(segments(path)))
+            .into_iter()
+            .find(|pair| pair.0 == name)
+            .map(|pair| pair.1)
     }
 
     fn fits(&self, path: &[&str]) -> bool {
@@ -107,17 +126,22 @@ fn preflight() -> Response {
     reply::with_headers(reply::empty(StatusCode::NO_CONTENT), allowed)
 }
 
-/// The first route that fits answers.
-pub(crate) async fn dispatch(server: &Arc<Server>, mut request: Request) -> Result<Response> {
-    if request.method() == Method::OPTIONS {
-        return Ok(preflight());
+/// The place of the first route that fits.
+pub(crate) fn find(routes: &[Route], method: &Method, path: &str) -> Option<usize> {
+    let (path, method) =
+        (Vec::from_iter(segments(path)), if method == Method::HEAD { "GET" } else { method.as_str() });
+    routes.iter().position(|route| route.method == method && route.fits(&path))
+}
+
+pub(crate) fn unrouted(head: &axum::http::request::Parts) -> Result<Response> {
+    match head.method {
+        Method::OPTIONS => Ok(preflight()),
+        _ => Err(ApiError::new(404, format!("there is no route {} {}", head.method, head.uri.path()))),
     }
-    let path: Vec<&str> = segments(request.path()).collect();
-    let method = if request.method() == Method::HEAD { "GET" } else { request.method().as_str() };
-    let Some(route) = server.routes.iter().find(|route| route.method == method && route.fits(&path)) else {
-        return Err(ApiError::new(404, format!("there is no route {method} {}", request.path())));
-    };
-    let values = route.values(&path);
+}
+
+pub(crate) async fn dispatch(server: &Arc<Server>, route: &Route, mut request: Request) -> Result<Response> {
+    let values = route.values(&Vec::from_iter(segments(request.path())));
     request.declare(route.parameters);
     let mut call = Call::new(server.clone(), request, values);
     // Only then is the table opened, so that outsiders cannot learn which exist.

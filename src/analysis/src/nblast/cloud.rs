@@ -113,10 +113,7 @@ impl Cloud {
             if (dot(tangent, tangent) - 1.0).abs() > 0.05 {
                 return Err(format!("line {}: the direction {tangent:?} does not have length 1", row.line));
             }
-            Ok(Heading {
-                tangent,
-                alpha: alpha.map_or(Ok(1.0), |alpha| row.number(alpha))?.clamp(0.0, 1.0),
-            })
+            Ok(Heading { tangent, alpha: alpha.map_or(Ok(1.0), |alpha| row.number(alpha))?.clamp(0.0, 1.0) })
         };
         Ok(Self {
             headings: rows.iter().map(heading).collect::<Result<_, _>>()?,

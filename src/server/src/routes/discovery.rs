@@ -43,14 +43,26 @@ pub(super) fn routes() -> Vec<Route> {
         route("GET /openapi.json", Anyone, "This document", async |call| {
             Ok(reply::json(&openapi::document(&call.server.routes, &call.own_url()?)))
         }),
-        route("GET /healthz", Anyone, "Answers once the server is ready", async |_| {
+        route("GET /healthz", Anyone, "Answers while the server runs", async |_| {
             Ok(reply::bytes("text/plain", "ok\n"))
         })
-        .gives("text/plain"),
-        route("GET /metrics", Anyone, "Counts of requests, for Prometheus", async |call| {
-            Ok(reply::bytes("text/plain; version=0.0.4", call.server.metrics.render()))
+        .gives("text/plain")
+        .even_when_full(),
+        route("GET /readyz", Anyone, "Answers 200 while its store does", async |call| {
+            call.server.catalog.names().await?;
+            Ok(reply::bytes("text/plain", "ready\n"))
         })
-        .gives("text/plain"),
+        .gives("text/plain")
+        .even_when_full(),
+        route("GET /metrics", Anyone, "Counts and times of requests, for Prometheus", async |call| {
+            let server = &call.server;
+            Ok(reply::bytes(
+                "text/plain; version=0.0.4",
+                server.metrics.render(&server.routes, server.capacity.in_use()),
+            ))
+        })
+        .gives("text/plain")
+        .even_when_full(),
     ]
 }
 

@@ -1,0 +1,54 @@
+//! One connection, with so little HTTP that the driver leaves the cores to the server.
+
+use std::collections::BTreeMap;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+use serde_json::Value;
+
+/// For each kind of request, how long each took.
+pub(crate) type Timings = BTreeMap<&'static str, Vec<Duration>>;
+
+pub(crate) struct Client {
+    stream: BufReader<TcpStream>,
+    table: String,
+    /// When the next request should have been sent. A late one is charged for its wait.
+    pub(crate) due: Option<Instant>,
+    pub(crate) timings: Timings,
+}
+
+impl Client {
+    pub(crate) fn connect(address: &str, table: &str) -> Result<Self> {
+        let stream = TcpStream::connect(address)?;
+        stream.set_nodelay(true)?;
+        Ok(Self {
+            stream: BufReader::new(stream),
+            table: table.to_owned(),
+            due: None,
+            timings: Timings::new(),
+        })
+    }
+
+    pub(crate) fn ask(&mut self, kind: &'static str, path: &str, body: Option<&Value>) -> Result<Value> {
+        let (method, body) = body.map_or(("GET", String::new()), |body| ("POST", body.to_string()));
+        let request = format!(
+            "{method} /segmentation/api/v1/table/{}/{path} HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Length: {}\r\n\r\n{body}",
+            self.table,
+            body.len()
+        );
+        let started = self.due.take().unwrap_or_else(Instant::now);
+        self.stream.get_mut().write_all(request.as_bytes())?;
+        let mut head = String::new();
+        while !head.ends_with("\r\n\r\n") {
+            ensure!(self.stream.read_line(&mut head)? > 0, "the server hung up");
+        }
+        let length = head.lines().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
+        let mut reply = vec![0; length.unwrap_or(0)];
+        self.stream.read_exact(&mut reply)?;
+        self.timings.entry(kind).or_default().push(started.elapsed());
+        ensure!(head.starts_with("HTTP/1.1 200"), "{path}: {}", String::from_utf8_lossy(&reply));
+        Ok(serde_json::from_slice(&reply)?)
+    }
+}
