@@ -44,7 +44,7 @@ def damage(
 
 def main() -> None:
     binary, slices, truth, *seeds = sys.argv[1:]
-    image = np.stack([Image.open(file) for file in sorted(Path(slices).iterdir())])
+    image = np.stack([np.asarray(Image.open(file)) for file in sorted(Path(slices).iterdir())])
     labels = tifffile.imread(truth)
 
     def ingest(image: Volume, labels: Volume, *options: str) -> tuple[float, set[int]]:

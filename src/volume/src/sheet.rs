@@ -34,7 +34,7 @@ fn split(text: &str, delimiter: u8) -> Vec<Row> {
     format.from_reader(text.as_bytes()).into_records().flatten().filter_map(row).collect()
 }
 
-/// The delimiter is the one that makes the most numbers.
+/// Of the delimiters that part most lines, the one that makes the most numbers is taken. Failing that, spaces are.
 pub fn rows(bytes: &[u8]) -> Vec<Row> {
     const SAMPLE_LINES: usize = 40;
     let text = crate::text::decode(bytes).replace("\r\n", "\n").replace('\r', "\n");
@@ -45,5 +45,9 @@ pub fn rows(bytes: &[u8]) -> Vec<Row> {
         let is_whole = |row: &&Row| row.cells[1..].iter().all(|cell| !cell.contains([';', '\t', '|']));
         rows.iter().filter(is_whole).flat_map(|row| &row.cells).filter(|cell| number(cell).is_some()).count()
     };
-    split(&text, b" |\t;,".iter().copied().max_by_key(numbers).expect("there are delimiters"))
+    let parts_most = |&delimiter: &u8| {
+        let rows = split(&sample, delimiter);
+        2 * rows.iter().filter(|row| row.cells.len() > 1).count() > rows.len()
+    };
+    split(&text, b"|\t;,".iter().copied().filter(parts_most).max_by_key(numbers).unwrap_or(b' '))
 }

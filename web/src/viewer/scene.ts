@@ -7,7 +7,14 @@ import type { Id, Vector } from "../api";
 import { MARKS_LAYER, tableIn, type Volume } from "./opening";
 import type { Plane } from "./plane";
 
-export const COLOURS = { orange: "#ff9d3c", blue: "#4aa8ff", path: "#ffffff", input: "#5fe0c0", output: "#ff7ab8", tip: "#ffe14a" };
+export const COLOURS = {
+  orange: "#ff9d3c",
+  blue: "#4aa8ff",
+  path: "#ffffff",
+  input: "#5fe0c0",
+  output: "#ff7ab8",
+  tip: "#ffe14a",
+};
 
 export interface Mark {
   at: Vector;

@@ -1,6 +1,6 @@
 //! All imported edges with their affinities, in one file for each chunk.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use futures::{StreamExt, TryStreamExt};
 use serde::{Deserialize, Serialize};
@@ -33,16 +33,30 @@ impl KnownEdge {
     }
 }
 
-/// The edges with an end in one chunk, sorted.
-pub(crate) struct ChunkEdges(pub(crate) Vec<KnownEdge>);
+/// The edges with an end in one chunk, sorted. With them, once it is needed, their order by the upper end.
+pub(crate) struct ChunkEdges(pub(crate) Box<[KnownEdge]>, OnceLock<Box<[u32]>>);
 
 impl Cached for ChunkEdges {
     fn heap_bytes(&self) -> usize {
-        size_of_val(&*self.0)
+        self.0.len() * (size_of::<KnownEdge>() + size_of::<u32>())
     }
 }
 
 impl ChunkEdges {
+    fn with_upper_end(&self, end: SupervoxelId) -> impl Iterator<Item = &KnownEdge> {
+        let upper = |place: &u32| self.0[*place as usize].edge.ends()[1];
+        let order = self.1.get_or_init(|| {
+            let mut order = Box::from_iter(0..self.0.len() as u32);
+            order.sort_by_cached_key(upper);
+            order
+        });
+        let first = order.partition_point(|place| upper(place) < end);
+        order[first..]
+            .iter()
+            .take_while(move |place| upper(place) == end)
+            .map(|&place| &self.0[place as usize])
+    }
+
     fn with_lower_end(&self, end: SupervoxelId) -> impl Iterator<Item = &KnownEdge> {
         let first = self.0.partition_point(|known| known.edge.ends()[0] < end);
         self.0[first..].iter().take_while(move |known| known.edge.ends()[0] == end)
@@ -72,7 +86,7 @@ impl Graph {
         let invalid = |problem| VolumeError::invalid(self.imported_files().join(&name), problem);
         let bytes = self.imported_files().read(&name).await?.ok_or_else(|| invalid("is missing"))?;
         let edges = record::decode(name.as_bytes(), &bytes).map_err(|_| invalid("is damaged"))?;
-        Ok(self.cache(id, ChunkEdges(edges)))
+        Ok(self.cache(id, ChunkEdges(edges, OnceLock::new())))
     }
 
     /// Calls `visit` with each chunk's edges and its share of `pieces`, holding few files at a time.
@@ -126,13 +140,12 @@ impl Graph {
         let inside: Set<SupervoxelId> =
             pieces.iter().flat_map(|piece| piece.supervoxels()).copied().collect();
         let mut found = Vec::new();
-        self.visit_edges(pieces, |edges, _| {
-            found.extend(edges.0.iter().filter_map(|&known| {
-                match known.edge.ends().map(|end| inside.get(&end)) {
-                    [Some(&end), None] | [None, Some(&end)] => Some((end, known)),
-                    _ => None,
-                }
-            }));
+        self.visit_edges(pieces, |edges, share| {
+            for &end in share.iter().flat_map(|piece| piece.supervoxels()) {
+                let all = edges.with_lower_end(end).chain(edges.with_upper_end(end));
+                let leaves = |known: &&KnownEdge| !known.edge.ends().iter().all(|end| inside.contains(end));
+                found.extend(all.filter(leaves).map(|&known| (end, known)));
+            }
         })
         .await?;
         found.sort_unstable_by_key(|(_, known)| known.edge);
