@@ -12,7 +12,8 @@ pub trait Cached: Any + Send + Sync {
 type Key = (u32, TypeId, u64);
 type Entry = (Arc<dyn Any + Send + Sync>, u64);
 
-const BYTES_PER_ENTRY: usize = 160;
+/// The cache's own books, which also remember what it has dropped.
+const BYTES_PER_ENTRY: usize = 256;
 
 #[derive(Clone)]
 struct ByBytes;
@@ -36,7 +37,8 @@ impl Cache {
     }
 
     pub(crate) fn insert<T: Cached>(&self, table: u32, id: u64, value: T) -> Arc<T> {
-        let bytes = (BYTES_PER_ENTRY + size_of::<T>() + value.heap_bytes()) as u64;
+        // The allocator rounds sizes up by as much as an eighth.
+        let bytes = (BYTES_PER_ENTRY + size_of::<T>() + value.heap_bytes() * 9 / 8) as u64;
         let value = Arc::new(value);
         self.0.insert((table, TypeId::of::<T>(), id), (value.clone(), bytes));
         value

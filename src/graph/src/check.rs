@@ -72,9 +72,9 @@ impl Graph {
             return Ok(Tally::default());
         }
         let mut is_active: Map<Edge, bool> = self
-            .chunk_edges(chunk)
+            .edge_file(chunk)
+            .all()
             .await?
-            .0
             .iter()
             .map(|known| (known.edge, known.active_at_import))
             .collect();
@@ -94,6 +94,7 @@ impl Graph {
             ensure(life.includes(at), || format!("supervoxels lead to root {root}, which is not current"))?;
         }
 
+        let index = self.chunk_indexes([supervoxels[0]]).await?.remove(&chunk);
         let mut tally = Tally { unlisted_ends: outgoing.len() as i64, ..Tally::default() };
         tally.counts.supervoxels = supervoxels.len() as u64;
         for expected in Piece::gather(&supervoxels, inner) {
@@ -103,7 +104,11 @@ impl Graph {
                 piece.supervoxels == expected.supervoxels && piece.edges == expected.edges
             });
             let is_shared = expected.supervoxels.iter().all(|&other| way_of(other) == way);
-            ensure(is_same && is_shared, || {
+            let has_origin = |&id| {
+                let imported = index.as_ref().and_then(|index| index.imported_piece(id));
+                imported.is_some_and(|imported| nodes[&way[0]].origins().binary_search(&imported).is_ok())
+            };
+            ensure(is_same && is_shared && expected.supervoxels.iter().all(has_origin), || {
                 format!("the layer-2 node of supervoxel {first} does not match the active edges")
             })?;
             tally.add_way(way, &nodes, self.layout().layers())?;

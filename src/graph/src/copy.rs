@@ -113,7 +113,7 @@ impl Graph {
         }
         let copy_edges = |chunk| {
             let (source, copy) = (self.clone(), copy.clone());
-            async move { copy.write_chunk_edges(chunk, &source.chunk_edges(chunk).await?.0).await }
+            async move { source.edge_file(chunk).copy_to(&copy).await }
         };
         in_parallel(
             chunks.iter().copied(),

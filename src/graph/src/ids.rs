@@ -40,7 +40,7 @@ impl NodeId {
     }
 
     /// The same id, if it is of layer 1.
-    pub fn as_supervoxel(self) -> Option<SupervoxelId> {
+    pub(crate) fn as_supervoxel(self) -> Option<SupervoxelId> {
         (self.layer() == 1).then_some(SupervoxelId(self.0))
     }
 }
@@ -70,5 +70,28 @@ impl Edge {
 impl std::fmt::Display for Edge {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         write!(f, "{}-{}", self.0[0], self.0[1])
+    }
+}
+
+/// Stores sorted supervoxels as their differences, which are short as varints.
+pub(crate) mod gaps {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use super::SupervoxelId;
+
+    pub(crate) fn serialize<S: Serializer>(ids: &[SupervoxelId], serializer: S) -> Result<S::Ok, S::Error> {
+        let mut last = 0;
+        serializer.collect_seq(ids.iter().map(|id| id.0.wrapping_sub(std::mem::replace(&mut last, id.0))))
+    }
+
+    pub(crate) fn deserialize<'a, D: Deserializer<'a>>(
+        deserializer: D,
+    ) -> Result<Vec<SupervoxelId>, D::Error> {
+        let (mut ids, mut last) = (Vec::<SupervoxelId>::deserialize(deserializer)?, 0u64);
+        for id in &mut ids {
+            last = last.wrapping_add(id.0);
+            id.0 = last;
+        }
+        Ok(ids)
     }
 }

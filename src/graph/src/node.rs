@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use store::Timestamp;
 
+use crate::cache::Cached;
 use crate::collections::{Components, Map, distinct, place};
 use crate::{Edge, NodeId, OperationId, SupervoxelId};
 
@@ -33,11 +34,14 @@ pub(crate) enum Body {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Piece {
     /// Sorted.
+    #[serde(with = "crate::ids::gaps")]
     pub(crate) supervoxels: Vec<SupervoxelId>,
     /// The active edges among them, as sorted positions in that list.
     pub(crate) edges: Vec<[u32; 2]>,
     /// The edges that merges have invented at these supervoxels, active or not. No edge file has them.
     pub(crate) invented: Vec<Edge>,
+    /// Imported pieces that hold all its supervoxels between them, and under which its edges are filed. Empty if it is one.
+    pub(crate) origins: Vec<NodeId>,
 }
 
 /// A node above layer 2. Below the root, it exists only where it joins two or more children.
@@ -106,9 +110,30 @@ impl Node {
         self.branch().map_or(&[], |branch| &branch.bridges)
     }
 
+    /// Whether its positions lie in its lists, and every step leads up, so that no walk can go round.
+    pub(crate) fn is_well_formed(&self) -> bool {
+        match &self.body {
+            Body::Piece(piece) => {
+                self.id.layer() == 2
+                    && piece.edges.iter().flatten().all(|&end| (end as usize) < piece.supervoxels.len())
+            }
+            Body::Branch(Branch { children, routes, .. }) => {
+                !children.is_empty()
+                    && children.iter().all(|child| (2..self.id.layer()).contains(&child.layer()))
+                    && routes.iter().all(|(node, parent)| node.layer() < parent.layer())
+            }
+        }
+    }
+
     /// Empty above layer 2.
     pub(crate) fn supervoxels(&self) -> &[SupervoxelId] {
         self.piece().map_or(&[], |piece| &piece.supervoxels)
+    }
+
+    /// For a piece, the imported ones that it was made from.
+    pub(crate) fn origins(&self) -> &[NodeId] {
+        let listed = self.piece().map(|piece| &*piece.origins).filter(|origins| !origins.is_empty());
+        listed.unwrap_or(std::slice::from_ref(&self.id))
     }
 
     /// Those of some sorted supervoxels that it holds directly.
@@ -122,17 +147,19 @@ impl Node {
             .take_while(move |&id| Some(id) <= own.last());
         near.filter(move |id| own.binary_search(id).is_ok()).copied()
     }
+}
 
-    pub(crate) fn bytes(&self) -> usize {
-        size_of::<Self>()
-            + match &self.body {
-                Body::Piece(p) => {
-                    size_of_val(&*p.supervoxels) + size_of_val(&*p.edges) + size_of_val(&*p.invented)
-                }
-                Body::Branch(b) => {
-                    size_of_val(&*b.children) + size_of_val(&*b.bridges) + size_of_val(&*b.routes)
-                }
+impl Cached for Node {
+    fn heap_bytes(&self) -> usize {
+        fn room<T>(list: &Vec<T>) -> usize {
+            list.capacity() * size_of::<T>()
+        }
+        match &self.body {
+            Body::Piece(piece) => {
+                room(&piece.supervoxels) + room(&piece.edges) + room(&piece.invented) + room(&piece.origins)
             }
+            Body::Branch(branch) => room(&branch.children) + room(&branch.bridges) + room(&branch.routes),
+        }
     }
 }
 

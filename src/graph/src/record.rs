@@ -45,12 +45,19 @@ pub(crate) fn moved(from: &[u8], to: &[u8], bytes: &[u8]) -> Result<Bytes> {
     verified(from, bytes).map(|body| [body, &checksum(to, body)].concat().into())
 }
 
+/// In one step, which is much faster than a stream for a small record.
+fn unpacked(frame: &[u8]) -> Option<Vec<u8>> {
+    let mut plain = Vec::new();
+    plain.try_reserve_exact(zstd::zstd_safe::get_frame_content_size(frame).ok()??.try_into().ok()?).ok()?;
+    zstd::zstd_safe::decompress(&mut plain, frame).ok().map(|_| plain)
+}
+
 /// Fails if the bytes are damaged, or were encoded for another place.
 pub fn decode<T: DeserializeOwned>(place: &[u8], bytes: &[u8]) -> Result<T> {
     let value = match verified(place, bytes)? {
         [VERSION, PLAIN, payload @ ..] => postcard::from_bytes(payload).ok(),
         [VERSION, ZSTD, payload @ ..] => {
-            zstd::decode_all(payload).ok().and_then(|plain| postcard::from_bytes(&plain).ok())
+            unpacked(payload).and_then(|plain| postcard::from_bytes(&plain).ok())
         }
         [version, ..] if *version > VERSION => {
             return Err(Error::Refused(format!(

@@ -44,7 +44,7 @@ impl Call {
     }
 
     /// Whether the call can change the store.
-    pub fn is_write(&self) -> bool {
+    pub(crate) fn is_write(&self) -> bool {
         !matches!(self, Self::Read(..) | Self::Scan(..))
     }
 }

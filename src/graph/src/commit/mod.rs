@@ -63,7 +63,7 @@ impl Graph {
         }
 
         let Draft { operation, nodes, changes } = draft;
-        nodes.into_iter().for_each(|node| self.cache_node(node));
+        nodes.into_iter().for_each(|node| drop(self.cache(node.id.0, node)));
         changes.links.iter().for_each(|(node, link)| self.cache_link(*node, link));
         let operation = self.cache(event.operation.0, operation);
         // The edit stands even if this fails: readers see through the locks, and a sweep finishes the work.

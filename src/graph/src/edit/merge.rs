@@ -78,9 +78,8 @@ impl Graph {
         );
         let (part_of, piece_of) = (|id| local.of[place(&ids, id)], region.pieces_of(ends));
         let parts = ends.map(|end| part_of(piece_of[&end]));
-        let mut sides = parts
+        let sides = parts
             .map(|part| pieces.iter().filter(|piece| part_of(piece.id) == part).cloned().collect::<Vec<_>>());
-        sides.sort_by_key(Vec::len);
 
         let clicked = Edge::new(ends[0], ends[1]);
         let mut added = if parts[0] == parts[1] {
@@ -94,7 +93,7 @@ impl Graph {
                 .filter(|&edge| edge == clicked)
                 .collect()
         } else {
-            self.edges_between(&sides[0], &sides[1]).await?
+            self.edges_between(&sides).await?
         };
         let invented = Vec::from_iter(added.is_empty().then_some(clicked));
         added.extend(&invented);

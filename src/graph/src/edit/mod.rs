@@ -100,13 +100,9 @@ impl Graph {
                 from_fn(|axis| chunk.min[axis].midpoint(chunk.max[axis]))
             }
         };
-        let boxes = clicks.iter().map(|click| VoxelBox::of_voxel(place(click)).grow(MARGIN));
-        let hull = boxes.reduce(|a, b| VoxelBox {
-            min: from_fn(|axis| a.min[axis].min(b.min[axis])),
-            max: from_fn(|axis| a.max[axis].max(b.max[axis])),
-        });
+        let hull = VoxelBox::around(clicks.iter().map(place)).grow(MARGIN);
         // Upper ends are excluded, so the box ends a margin beyond the highest click's corner.
-        let hull = hull.map(|hull| VoxelBox { max: hull.max.map(|end| end - 1), ..hull });
+        let hull = Some(VoxelBox { max: hull.max.map(|end| end - 1), ..hull });
         self.region_around(&located.drafts, &located.roots, hull, &supervoxels_of(clicks)).await
     }
 

@@ -57,7 +57,12 @@ impl<F: FnMut(Chunk) -> NodeId> Builder<'_, F> {
         }
         for nodes in touched.chunk_by(|a, b| layout.chunk_of(a.id) == layout.chunk_of(b.id)) {
             let (chunk, old) = (layout.chunk_of(nodes[0].id), nodes.iter().filter_map(|node| node.piece()));
-            let supervoxels = distinct(old.clone().flat_map(|piece| piece.supervoxels.iter().copied()));
+            let holder: Map<SupervoxelId, usize> = nodes
+                .iter()
+                .enumerate()
+                .flat_map(|(at, node)| node.supervoxels().iter().map(move |&id| (id, at)))
+                .collect();
+            let supervoxels = distinct(holder.keys().copied());
             let kept = old.clone().flat_map(Piece::active_edges).filter(|edge| !removed.contains(edge));
             let added = added_in.remove(&chunk).unwrap_or_default();
             let invented = distinct(
@@ -70,6 +75,8 @@ impl<F: FnMut(Chunk) -> NodeId> Builder<'_, F> {
                     .copied()
                     .filter(|edge| edge.ends().iter().any(|&end| piece.holds(end)))
                     .collect();
+                let drawn_on = distinct(piece.supervoxels.iter().map(|supervoxel| holder[supervoxel]));
+                piece.origins = distinct(drawn_on.into_iter().flat_map(|old| nodes[old].origins()).copied());
                 let members = piece.supervoxels.clone();
                 let id = self.add(chunk, Body::Piece(piece));
                 piece_of.extend(members.into_iter().map(|supervoxel| (supervoxel, id)));

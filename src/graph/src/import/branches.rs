@@ -27,12 +27,6 @@ pub(super) struct Frontier {
     pub(super) steps: Steps,
 }
 
-/// The roots of the objects that end in a chunk, and the steps to them.
-pub(super) struct Roots {
-    pub(super) nodes: Vec<Node>,
-    pub(super) steps: Steps,
-}
-
 impl Build {
     /// Each chunk of each layer has its own range of root ids, so that jobs need not agree on anything.
     fn number_roots(&self, chunk: Chunk, branches: Vec<Branch>) -> Result<Vec<Node>> {
@@ -57,10 +51,14 @@ impl Build {
     }
 
     /// Roots for those of `nodes` that are not in `continuing`.
-    pub(super) fn roots_over(&self, chunk: Chunk, nodes: &[Node], continuing: Set<NodeId>) -> Result<Roots> {
+    pub(super) fn roots_over(
+        &self,
+        chunk: Chunk,
+        nodes: &[Node],
+        continuing: Set<NodeId>,
+    ) -> Result<Vec<Node>> {
         let complete = nodes.iter().filter(|node| !continuing.contains(&node.id));
-        let nodes = self.number_roots(chunk, complete.map(|node| Branch::over(node.id)).collect())?;
-        Ok(Roots { steps: steps_to(&nodes), nodes })
+        self.number_roots(chunk, complete.map(|node| Branch::over(node.id)).collect())
     }
 
     pub(super) async fn gather_branches(&self, chunk: Chunk) -> Result<(Vec<RowWrite>, Counts)> {
@@ -92,7 +90,7 @@ impl Build {
             parents.extend(steps_to(&nodes));
             let roots =
                 self.roots_over(chunk, &nodes, outgoing.iter().map(|end| top(&parents, end.1)).collect())?;
-            (nodes, roots.nodes)
+            (nodes, roots)
         };
         let frontier =
             Frontier { steps: steps_above(&parents, outgoing.iter().map(|end| end.1)), ends: outgoing };

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 use store::RowWrite;
 use volume::{VolumeError, grid_positions};
 
-use super::branches::{Frontier, Roots};
+use super::branches::Frontier;
 use super::scratch::Note;
 use super::{Build, Counts, SourceEdges};
 use crate::collections::{Map, Set, distinct};
@@ -141,7 +141,6 @@ impl Build {
             return Ok(Default::default());
         }
         edges.retain(|known| known.edge.ends()[0] != known.edge.ends()[1]);
-        self.graph.write_chunk_edges(chunk, &edges).await?;
 
         let supervoxels = distinct(supervoxels);
         let active = edges.iter().filter(|known| known.active_at_import).map(|known| known.edge);
@@ -150,13 +149,18 @@ impl Build {
             self.number(chunk, Piece::gather(&supervoxels, inner).into_iter().map(Body::Piece).collect())?;
         let piece_of: Map<_, _> =
             pieces.iter().flat_map(|piece| piece.supervoxels().iter().map(|&id| (id, piece.id))).collect();
+        let mut by_piece = vec![Vec::new(); pieces.len()];
+        for known in edges {
+            let first = known.edge.ends().iter().filter_map(|end| piece_of.get(end)).min().copied();
+            by_piece[(first.expect("an end is in the chunk").0 - pieces[0].id.0) as usize].push(known);
+        }
+        self.graph.edge_file(chunk).write(by_piece).await?;
         let own_end = |edge: Edge| Some((edge, *edge.ends().iter().find_map(|end| piece_of.get(end))?));
         let frontier =
             Frontier { ends: outgoing.into_iter().filter_map(own_end).collect(), steps: Vec::new() };
-        let Roots { nodes: roots, steps } =
-            self.roots_over(chunk, &pieces, frontier.ends.iter().map(|end| end.1).collect())?;
+        let roots = self.roots_over(chunk, &pieces, frontier.ends.iter().map(|end| end.1).collect())?;
 
-        let mut rows = vec![self.graph.chunk_index_row(chunk, &pieces, &steps)];
+        let mut rows = vec![self.graph.chunk_index_row(chunk, &pieces, &roots)];
         rows.extend(
             [
                 self.graph.node_rows(&pieces),

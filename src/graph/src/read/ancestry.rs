@@ -86,8 +86,11 @@ impl Climb<'_> {
             *numbers.entry(first).or_insert_with(|| {
                 let (mut way, mut node) = (Way { nodes: vec![first], born }, first);
                 while node.layer() < self.graph.layout().layers() {
-                    let imported = || Some((*start.index.parents.get(&node)?, born));
-                    let Some((parent, born)) = self.step(node, None).or_else(imported) else { break };
+                    let imported = || Some((start.index.imported_parent(node)?, born));
+                    let step = self.step(node, None).or_else(imported);
+                    let Some((parent, born)) = step.filter(|step| step.0.layer() > node.layer()) else {
+                        break;
+                    };
                     (node, way.born) = (parent, born);
                     way.nodes.push(parent);
                 }

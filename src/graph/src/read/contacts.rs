@@ -51,8 +51,8 @@ impl Graph {
         let touched = distinct(roots.keys().copied());
         let mut neighbours = Vec::new();
         for chunk in distinct(touched.iter().map(|&supervoxel| self.layout().chunk_of(supervoxel))) {
-            let edges = self.chunk_edges(chunk).await?;
-            let ends = edges.0.iter().map(|known| known.edge.ends());
+            let edges = self.edge_file(chunk).all().await?;
+            let ends = edges.iter().map(|known| known.edge.ends());
             let in_one_partner =
                 ends.filter(|[a, b]| roots.get(a).is_some_and(|root| roots.get(b) == Some(root)));
             neighbours.extend(in_one_partner.map(|ends| ends.map(|end| place(&touched, end))));

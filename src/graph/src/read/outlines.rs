@@ -30,10 +30,12 @@ impl Graph {
             .iter()
             .flat_map(|&at| outlines[at].supervoxels.iter().map(move |&supervoxel| (supervoxel, at)));
         let owner: Map<SupervoxelId, usize> = members.collect();
-        for chunk in distinct(imported.iter().map(|&at| layout.chunk_of(ids[at]))) {
-            let edges = self.chunk_edges(chunk).await?;
+        let imported = distinct(imported.iter().map(|&at| ids[at]));
+        for share in imported.chunk_by(|&a, &b| layout.chunk_of(a) == layout.chunk_of(b)) {
+            let chunk = layout.chunk_of(share[0]);
+            let edges = self.edge_file(chunk).under(share).await?;
             for known in
-                edges.0.iter().filter(|known| known.active_at_import && layout.layer_of(known.edge) > 2)
+                edges.iter().filter(|known| known.active_at_import && layout.layer_of(known.edge) > 2)
             {
                 let here = known.edge.ends().into_iter().find(|&end| layout.chunk_of(end) == chunk);
                 if let Some(&at) = here.and_then(|end| owner.get(&end)) {

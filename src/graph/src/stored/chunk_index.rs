@@ -6,67 +6,106 @@ use serde::{Deserialize, Serialize};
 use store::{RowWrite, Timestamp};
 
 use crate::cache::Cached;
-use crate::collections::{Map, Set};
+use crate::collections::{Map, Set, distinct};
 use crate::keys::Kind;
-use crate::node::{Node, Parents};
+use crate::node::Node;
 use crate::{Chunk, Graph, NodeId, Result, SupervoxelId, record};
 
 const MEMBERS: &[u8] = b"m";
-/// Steps to the roots of objects that lie wholly in the chunk.
-const LOCAL_STEPS: &[u8] = b"l";
-/// Steps above the other pieces, which the import learns later.
+/// Steps above the pieces that go on into other chunks, which the import learns later.
 const OUTER_STEPS: &[u8] = b"o";
 
-/// Differences and counters, which are short as varints.
+/// Pieces are named by their places among the chunk's. It is as small in memory as when stored, since
+/// every look-up needs one.
 #[derive(Default, Serialize, Deserialize)]
 struct Members {
-    supervoxel_gaps: Vec<u64>,
-    piece_counters: Vec<u64>,
+    /// The first of each run of consecutive supervoxels, and how many supervoxels come before it.
+    runs: Box<[(SupervoxelId, u32)]>,
+    /// Each supervoxel's piece.
+    pieces: Box<[u32]>,
+    piece_count: u32,
+    /// The pieces that go on into other chunks, sorted. The others have consecutive roots.
+    continuing: Box<[u32]>,
+    first_root: u64,
 }
 
 /// Empty for a chunk with no supervoxels.
 pub(crate) struct ChunkIndex {
+    first_piece: u64,
+    members: Members,
     /// Sorted.
-    pub(crate) supervoxels: Vec<SupervoxelId>,
-    pieces: Vec<NodeId>,
-    /// The imported ancestors of the chunk's imported pieces.
-    pub(crate) parents: Parents,
+    outer_steps: Box<[(NodeId, NodeId)]>,
 }
 
 impl ChunkIndex {
+    fn run_length(&self, run: usize) -> u64 {
+        let Members { runs, pieces, .. } = &self.members;
+        runs.get(run + 1).map_or(pieces.len() as u32, |next| next.1).saturating_sub(runs[run].1).into()
+    }
+
     pub(crate) fn imported_piece(&self, supervoxel: SupervoxelId) -> Option<NodeId> {
-        Some(self.pieces[self.supervoxels.binary_search(&supervoxel).ok()?])
+        let run = self.members.runs.partition_point(|run| run.0 <= supervoxel).checked_sub(1)?;
+        let (first, before) = self.members.runs[run];
+        let place = Some(supervoxel.0 - first.0).filter(|&place| place < self.run_length(run))?;
+        Some(NodeId(
+            self.first_piece + u64::from(*self.members.pieces.get(before as usize + place as usize)?),
+        ))
+    }
+
+    /// The parent that the import gave to one of the chunk's imported pieces, or to an ancestor of one.
+    pub(crate) fn imported_parent(&self, node: NodeId) -> Option<NodeId> {
+        let Members { piece_count, continuing, first_root, .. } = &self.members;
+        let place = node.0.wrapping_sub(self.first_piece);
+        if place < u64::from(*piece_count)
+            && let Err(before) = continuing.binary_search(&(place as u32))
+        {
+            return Some(NodeId(first_root + place - before as u64));
+        }
+        Some(self.outer_steps[self.outer_steps.binary_search_by_key(&node, |step| step.0).ok()?].1)
+    }
+
+    fn supervoxels(&self) -> impl Iterator<Item = SupervoxelId> {
+        let runs = self.members.runs.iter().enumerate();
+        runs.flat_map(|(run, (first, _))| first.0..first.0 + self.run_length(run)).map(SupervoxelId)
     }
 }
 
 impl Cached for ChunkIndex {
     fn heap_bytes(&self) -> usize {
-        16 * self.supervoxels.len() + 17 * self.parents.capacity()
+        let Members { runs, pieces, continuing, .. } = &self.members;
+        size_of_val(&**runs)
+            + size_of_val(&**pieces)
+            + size_of_val(&**continuing)
+            + size_of_val(&*self.outer_steps)
     }
 }
 
 pub(crate) type ChunkIndexes = Map<Chunk, Arc<ChunkIndex>>;
 
 impl Graph {
-    pub(crate) fn chunk_index_row(
-        &self,
-        chunk: Chunk,
-        pieces: &[Node],
-        steps: &[(NodeId, NodeId)],
-    ) -> RowWrite {
-        let chunk_id = self.layout().chunk_id(chunk);
-        let mut pairs: Vec<_> = pieces
-            .iter()
-            .flat_map(|piece| piece.supervoxels().iter().map(|id| (id.0, piece.id.0 - chunk_id)))
-            .collect();
-        pairs.sort_unstable();
-        let mut previous = 0;
-        let supervoxel_gaps =
-            pairs.iter().map(|&(id, _)| id - std::mem::replace(&mut previous, id)).collect();
-        let members = Members { supervoxel_gaps, piece_counters: pairs.iter().map(|pair| pair.1).collect() };
-        let key = self.keys.row(Kind::ChunkIndex, chunk_id);
-        let cells = [record::cell(&key, MEMBERS, &members), record::cell(&key, LOCAL_STEPS, steps)];
-        RowWrite::set(key, cells)
+    /// `roots` are those of the objects that lie wholly in the chunk.
+    pub(crate) fn chunk_index_row(&self, chunk: Chunk, pieces: &[Node], roots: &[Node]) -> RowWrite {
+        let places = || pieces.iter().zip(0u32..);
+        let pairs = distinct(
+            places().flat_map(|(piece, place)| piece.supervoxels().iter().map(move |&id| (id, place))),
+        );
+        let mut before = 0;
+        let runs = pairs.chunk_by(|a, b| a.0.0 + 1 == b.0.0).map(|run| {
+            before += run.len() as u32;
+            (run[0].0, before - run.len() as u32)
+        });
+        let complete: Set<&NodeId> = roots.iter().flat_map(Node::children).collect();
+        let members = Members {
+            runs: runs.collect(),
+            pieces: pairs.iter().map(|pair| pair.1).collect(),
+            piece_count: pieces.len() as u32,
+            continuing: places()
+                .filter(|(piece, _)| !complete.contains(&piece.id))
+                .map(|pair| pair.1)
+                .collect(),
+            first_root: roots.first().map_or(0, |root| root.id.0),
+        };
+        record::put(self.keys.row(Kind::ChunkIndex, self.layout().chunk_id(chunk)), MEMBERS, &members)
     }
 
     pub(crate) fn outer_steps_row(&self, chunk: Chunk, steps: &[(NodeId, NodeId)]) -> RowWrite {
@@ -90,22 +129,12 @@ impl Graph {
         for ((key, row), &id) in
             self.rows(Kind::ChunkIndex, &missing, Timestamp::MAX).await?.iter().zip(&missing)
         {
-            let members: Members = record::get(key, row, MEMBERS)?.unwrap_or_default();
-            let mut parents = Parents::default();
-            for column in [LOCAL_STEPS, OUTER_STEPS] {
-                parents.extend(record::get::<Vec<(NodeId, NodeId)>>(key, row, column)?.unwrap_or_default());
-            }
-            let mut last = 0;
-            let next = |gap| {
-                last += gap;
-                SupervoxelId(last)
+            let index = ChunkIndex {
+                first_piece: id + 1,
+                members: record::get(key, row, MEMBERS)?.unwrap_or_default(),
+                outer_steps: record::get(key, row, OUTER_STEPS)?.unwrap_or_default(),
             };
-            let supervoxels = members.supervoxel_gaps.into_iter().map(next).collect();
-            let pieces = members.piece_counters.into_iter().map(|counter| NodeId(id + counter)).collect();
-            indexes.insert(
-                self.layout().chunk_of(NodeId(id)),
-                self.cache(id, ChunkIndex { supervoxels, pieces, parents }),
-            );
+            indexes.insert(self.layout().chunk_of(NodeId(id)), self.cache(id, index));
         }
         Ok(indexes)
     }
@@ -113,6 +142,6 @@ impl Graph {
     /// The supervoxels of a chunk of layer 2, in order.
     pub async fn supervoxels_in(&self, chunk: Chunk) -> Result<Vec<SupervoxelId>> {
         let indexes = self.chunk_indexes([NodeId(self.layout().chunk_id(chunk))]).await?;
-        Ok(indexes.into_values().flat_map(|index| index.supervoxels.clone()).collect())
+        Ok(indexes.values().flat_map(|index| index.supervoxels()).collect())
     }
 }

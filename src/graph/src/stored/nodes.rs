@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
 use store::RowWrite;
 
 use crate::cache::Cached;
@@ -12,12 +14,39 @@ use crate::{Chunk, Error, Graph, NodeId, Result, record};
 
 const NODES_PER_PAGE: u64 = 128;
 
-/// Sorted by id.
-struct Page(Vec<Arc<Node>>);
+/// Nodes with consecutive ids. Each is decoded only when it is wanted, since its neighbours are of other neurons.
+#[derive(Serialize, Deserialize)]
+struct Page {
+    first: NodeId,
+    ends: Box<[u32]>,
+    bytes: Bytes,
+}
+
+impl Page {
+    fn of(nodes: &[Node]) -> Self {
+        let (mut ends, mut bytes) = (Vec::new(), Vec::new());
+        for node in nodes {
+            bytes = postcard::to_extend(node, bytes).expect("nodes can be serialized");
+            ends.push(bytes.len() as u32);
+        }
+        Self { first: nodes[0].id, ends: ends.into(), bytes: bytes.into() }
+    }
+
+    fn node(&self, id: NodeId) -> Result<Option<Node>> {
+        let place = id.0.wrapping_sub(self.first.0) as usize;
+        let Some(&end) = self.ends.get(place) else { return Ok(None) };
+        let start = place.checked_sub(1).map_or(0, |before| self.ends[before]);
+        let node =
+            self.bytes.get(start as usize..end as usize).and_then(|bytes| postcard::from_bytes(bytes).ok());
+        node.filter(|node: &Node| node.id == id && node.is_well_formed())
+            .map(Some)
+            .ok_or_else(|| Error::damaged(format!("node {id} cannot be decoded")))
+    }
+}
 
 impl Cached for Page {
     fn heap_bytes(&self) -> usize {
-        self.0.iter().map(|node| node.bytes() + 64).sum()
+        size_of_val(&*self.ends) + self.bytes.len()
     }
 }
 
@@ -30,13 +59,10 @@ impl Graph {
     pub(crate) fn node_rows(&self, nodes: &[Node]) -> Vec<RowWrite> {
         let pages = nodes.chunk_by(|a, b| self.page_of(a.id) == self.page_of(b.id));
         pages
-            .map(|page| record::put(self.keys.row(Kind::Nodes, self.page_of(page[0].id)), VALUE, page))
+            .map(|page| {
+                record::put(self.keys.row(Kind::Nodes, self.page_of(page[0].id)), VALUE, &Page::of(page))
+            })
             .collect()
-    }
-
-    /// For a node whose edit has been committed.
-    pub(crate) fn cache_node(&self, node: Node) {
-        self.cache(node.id.0, Page(vec![Arc::new(node)]));
     }
 
     /// Nodes that the graph itself refers to, and that therefore exist.
@@ -68,32 +94,38 @@ impl Graph {
         self.find_nodes(&[id]).await?.pop().flatten().ok_or_else(|| Error::unknown_node(id))
     }
 
-    async fn load_nodes(&self, ids: &[NodeId], known_to_exist: bool) -> Result<Vec<Option<Arc<Node>>>> {
-        let plausible =
-            ids.iter().filter(|&&id| id.layer() > 1 && (known_to_exist || self.layout().admits(id)));
+    async fn pages(&self, ids: Vec<u64>) -> Result<Map<u64, Arc<Page>>> {
         let (mut pages, mut missing) = (Map::default(), Vec::new());
-        for id in distinct(plausible.map(|&id| self.page_of(id))) {
-            match self.cached::<Page>(id) {
+        for id in ids {
+            match self.cached(id) {
                 Some(page) => drop(pages.insert(id, page)),
                 None => missing.push(id),
             }
         }
-        let read: Vec<Option<Vec<Arc<Node>>>> = self.values(Kind::Nodes, &missing).await?;
-        let maker =
-            |page: &[Arc<Node>]| page.first()?.birth.map(|birth| birth.operation).filter(|_| !known_to_exist);
-        let committed =
-            self.operations_by_id(read.iter().flatten().filter_map(|page| maker(page)).collect()).await?;
-        for (id, page) in missing.into_iter().zip(read) {
-            if let Some(page) =
-                page.filter(|page| maker(page).is_none_or(|maker| committed.contains_key(&maker)))
-            {
-                pages.insert(id, self.cache(id, Page(page)));
-            }
+        for (page, id) in self.values::<Page>(Kind::Nodes, &missing).await?.into_iter().zip(missing) {
+            let is_shared = self.layout().is_imported(NodeId(id));
+            pages
+                .extend(page.map(|page| (id, if is_shared { self.cache(id, page) } else { Arc::new(page) })));
         }
-        let find = |&id: &NodeId| {
-            let Page(page) = &**pages.get(&self.page_of(id))?;
-            Some(page[page.binary_search_by_key(&id, |node| node.id).ok()?].clone())
-        };
-        Ok(ids.iter().map(find).collect())
+        Ok(pages)
+    }
+
+    async fn load_nodes(&self, ids: &[NodeId], known_to_exist: bool) -> Result<Vec<Option<Arc<Node>>>> {
+        let is_plausible = |id: &NodeId| id.layer() > 1 && (known_to_exist || self.layout().admits(*id));
+        let cached: Vec<Option<Arc<Node>>> =
+            ids.iter().map(|id| is_plausible(id).then(|| self.cached(id.0)).flatten()).collect();
+        let missing = ids.iter().zip(&cached).filter(|(id, node)| node.is_none() && is_plausible(id));
+        let missing = distinct(missing.map(|(&id, _)| id));
+        if missing.is_empty() {
+            return Ok(cached);
+        }
+        let pages = self.pages(distinct(missing.iter().map(|&id| self.page_of(id)))).await?;
+        let read = missing.iter().filter_map(|&id| pages.get(&self.page_of(id))?.node(id).transpose());
+        let mut read: Vec<Node> = read.collect::<Result<_>>()?;
+        let maker = |node: &Node| node.birth.map(|birth| birth.operation).filter(|_| !known_to_exist);
+        let committed = self.operations_by_id(read.iter().filter_map(maker).collect()).await?;
+        read.retain(|node| maker(node).is_none_or(|maker| committed.contains_key(&maker)));
+        let read: Map<_, _> = read.into_iter().map(|node| (node.id, self.cache(node.id.0, node))).collect();
+        Ok(ids.iter().zip(cached).map(|(id, node)| node.or_else(|| read.get(id).cloned())).collect())
     }
 }

@@ -22,6 +22,7 @@ pub(crate) struct Link {
     pub(crate) time: Timestamp,
     pub(crate) parent: NodeId,
     /// If there are any, the link is about these supervoxels of an imported piece, and not about the piece.
+    #[serde(with = "crate::ids::gaps")]
     pub(crate) supervoxels: Vec<SupervoxelId>,
 }
 

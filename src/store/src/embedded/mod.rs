@@ -17,6 +17,8 @@ use crate::{
     Condition, ErrorKind, Key, KeyRange, Result, Row, RowWrite, Store, StoreError, Timestamp, limits,
 };
 
+const MOST_CHANGES_PER_FLUSH: usize = 1024;
+
 /// A store in one file, which only one process can have open. See [`crate::LocalStore`] for sharing it.
 ///
 /// One thread writes. It puts all changes that are waiting into one transaction, so they share a disk flush.
@@ -57,22 +59,29 @@ impl EmbeddedStore {
 }
 
 fn write_loop(file: &DatabaseFile, queue: &mpsc::Receiver<Job>) {
-    while let Ok(first) = queue.recv() {
-        let (changes, replies): (Vec<_>, Vec<_>) =
-            std::iter::once(first).chain(queue.try_iter().take(1024)).unzip();
-        let answers = file.with(|database| commit(database, &changes));
+    while let Ok((first, reply)) = queue.recv() {
+        let mut replies = vec![reply];
+        // Taken one by one, so that what arrives during the transaction joins it.
+        let others = queue.try_iter().take(MOST_CHANGES_PER_FLUSH).map(|(change, reply)| {
+            replies.push(reply);
+            change
+        });
+        let answers = file.with(|database| commit(database, std::iter::once(first).chain(others)));
         for (index, reply) in replies.into_iter().enumerate() {
             let _ = reply.send(answers.as_ref().map(|answers| answers[index]).map_err(Clone::clone));
         }
     }
 }
 
-fn commit(database: &Database, changes: &[Change]) -> std::result::Result<Vec<u64>, redb::Error> {
+fn commit(
+    database: &Database,
+    changes: impl Iterator<Item = Change>,
+) -> std::result::Result<Vec<u64>, redb::Error> {
     let transaction = database.begin_write()?;
-    let mut answers = Vec::with_capacity(changes.len());
-    let mut table = transaction.open_table(CELLS)?;
+    let (mut table, mut counters) = (transaction.open_table(CELLS)?, transaction.open_table(COUNTERS)?);
+    let mut answers = Vec::new();
     for change in changes {
-        answers.push(match change {
+        answers.push(match &change {
             Change::Write(rows) => {
                 rows.iter().try_for_each(|row| cells::apply(&mut table, row)).map(|()| 0)?
             }
@@ -83,10 +92,10 @@ fn commit(database: &Database, changes: &[Change]) -> std::result::Result<Vec<u6
                 }
                 holds.into()
             }
-            Change::Increment(key, by) => cells::increment(&mut transaction.open_table(COUNTERS)?, key, *by)?,
+            Change::Increment(key, by) => cells::increment(&mut counters, key, *by)?,
         });
     }
-    drop(table);
+    drop((table, counters));
     transaction.commit()?;
     Ok(answers)
 }
