@@ -46,6 +46,10 @@ impl ApiError {
         self
     }
 
+    pub(crate) fn own_fault() -> Self {
+        Self::new(500, "the server met a fault of its own; if this was an edit, see the log of operations")
+    }
+
     pub(crate) fn bad(message: impl AsRef<str>) -> Self {
         Self::new(400, message)
     }

@@ -157,12 +157,7 @@ async fn off_thread<T: Send + 'static>(
     work: impl AsyncFnOnce() -> Result<T, ApiError> + Send + 'static,
 ) -> Result<T, ApiError> {
     let outcome = tokio::task::spawn_blocking(|| Handle::current().block_on(work())).await;
-    outcome.unwrap_or_else(|_| {
-        Err(ApiError::new(
-            500,
-            "the server met a fault of its own; if this was an edit, see the log of operations",
-        ))
-    })
+    outcome.unwrap_or_else(|_| Err(ApiError::own_fault()))
 }
 
 /// A request takes its turn only once it has arrived, so a slow client holds up nobody.
@@ -176,12 +171,8 @@ async fn work_on(
     let (body, room) = body::receive(body, &server.capacity).await?;
     let Some(route) = route else { return route::unrouted(&head) };
     let turn = server.routes[route].is_rationed.then(|| server.capacity.turn(route)).transpose()?;
-    let server = server.clone();
-    off_thread(async move || {
-        let _held = (turn, room);
-        route::dispatch(&server, &server.routes[route], Request::new(head, peer.ip(), body)?).await
-    })
-    .await
+    let (has_body, request) = (!body.is_empty(), move || Request::new(head, peer.ip(), body));
+    route::dispatch(server.clone(), route, has_body, request, (turn, room)).await
 }
 
 async fn answer(

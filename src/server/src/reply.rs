@@ -1,10 +1,13 @@
 //! The forms that replies take.
 
+use std::collections::BTreeMap;
+
 use axum::body::Body;
 use axum::http::StatusCode;
 use axum::http::header::{CONTENT_TYPE, HeaderName, HeaderValue, LOCATION};
 use axum::response::Response;
 use graph::{Edge, NodeId, Timestamp};
+use serde::{Serialize, Serializer};
 use serde_json::{Map, Value};
 
 use crate::error::{ApiError, Result};
@@ -33,6 +36,17 @@ impl IdStyle {
 
     pub(crate) fn list(self, ids: impl IntoIterator<Item = impl Into<NodeId>>) -> Value {
         ids.into_iter().map(|id| self.one(id)).collect()
+    }
+
+    /// An object with one list. A `Value` would take nine times the memory of the ids.
+    pub(crate) fn reply(self, key: &str, ids: &[NodeId]) -> Response {
+        struct List<'a>(IdStyle, &'a [NodeId]);
+        impl Serialize for List<'_> {
+            fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+                serializer.collect_seq(self.1.iter().map(|&id| self.0.one(id)))
+            }
+        }
+        serialized(&BTreeMap::from([(key, List(self, ids))]))
     }
 
     pub(crate) fn edges(self, edges: impl IntoIterator<Item = Edge>) -> Value {
@@ -83,8 +97,12 @@ pub(crate) fn query(pairs: &[(&str, &str)]) -> String {
     form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish()
 }
 
-/// Neuroglancer shows an error's message only if the type has no charset.
 pub(crate) fn json(value: &Value) -> Response {
+    serialized(value)
+}
+
+/// Neuroglancer shows an error's message only if the type has no charset.
+fn serialized(value: &impl Serialize) -> Response {
     bytes("application/json", serde_json::to_vec(value).expect("values can be serialized"))
 }
 

@@ -1,5 +1,7 @@
 //! A route cannot be made without saying who may use it. The same list routes requests and makes the OpenAPI document.
 
+use std::ops::ControlFlow::{self, Break, Continue};
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use axum::http::header::{
@@ -7,18 +9,21 @@ use axum::http::header::{
 };
 use axum::http::{Method, StatusCode};
 use axum::response::Response;
-use futures::future::LocalBoxFuture;
+use futures::FutureExt;
+use futures::future::{BoxFuture, LocalBoxFuture};
 
 use crate::auth::{self, Permission};
 use crate::call::Call;
 use crate::error::{ApiError, Result};
 use crate::request::Request;
-use crate::{Server, reply};
+use crate::{Server, off_thread, reply};
 
 /// Where a path without a leading slash starts.
 const OF_TABLE: &str = "/segmentation/api/v1/table/{table}/";
 
 type Handler = Box<dyn for<'a> Fn(&'a Call) -> LocalBoxFuture<'a, Result<Response>> + Send + Sync>;
+/// Answers as the handler would, if it can tell that this is very little work.
+type Shortcut = fn(&Call) -> Option<BoxFuture<'_, Result<Response>>>;
 
 pub(crate) struct Route {
     pub(crate) method: String,
@@ -34,6 +39,7 @@ pub(crate) struct Route {
     /// Whether it is turned away when the server is full.
     pub(crate) is_rationed: bool,
     handler: Handler,
+    shortcut: Option<Shortcut>,
 }
 
 /// `line` is a method and a path.
@@ -55,6 +61,7 @@ pub(crate) fn route(
         reply_type: "application/json",
         is_rationed: true,
         handler: Box::new(move |call| Box::pin(async move { handler(call).await })),
+        shortcut: None,
     }
 }
 
@@ -82,6 +89,11 @@ impl Route {
 
     pub(crate) fn even_when_full(self) -> Self {
         Self { is_rationed: false, ..self }
+    }
+
+    /// For reads that cost less than handing them to a thread does.
+    pub(crate) fn with_shortcut(self, shortcut: Shortcut) -> Self {
+        Self { shortcut: Some(shortcut), ..self }
     }
 
     pub(crate) fn name(&self) -> String {
@@ -140,14 +152,52 @@ pub(crate) fn unrouted(head: &axum::http::request::Parts) -> Result<Response> {
     }
 }
 
-pub(crate) async fn dispatch(server: &Arc<Server>, route: &Route, mut request: Request) -> Result<Response> {
+/// The call, or the reply that someone who is not let in gets instead.
+async fn admit(
+    server: Arc<Server>,
+    route: usize,
+    mut request: Request,
+) -> Result<ControlFlow<Response, Call>> {
+    let route = &server.routes[route];
     let values = route.values(&Vec::from_iter(segments(request.path())));
     request.declare(route.parameters);
     let mut call = Call::new(server.clone(), request, values);
     // Only then is the table opened, so that outsiders cannot learn which exist.
     if let Some(detour) = auth::admit(&mut call, route.permission).await? {
-        return Ok(detour);
+        return Ok(Break(detour));
     }
     call.open_table().await?;
-    (route.handler)(&call).await
+    Ok(Continue(call))
+}
+
+/// `held` is kept until the work ends. Only a request without a body may take a shortcut.
+pub(crate) async fn dispatch(
+    server: Arc<Server>,
+    route: usize,
+    has_body: bool,
+    request: impl FnOnce() -> Result<Request> + Send + 'static,
+    held: impl Send + 'static,
+) -> Result<Response> {
+    let handle = async move |admitted: ControlFlow<Response, Call>| match admitted {
+        Break(detour) => Ok(detour),
+        Continue(call) => (call.server.routes[route].handler)(&call).await,
+    };
+    let Some(shortcut) = server.routes[route].shortcut.filter(|_| !has_body) else {
+        return off_thread(async move || {
+            let _held = held;
+            handle(admit(server, route, request()?).await?).await
+        })
+        .await;
+    };
+    let admitted = admit(server, route, request()?).await?;
+    if let Continue(call) = &admitted
+        && let Some(answer) = shortcut(call)
+    {
+        return AssertUnwindSafe(answer).catch_unwind().await.unwrap_or_else(|_| Err(ApiError::own_fault()));
+    }
+    off_thread(async move || {
+        let _held = held;
+        handle(admitted).await
+    })
+    .await
 }

@@ -21,7 +21,9 @@ const ROOTS_AT_ONCE: usize = 64;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        route("GET node/{id}/root", View, "The root of a node", root).takes("timestamp stop_layer"),
+        route("GET node/{id}/root", View, "The root of a node", root)
+            .takes("timestamp stop_layer")
+            .with_shortcut(|call| Some(Box::pin(root(call)))),
         route("POST roots", View, "The roots of many nodes", listed_roots)
             .takes("timestamp stop_layer is_binary")
             .reads("NodeIds"),
@@ -35,7 +37,9 @@ pub(super) fn routes() -> Vec<Route> {
         route("POST supervoxel_lookup", View, "The supervoxels that points mean", supervoxel_lookup)
             .reads("Points"),
         route("GET node/{id}/children", ViewNode, "The children of a node", children),
-        route("GET node/{id}/leaves", ViewNode, "The leaves of a node", leaves).takes("bounds stop_layer"),
+        route("GET node/{id}/leaves", ViewNode, "The leaves of a node", leaves)
+            .takes("bounds stop_layer")
+            .with_shortcut(|call| is_in_one_chunk(call).then(|| Box::pin(leaves(call)) as _)),
         route("POST node/leaves_many", View, "The leaves of many nodes", leaves_many)
             .takes("bounds stop_layer is_binary")
             .reads("NodeIds"),
@@ -90,7 +94,7 @@ async fn root(call: &Call) -> Result<Response> {
 }
 
 async fn roots(graph: &Graph, request: &Request, ids: &[NodeId]) -> Result<Response> {
-    Ok(reply::json(&reply::object([("root_ids", request.ids.list(ancestors(graph, request, ids).await?))])))
+    Ok(request.ids.reply("root_ids", &ancestors(graph, request, ids).await?))
 }
 
 async fn listed_roots(call: &Call) -> Result<Response> {
@@ -140,10 +144,15 @@ async fn leaves_of(graph: &Graph, request: &Request, ids: &[NodeId]) -> Result<V
     Ok(graph.leaves(ids, request.bounds()?, request.number("stop_layer")?.unwrap_or(1)).await?)
 }
 
+/// As a viewer asks.
+fn is_in_one_chunk(call: &Call) -> bool {
+    let bounds = call.request.bounds().ok().flatten();
+    bounds.is_some_and(|bounds| call.graph().layout().chunks_in(&bounds).shape() == [1; 3])
+}
+
 async fn leaves(call: &Call) -> Result<Response> {
     let (graph, request, id) = (call.graph(), &call.request, call.node()?);
-    let leaves = leaves_of(graph, request, &[id]).await?.into_iter().flatten();
-    Ok(reply::json(&reply::object([("leaf_ids", request.ids.list(leaves))])))
+    Ok(request.ids.reply("leaf_ids", &leaves_of(graph, request, &[id]).await?[0]))
 }
 
 async fn leaves_many(call: &Call) -> Result<Response> {
