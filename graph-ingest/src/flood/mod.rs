@@ -38,7 +38,7 @@ pub struct FloodOptions {
 
 impl FloodOptions {
     /// The lowest score that is joined.
-    pub const USUAL_THRESHOLD: f64 = 0.8;
+    pub(crate) const USUAL_THRESHOLD: f64 = 0.8;
 
     /// The defaults for a network.
     pub fn new(model: ModelOptions) -> Self {

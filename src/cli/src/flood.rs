@@ -8,7 +8,7 @@ use serde_json::json;
 use volume::{Array, Axes, Opening, VoxelBox, npy};
 
 use crate::draft::Draft;
-use crate::ingest::{Flooding, Inference};
+use crate::models::{Flooding, Inference};
 use crate::{Output, values};
 
 #[derive(clap::Args)]

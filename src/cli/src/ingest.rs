@@ -6,16 +6,15 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use clap::ArgGroup;
 use graph::{Counts, Shard};
-use ingest::{
-    Clahe, Device, FloodOptions, IngestOptions, ModelOptions, Outcome, Preparation, Stage, Start, Statistic,
-};
+use ingest::{IngestOptions, Outcome, Stage, Start};
 use serde_json::json;
 use volume::{Axes, Resolution, VoxelPos};
 
+use crate::models::{Flooding, Inference};
+use crate::preparing::Preparing;
 use crate::values::{self, one_of};
 use crate::{Output, Storage};
 
-const DEVICES: &[(&str, Device)] = &[("auto", Device::Auto), ("cpu", Device::Cpu), ("cuda", Device::Cuda)];
 const STAGES: &[(&str, Stage)] = &[
     ("image", Stage::Image),
     ("preparation", Stage::Preparation),
@@ -90,102 +89,6 @@ pub(crate) struct Ingest {
     sharing: Sharing,
 }
 
-#[derive(clap::Args, Clone)]
-#[command(next_help_heading = "Model")]
-pub(crate) struct Inference {
-    /// An ONNX model, instead of the built-in one for affinities
-    #[arg(long, value_name = "M.onnx", requires = "image")]
-    model: Option<PathBuf>,
-    /// Where the model runs
-    #[arg(long, value_parser = one_of(DEVICES), default_value = "auto")]
-    device: Device,
-    /// Its input is (grey - mean) / std. A number or auto [default: from its metadata, or 128]
-    #[arg(long, allow_negative_numbers = true)]
-    mean: Option<Statistic>,
-    /// A number or auto [default: from its metadata, or 64; for ffn, 33]
-    #[arg(long, allow_negative_numbers = true)]
-    std: Option<Statistic>,
-    /// The size of its input [default: from the model, or 96,96,96; for ffn, 33,33,33]
-    #[arg(long, value_name = "X,Y,Z", value_parser = values::triple::<i64>)]
-    patch: Option<[i64; 3]>,
-    /// How far patches overlap at least [default: a sixth]
-    #[arg(long, value_name = "X,Y,Z", value_parser = values::triple::<i64>)]
-    overlap: Option<[i64; 3]>,
-    /// Patches in a batch [default: 1 on the CPU, 4 with CUDA; for ffn, 16]
-    #[arg(long, value_name = "N")]
-    batch: Option<usize>,
-    /// ONNX Runtime's library [default: ORT_DYLIB_PATH, an installed wheel, or a fetched one]
-    #[arg(long, value_name = "FILE")]
-    onnx_runtime: Option<PathBuf>,
-}
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "Preparing the image")]
-struct Preparing {
-    /// Report irregular sections, move shifted ones back, replace damaged ones, and level uneven ones; or only some of that
-    #[arg(long, value_name = "STEP,...", value_parser = ["detect", "realign", "substitute", "level"], value_delimiter = ',')]
-    #[arg(num_args = 0..=1, default_missing_value = "detect,realign,substitute,level")]
-    prepare: Vec<String>,
-    /// Equalize each section in tiles of so many pixels, with a clip limit; or off [default: from the model's metadata]
-    #[arg(long, value_name = "TILE[,CLIP]", value_parser = clahe, num_args = 0..=1, default_missing_value = "128,2")]
-    clahe: Option<Switch<Clahe>>,
-    /// Also write the equalized image, as a precomputed volume
-    #[arg(long, value_name = "DIR")]
-    save_clahe: Option<String>,
-    /// A classifier of the image, which says where there shall be supervoxels
-    #[arg(long, value_name = "M.onnx")]
-    tissue_model: Option<PathBuf>,
-    /// Its channels that are kept, counted from 0
-    #[arg(long, value_name = "N,...", value_delimiter = ',', default_value = "0", requires = "tissue_model")]
-    tissue_classes: Vec<u16>,
-}
-
-/// Clap gives a meaning of its own to one option within another.
-type Switch<T> = Option<T>;
-
-fn clahe(text: &str) -> Result<Switch<Clahe>, &'static str> {
-    if text == "off" { Ok(None) } else { text.parse().map(Some) }
-}
-
-impl Preparing {
-    fn apply(self, inference: &Inference, options: &mut IngestOptions) {
-        let (mut steps, mut model) = (Preparation::default(), ModelOptions::default());
-        [steps.detects, steps.realigns, steps.substitutes, steps.levels] =
-            ["detect", "realign", "substitute", "level"]
-                .map(|step| self.prepare.iter().any(|given| given == step));
-        (steps.clahe, steps.save_clahe) = (self.clahe, self.save_clahe);
-        (model.path, model.runtime, model.device) =
-            (self.tissue_model, inference.onnx_runtime.clone(), inference.device);
-        options.classifier =
-            model.path.is_some().then(|| (model, self.tissue_classes.into_iter().map(usize::from).collect()));
-        options.preparation = steps;
-    }
-}
-
-#[derive(clap::Args, Default, PartialEq)]
-#[command(next_help_heading = "Flood filling")]
-pub(crate) struct Flooding {
-    /// How far the field of view moves [default: from the model's metadata, or a quarter of it]
-    #[arg(long, value_name = "X,Y,Z", value_parser = values::triple::<i64>)]
-    step: Option<[i64; 3]>,
-    /// It moves only to voxels with this chance of being in the object [default: 0.9]
-    #[arg(long, value_name = "CHANCE")]
-    move_threshold: Option<f32>,
-    /// Voxels with this chance end in the object [default: 0.6]
-    #[arg(long, value_name = "CHANCE")]
-    segment_threshold: Option<f32>,
-}
-
-impl Flooding {
-    pub(crate) fn options(self, inference: Inference) -> FloodOptions {
-        let mut options = FloodOptions::new(inference.into());
-        options.step = self.step;
-        options.move_threshold = self.move_threshold.unwrap_or(options.move_threshold);
-        options.segment_threshold = self.segment_threshold.unwrap_or(options.segment_threshold);
-        options
-    }
-}
-
 #[derive(clap::Args)]
 #[command(next_help_heading = "Sharing the work")]
 struct Sharing {
@@ -201,16 +104,6 @@ struct Sharing {
     /// End after this stage
     #[arg(long, value_name = "STAGE", value_parser = one_of(STAGES))]
     stop_after: Option<Stage>,
-}
-
-impl From<Inference> for ModelOptions {
-    fn from(given: Inference) -> Self {
-        let mut model = Self::default();
-        (model.path, model.runtime, model.device) = (given.model, given.onnx_runtime, given.device);
-        (model.mean, model.deviation) = (given.mean, given.std);
-        (model.patch, model.overlap, model.batch) = (given.patch, given.overlap, given.batch);
-        model
-    }
 }
 
 /// As an annotation table, so that a later merge of two is noticed.
@@ -284,7 +177,7 @@ impl Ingest {
         options.chunk_size = self.chunk_size.unwrap_or(options.chunk_size);
         options.threshold = self.threshold.unwrap_or(options.threshold);
         (options.save_affinities, options.somas) = (self.save_affinities, self.somas);
-        self.preparing.apply(&self.inference, &mut options);
+        self.preparing.apply(self.inference.into(), &mut options);
         options.threads = sharing.threads.map_or(options.threads, usize::from);
         (options.shard, options.waits, options.stop_after) =
             (sharing.shard, sharing.wait, sharing.stop_after);

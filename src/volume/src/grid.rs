@@ -38,7 +38,7 @@ impl<T: Copy + Default> Grid<T> {
     }
 
     /// Copies the voxels that the two boxes share from `source`.
-    pub fn paste(&mut self, source: &Self) {
+    pub(crate) fn paste(&mut self, source: &Self) {
         let shared = self.bounds.intersect(&source.bounds);
         for (to, from) in self.bounds.rows(shared).zip(source.bounds.rows(shared)) {
             self.values[to].copy_from_slice(&source.values[from]);
