@@ -16,7 +16,7 @@ pub(crate) enum Action {
     Edit,
     /// The same on the largest neuron
     EditLargest,
-    /// What Neuroglancer asks of the graph: a neuron is selected in a view of 12 chunks, and one in ten is edited
+    /// What Neuroglancer asks of the graph: a neuron is selected, and one in ten is edited
     Proofread,
     /// The roots of 1,000 supervoxels in a chunk, and all leaves and the layer-2 graph of a neuron
     Script,
@@ -60,7 +60,17 @@ impl Actor<'_> {
         Ok(root)
     }
 
-    fn edit(&mut self, chunk: [i64; 3], lane: u64) -> Result<()> {
+    /// What Neuroglancer asks when a root appears in a view of 12 chunks, but for its fragments.
+    fn show(&mut self, root: u64, chunk: [i64; 3]) -> Result<()> {
+        let path = format!("manifest/{root}:0?verify=1&prepend_seg_ids=1");
+        let manifest = self.client.ask("manifest", &path, None)?;
+        ensure!(manifest["fragments"][0].is_string(), "root {root} has no fragments");
+        let view = VoxelBox::of_cell([0; 3], chunk, [3, 4, 1]).intersect(&self.tissue.chunks);
+        grid_positions(view).try_for_each(|chunk| self.leaves_in(root, chunk).map(drop))
+    }
+
+    /// Returns the roots that the split and the merge made.
+    fn edit(&mut self, chunk: [i64; 3], lane: u64) -> Result<Vec<u64>> {
         let (layout, neck) = (&self.tissue.layout, self.tissue.neck(lane));
         let [x, y, z] = layout.resolution().centre(&layout.voxels_of(Chunk::smallest(chunk))).0;
         let [a, b] = [neck - 3, neck + 2].map(|counter| json!([self.tissue.id(chunk, counter).0, x, y, z]));
@@ -69,7 +79,7 @@ impl Actor<'_> {
         ensure!(ids(&split["new_root_ids"]).len() == 2, "a split in chunk {chunk:?} gave {split}");
         let merge = self.client.ask("merge", "merge?remesh=0", Some(&json!([a, b])))?;
         ensure!(ids(&merge["new_root_ids"]).len() == 1, "a merge in chunk {chunk:?} gave {merge}");
-        Ok(())
+        Ok([ids(&split["new_root_ids"]), ids(&merge["new_root_ids"])].concat())
     }
 
     fn script(&mut self, chunk: [i64; 3], lane: u64) -> Result<()> {
@@ -103,18 +113,24 @@ impl Actor<'_> {
         let own_lane = 1 + (number + actors * self.random.usize(..LANES as usize / actors)) as u64;
         match action {
             Action::Read => self.read(chunk, lane).map(drop),
-            Action::Edit => self.edit(chunk, own_lane),
+            Action::Edit => self.edit(chunk, own_lane).map(drop),
             Action::EditLargest => {
                 let own = Vec::from_iter(self.chunks.iter().skip(number).step_by(actors));
                 let &&place = self.random.choice(&own).context("there are more connections than chunks")?;
-                self.edit(all.position(place), 0)
+                self.edit(all.position(place), 0).map(drop)
             }
             Action::Script => self.script(chunk, lane),
             Action::Proofread => {
                 let root = self.read(chunk, own_lane)?;
-                let view = VoxelBox::of_cell([0; 3], chunk, [3, 4, 1]).intersect(&all);
-                grid_positions(view).skip(1).try_for_each(|other| self.leaves_in(root, other).map(drop))?;
-                if self.random.u8(..10) == 0 { self.edit(chunk, own_lane) } else { Ok(()) }
+                self.show(root, chunk)?;
+                if self.random.u8(..10) == 0 {
+                    let roots = self.edit(chunk, own_lane)?;
+                    let latest =
+                        self.client.ask("is latest", "is_latest_roots", Some(&json!({"node_ids": roots})))?;
+                    ensure!(latest["is_latest"] == json!([false, false, true]), "{roots:?} are {latest}");
+                    roots.into_iter().try_for_each(|root| self.show(root, chunk))?;
+                }
+                Ok(())
             }
         }
     }

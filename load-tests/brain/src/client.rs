@@ -8,34 +8,30 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use serde_json::Value;
 
+use crate::TABLE;
+
 /// For each kind of request, how long each took.
 pub(crate) type Timings = BTreeMap<&'static str, Vec<Duration>>;
 
 pub(crate) struct Client {
     stream: BufReader<TcpStream>,
-    table: String,
     /// When the next request should have been sent. A late one is charged for its wait.
     pub(crate) due: Option<Instant>,
     pub(crate) timings: Timings,
 }
 
 impl Client {
-    pub(crate) fn connect(address: &str, table: &str) -> Result<Self> {
+    pub(crate) fn connect(address: &str) -> Result<Self> {
         let stream = TcpStream::connect(address)?;
         stream.set_nodelay(true)?;
-        Ok(Self {
-            stream: BufReader::new(stream),
-            table: table.to_owned(),
-            due: None,
-            timings: Timings::new(),
-        })
+        Ok(Self { stream: BufReader::new(stream), due: None, timings: Timings::new() })
     }
 
     pub(crate) fn ask(&mut self, kind: &'static str, path: &str, body: Option<&Value>) -> Result<Value> {
         let (method, body) = body.map_or(("GET", String::new()), |body| ("POST", body.to_string()));
+        let service = if path.starts_with("manifest/") { "meshing" } else { "segmentation" };
         let request = format!(
-            "{method} /segmentation/api/v1/table/{}/{path} HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Length: {}\r\n\r\n{body}",
-            self.table,
+            "{method} /{service}/api/v1/table/{TABLE}/{path} HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Length: {}\r\n\r\n{body}",
             body.len()
         );
         let started = self.due.take().unwrap_or_else(Instant::now);

@@ -13,7 +13,8 @@ pub(crate) const PER_CHUNK: u64 = 25_000;
 pub(crate) const LANES: u64 = 150;
 const PER_PIECE: u64 = 64;
 const LARGEST_NEURON: u64 = 1_000_000;
-const CHUNK_SIZE: [i64; 3] = [256, 256, 512];
+pub(crate) const CHUNK_SIZE: [i64; 3] = [256, 256, 512];
+pub(crate) const RESOLUTION: Resolution = Resolution([16.0, 16.0, 40.0]);
 /// The tissue lies across this chunk along x, where only the tenth layer joins it.
 const MIDDLE: i64 = 128;
 const CONTACTS_PER_SUPERVOXEL: usize = 4;
@@ -26,6 +27,14 @@ pub(crate) struct Tissue {
     pub(crate) chunks: VoxelBox,
 }
 
+/// The axes along which a tree that spans a box of chunks leads on from one of them, and where to.
+pub(crate) fn onward_axes(tree: VoxelBox, chunk: [i64; 3]) -> impl Iterator<Item = (usize, [i64; 3])> {
+    let leads_on = move |&axis: &usize| chunk[..axis] == tree.min[..axis] && chunk[axis] + 1 < tree.max[axis];
+    (0..3)
+        .filter(leads_on)
+        .map(move |axis| (axis, std::array::from_fn(|other| chunk[other] + i64::from(other == axis))))
+}
+
 impl Tissue {
     /// Four times as long as it is wide and high, with about that many supervoxels.
     pub(crate) fn new(supervoxels: u64) -> Result<Self> {
@@ -34,7 +43,7 @@ impl Tissue {
         let length = (count / (side * side) as f64).round().clamp(2.0, 2.0 * MIDDLE as f64) as i64;
         let chunks = VoxelBox::of_cell([0; 3], [MIDDLE - length / 2, 0, 0], [length, side, side]);
         let bounds = VoxelBox { min: [0; 3], max: [0, 1, 2].map(|axis| chunks.max[axis] * CHUNK_SIZE[axis]) };
-        Ok(Self { layout: Layout::new(bounds, Resolution([16.0, 16.0, 40.0]), CHUNK_SIZE, 10)?, chunks })
+        Ok(Self { layout: Layout::new(bounds, RESOLUTION, CHUNK_SIZE, 10)?, chunks })
     }
 
     /// The counters of a lane's piece in any chunk. Lane 0 is the largest neuron.
@@ -73,11 +82,7 @@ impl Tissue {
         for lane in 0..=LANES {
             let (piece, neck, neuron) = (self.piece(lane), self.neck(lane), self.neuron(lane, chunk));
             add(neck - 1, chunk, neck, 0.3, true);
-            for axis in (0..3)
-                .filter(|&axis| chunk[..axis] == neuron.min[..axis] && chunk[axis] + 1 < neuron.max[axis])
-            {
-                let mut next = chunk;
-                next[axis] += 1;
+            for (axis, next) in onward_axes(neuron, chunk) {
                 add(piece.end - 1 - axis as u64, next, piece.start, f32::INFINITY, true);
             }
             parts.extend([(piece.start..neck, piece.clone()), (neck..piece.end, piece)]);

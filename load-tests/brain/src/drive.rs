@@ -1,0 +1,82 @@
+//! Runs actors against a server, and sums up their times.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+use serde_json::{Value, json};
+
+use crate::actions::{Action, Actor};
+use crate::client::{Client, Timings};
+use crate::tissue::{LANES, Tissue};
+
+#[derive(clap::Args)]
+pub(crate) struct Drive {
+    /// The server's HOST:PORT
+    address: String,
+    action: Action,
+    /// Actions a second, on schedule however slow the answers are. Without it, each follows the last
+    #[arg(long)]
+    rate: Option<f64>,
+    #[arg(long, default_value_t = 10.0)]
+    seconds: f64,
+    /// Stop after so many actions, if that comes first
+    #[arg(long, default_value_t = u64::MAX, hide_default_value = true)]
+    actions: u64,
+    #[arg(long, default_value_t = 8)]
+    connections: usize,
+    /// Work in only so many chunks, as people do who stay in one region
+    #[arg(long)]
+    chunks: Option<usize>,
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+}
+
+impl Drive {
+    pub(crate) fn run(&self, tissue: &Tissue) -> Result<Value> {
+        ensure!((1..=LANES as usize).contains(&self.connections), "there may be 1 to {LANES} connections");
+        let chunks =
+            Vec::from_iter((0..tissue.chunks.count()).take(self.chunks.unwrap_or(usize::MAX).max(1)));
+        let (started, tickets) = (Instant::now(), AtomicU64::new(0));
+        let work = |number: usize| {
+            let random = fastrand::Rng::with_seed(self.seed << 16 | number as u64);
+            let client = Client::connect(&self.address)?;
+            let mut actor =
+                Actor { tissue, client, random, chunks: &chunks, turn: (number, self.connections) };
+            loop {
+                let ticket = tickets.fetch_add(1, Ordering::Relaxed);
+                let due = self
+                    .rate
+                    .map_or_else(|| started.elapsed(), |rate| Duration::from_secs_f64(ticket as f64 / rate));
+                if due.as_secs_f64() >= self.seconds || ticket >= self.actions {
+                    return anyhow::Ok(actor.client.timings);
+                }
+                // Oversleeping is the driver's fault, but a busy connection is the server's.
+                match due.checked_sub(started.elapsed()) {
+                    Some(early) => std::thread::sleep(early),
+                    None => actor.client.due = Some(started + due),
+                }
+                actor.act(self.action)?;
+            }
+        };
+        let results: Vec<Result<Timings>> = std::thread::scope(|scope| {
+            let threads =
+                Vec::from_iter((0..self.connections).map(|number| scope.spawn(move || work(number))));
+            threads.into_iter().map(|thread| thread.join().expect("an actor does not panic")).collect()
+        });
+        let (seconds, mut all) = (started.elapsed().as_secs_f64(), Timings::new());
+        for timings in results {
+            timings?.into_iter().for_each(|(kind, times)| all.entry(kind).or_default().extend(times));
+        }
+        let summary = |(kind, mut times): (&str, Vec<Duration>)| {
+            times.sort_unstable();
+            let [p50, p95, p99] =
+                [50, 95, 99].map(|percent| times[times.len() * percent / 100].as_micros() as f64 / 1e3);
+            (
+                kind.to_owned(),
+                json!({"per_second": (times.len() as f64 / seconds).round(), "ms": [p50, p95, p99]}),
+            )
+        };
+        Ok(all.into_iter().map(summary).collect())
+    }
+}
