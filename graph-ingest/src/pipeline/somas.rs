@@ -106,7 +106,7 @@ mod tests {
         ] {
             assert_eq!(parse(text.as_bytes()), Ok(vec![[1, 2, 3], [40, 50, 60]]), "{text}");
         }
-        for text in ["1,2,3\n7,1,2,3", "x,y,z\n1,,3"] {
+        for text in ["1,2,3\n7,1,2,3", "x,y,z\n1,,3", "x,y,z\n#DIV/0!,2,3\n1,2,3"] {
             assert!(parse(text.as_bytes()).unwrap_err().starts_with("line 2"), "{text}");
         }
     }

@@ -52,7 +52,8 @@ fn columns(header: &[&str], first_row: &[&str]) -> Option<[usize; 2]> {
 fn parse(text: &str) -> std::result::Result<Vec<[u64; 2]>, String> {
     let text = text.replace("\r\n", "\n");
     let lines = text.split(['\n', '\r']).map(fields).zip(1..);
-    let is_content = |row: &[&str]| row.iter().any(|field| !field.is_empty()) && !row[0].starts_with('#');
+    let is_comment = |first: &str| first.starts_with('#') && !volume::sheet::starts_with_error(first);
+    let is_content = |row: &[&str]| row.iter().any(|field| !field.is_empty()) && !is_comment(row[0]);
     let (mut header, mut chosen, mut pairs) = (Vec::new(), None, Vec::new());
     // Lines that are half numbers are a title only if real headings follow.
     let mut half_read = None;
@@ -157,6 +158,7 @@ mod tests {
             ("1,2,3", "more than two"),
             ("a,b", "no row"),
             ("1,2\n3", "line 2"),
+            ("1,2\n#N/A,7", "line 2"),
             ("label,body\nn/a,7\n,7\n2,7", "one number in line 2"),
             ("label,body\n\"1,001\",7", "more fields in line 2"),
         ] {

@@ -22,6 +22,14 @@ pub fn number(cell: &str) -> Option<f64> {
     cell.trim().replace(',', ".").replace('−', "-").parse().ok()
 }
 
+/// Whether a line, or its first cell, starts with what a spreadsheet writes for a failed formula. That is no comment.
+pub fn starts_with_error(text: &str) -> bool {
+    let name = text.strip_prefix('#').and_then(|rest| rest.split([',', ';', '\t', '|', ' ', '\n']).next());
+    let is_shouted =
+        |name: &str| name.len() > 1 && name.ends_with(['!', '?']) && !name.contains(char::is_lowercase);
+    name.is_some_and(|name| name == "N/A" || is_shouted(name))
+}
+
 fn split(text: &str, delimiter: u8) -> Vec<Row> {
     let mut format = csv::ReaderBuilder::new();
     format.has_headers(false).flexible(true).delimiter(delimiter).comment(Some(b'#')).trim(csv::Trim::All);
@@ -38,6 +46,9 @@ fn split(text: &str, delimiter: u8) -> Vec<Row> {
 pub fn rows(bytes: &[u8]) -> Vec<Row> {
     const SAMPLE_LINES: usize = 40;
     let text = crate::text::decode(bytes).replace("\r\n", "\n").replace('\r', "\n");
+    // The reader takes only a line that starts with the mark for a comment.
+    let indented = |line| [if starts_with_error(line) { " " } else { "" }, line];
+    let text: String = text.split_inclusive('\n').flat_map(indented).collect();
     let sample: String = text.split_inclusive('\n').take(SAMPLE_LINES).collect();
     let numbers = |&delimiter: &u8| {
         let rows = split(&sample, delimiter);

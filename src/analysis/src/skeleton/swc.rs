@@ -67,7 +67,8 @@ impl Skeleton {
         let unit = unit_nm.or_else(|| stated_unit(&text)).unwrap_or(MICROMETRE);
         let (mut vertices, mut places, mut parents) = (Vec::new(), HashMap::default(), Vec::new());
         for (line, number) in text.lines().zip(1..) {
-            let fields = fields(line.split(['#', '\x1a']).next().unwrap_or(""));
+            let content = line.split(['#', '\x1a']).next().unwrap_or("");
+            let fields = fields(if volume::sheet::starts_with_error(line) { line } else { content });
             let is_heading =
                 vertices.is_empty() && fields.iter().filter(|f| f.parse::<f64>().is_ok()).count() < 4;
             if fields.is_empty() || is_heading {
@@ -165,6 +166,7 @@ mod tests {
         for (line, fault) in [
             ("5 0 1 2 3 1", "line 5: it has 6 fields"),
             ("5 0 1 nan 3 1 1", "line 5: \"nan\" is not a position"),
+            ("#REF! 0 1 2 3 1 1", "line 5: the id \"#REF!\" is not"),
             ("4 0 1 2 3 1 1", "line 5: the id 4 is used twice"),
             ("5 0 1 2 3 1 9", "line 5: no line has the parent's id, 9"),
             ("5 0 1 2 3 1 6\n6 0 1 2 3 1 5", "line 5: its parents lead in a circle"),
