@@ -1,5 +1,7 @@
 //! What proofreaders and scripts do. Each action checks its answers against the tissue.
 
+use std::time::Duration;
+
 use anyhow::{Context, Result, ensure};
 use graph::Chunk;
 use serde_json::{Value, json};
@@ -30,6 +32,8 @@ pub(crate) struct Actor<'a> {
     pub(crate) chunks: &'a [usize],
     /// Its number, and how many actors there are. No two of them edit one piece.
     pub(crate) turn: (usize, usize),
+    /// Between a split and its merge.
+    pub(crate) pause: Duration,
 }
 
 fn ids(list: &Value) -> Vec<u64> {
@@ -77,6 +81,7 @@ impl Actor<'_> {
         let split =
             self.client.ask("split", "split?remesh=0", Some(&json!({"sources": [a], "sinks": [b]})))?;
         ensure!(ids(&split["new_root_ids"]).len() == 2, "a split in chunk {chunk:?} gave {split}");
+        std::thread::sleep(self.pause);
         let merge = self.client.ask("merge", "merge?remesh=0", Some(&json!([a, b])))?;
         ensure!(ids(&merge["new_root_ids"]).len() == 1, "a merge in chunk {chunk:?} gave {merge}");
         Ok([ids(&split["new_root_ids"]), ids(&merge["new_root_ids"])].concat())

@@ -10,6 +10,9 @@ use crate::actions::{Action, Actor};
 use crate::client::{Client, Timings};
 use crate::tissue::{LANES, Tissue};
 
+/// On a schedule, a merge is not sent on the heels of its split.
+const PAUSE: Duration = Duration::from_millis(50);
+
 #[derive(clap::Args)]
 pub(crate) struct Drive {
     /// The server's HOST:PORT
@@ -38,11 +41,12 @@ impl Drive {
         let chunks =
             Vec::from_iter((0..tissue.chunks.count()).take(self.chunks.unwrap_or(usize::MAX).max(1)));
         let (started, tickets) = (Instant::now(), AtomicU64::new(0));
+        let pause = self.rate.map_or(Duration::ZERO, |_| PAUSE);
         let work = |number: usize| {
             let random = fastrand::Rng::with_seed(self.seed << 16 | number as u64);
             let client = Client::connect(&self.address)?;
             let mut actor =
-                Actor { tissue, client, random, chunks: &chunks, turn: (number, self.connections) };
+                Actor { tissue, client, random, chunks: &chunks, turn: (number, self.connections), pause };
             loop {
                 let ticket = tickets.fetch_add(1, Ordering::Relaxed);
                 let due = self

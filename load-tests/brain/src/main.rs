@@ -20,6 +20,10 @@ use volume::{Files, LabelVolume};
 use crate::drive::Drive;
 use crate::tissue::Tissue;
 
+/// As in the product, whose import this measures.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const TABLE: &str = "brain";
 const IMPORT_CACHE_BYTES: u64 = 256 << 20;
 

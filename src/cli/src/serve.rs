@@ -160,6 +160,8 @@ impl Bound {
         storage: &Storage,
         output: &Output,
     ) -> Result<()> {
+        // With them a growing cache stalls requests for milliseconds, and takes a third more memory.
+        let _ = rustix::thread::disable_transparent_huge_pages(true);
         let (mut interrupt, mut terminate) =
             (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
         self.announce(&catalog, output).await?;

@@ -17,7 +17,7 @@ pub(crate) struct Storage {
     /// Keep the store in Bigtable. /TABLE and ?app_profile=ID may follow
     #[arg(long, global = true, value_name = "bigtable://PROJECT/INSTANCE")]
     store: Option<BigtableAddress>,
-    /// Memory for cached nodes, edges and meshes
+    /// The memory that caches are sized for
     #[arg(long, global = true, value_name = "MIB", default_value_t = 1024)]
     cache_mib: u32,
 }
@@ -43,9 +43,9 @@ impl Storage {
         Ok(Some(self.folder()?).filter(Files::is_local).map(|folder| folder.to_string().into()))
     }
 
-    /// A quarter of the cache.
+    /// An eighth of the limit. The graph has half, and the rest is for the store, requests, and what the allocator cannot reuse.
     pub(crate) fn mesh_cache_bytes(&self) -> u64 {
-        u64::from(self.cache_mib) << 18
+        u64::from(self.cache_mib) << 17
     }
 
     /// Makes an empty store if there is none.
@@ -59,7 +59,7 @@ impl Storage {
             }
             None => Arc::new(LocalStore::open(Path::new(&files.to_string())).await.with_context(failed)?),
         };
-        let cache_bytes = (u64::from(self.cache_mib) << 20) - self.mesh_cache_bytes();
+        let cache_bytes = u64::from(self.cache_mib) << 19;
         Ok(Arc::new(Catalog::new(Environment::new(store, files, Arc::new(SystemClock), seed, cache_bytes))))
     }
 

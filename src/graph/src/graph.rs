@@ -21,7 +21,7 @@ pub struct Graph {
     pub(crate) table: Table,
     pub(crate) keys: Keys,
     pub(crate) writer: Writer,
-    store: Arc<dyn Store>,
+    pub(crate) store: Arc<dyn Store>,
     name: String,
     files: Files,
     imported_files: Files,

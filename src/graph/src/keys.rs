@@ -36,9 +36,9 @@ pub(crate) enum Kind {
 #[derive(Clone, Copy)]
 pub(crate) struct Keys(pub(crate) u32);
 
-/// Scatters neighbouring ids over the store.
+/// Scatters ids over the store, in runs of 256: rows that are written together then share pages on a disk.
 fn salt(id: u64) -> u8 {
-    (id.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as u8
+    ((id >> 8).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as u8
 }
 
 impl Keys {

@@ -39,7 +39,7 @@ pub(crate) struct Writer {
     /// The log will never change up to this time.
     pub(crate) settled: Mutex<Timestamp>,
     /// Operations whose pending rows the next edit can delete.
-    finished: Mutex<Vec<OperationId>>,
+    finished: Arc<Mutex<Vec<OperationId>>>,
 }
 
 impl Graph {
@@ -66,10 +66,14 @@ impl Graph {
         nodes.into_iter().for_each(|node| drop(self.cache(node.id.0, node)));
         changes.links.iter().for_each(|(node, link)| self.cache_link(*node, link));
         let operation = self.cache(event.operation.0, operation);
-        // The edit stands even if this fails: readers see through the locks, and a sweep finishes the work.
-        if self.publish(event, &pending.roots, &changes).await.is_ok() {
-            self.writer.finished.lock().push(event.operation);
-        }
+        // The edit stands without this, so its reply does not wait: readers see through the locks, and a sweep finishes the work.
+        let (rows, store) = (self.publication(event, &pending.roots, &changes), self.store.clone());
+        let finished = self.writer.finished.clone();
+        tokio::spawn(async move {
+            if store.write(rows).await.is_ok() {
+                finished.lock().push(event.operation);
+            }
+        });
         // A client that asks about "now" after our reply must find the edit.
         let ahead = Duration::from_millis(event.time.millis().saturating_sub(self.now().millis()));
         if !ahead.is_zero() {

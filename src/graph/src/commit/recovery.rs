@@ -93,11 +93,11 @@ impl Graph {
         .await
     }
 
-    /// Writes the links of a committed operation and retires its roots. Doing so again, however late, is harmless.
-    pub(super) async fn publish(&self, event: Event, old_roots: &[NodeId], changes: &Changes) -> Result<()> {
+    /// The links of a committed operation, and the retirement of its roots. Writing them again, however late, is harmless.
+    pub(super) fn publication(&self, event: Event, old_roots: &[NodeId], changes: &Changes) -> Vec<RowWrite> {
         let mut rows = self.link_rows(changes.links(false));
         rows.extend(old_roots.iter().map(|&root| self.retirement_row(root, event)));
-        Ok(self.store().write(rows).await?)
+        rows
     }
 
     /// Aborts an operation unless it has committed, and does whatever is then left to do.
@@ -105,7 +105,7 @@ impl Graph {
         let event = Event { operation: id, time: pending.time };
         if self.decide(id, Outcome::Aborted).await? == Outcome::Committed {
             let old_roots = Pending::of(&*self.operation(id).await?).roots;
-            self.publish(event, &old_roots, &self.changes(&[id]).await?[0]).await?;
+            self.store().write(self.publication(event, &old_roots, &self.changes(&[id]).await?[0])).await?;
         } else {
             try_join_all(pending.roots.iter().map(|&root| self.unlock(root, event))).await?;
             self.clear_away(event).await?;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use store::{RowWrite, Timestamp};
 
@@ -21,12 +22,16 @@ const OUTER_STEPS: &[u8] = b"o";
 struct Members {
     /// The first of each run of consecutive supervoxels, and how many supervoxels come before it.
     runs: Box<[(SupervoxelId, u32)]>,
-    /// Each supervoxel's piece.
-    pieces: Box<[u32]>,
+    /// Each supervoxel's piece, little-endian in as few bytes as `piece_count` needs.
+    pieces: Bytes,
     piece_count: u32,
     /// The pieces that go on into other chunks, sorted. The others have consecutive roots.
     continuing: Box<[u32]>,
     first_root: u64,
+}
+
+fn width(piece_count: u32) -> usize {
+    piece_count.max(1).ilog2() as usize / 8 + 1
 }
 
 /// Empty for a chunk with no supervoxels.
@@ -39,17 +44,19 @@ pub(crate) struct ChunkIndex {
 
 impl ChunkIndex {
     fn run_length(&self, run: usize) -> u64 {
-        let Members { runs, pieces, .. } = &self.members;
-        runs.get(run + 1).map_or(pieces.len() as u32, |next| next.1).saturating_sub(runs[run].1).into()
+        let Members { runs, pieces, piece_count, .. } = &self.members;
+        let count = (pieces.len() / width(*piece_count)) as u32;
+        runs.get(run + 1).map_or(count, |next| next.1.min(count)).saturating_sub(runs[run].1).into()
     }
 
     pub(crate) fn imported_piece(&self, supervoxel: SupervoxelId) -> Option<NodeId> {
         let run = self.members.runs.partition_point(|run| run.0 <= supervoxel).checked_sub(1)?;
         let (first, before) = self.members.runs[run];
         let place = Some(supervoxel.0 - first.0).filter(|&place| place < self.run_length(run))?;
-        Some(NodeId(
-            self.first_piece + u64::from(*self.members.pieces.get(before as usize + place as usize)?),
-        ))
+        let (width, mut piece) = (width(self.members.piece_count), [0; 8]);
+        piece[..width]
+            .copy_from_slice(&self.members.pieces[(before as usize + place as usize) * width..][..width]);
+        Some(NodeId(self.first_piece + u64::from_le_bytes(piece)))
     }
 
     /// The parent that the import gave to one of the chunk's imported pieces, or to an ancestor of one.
@@ -59,14 +66,15 @@ impl ChunkIndex {
         if place < u64::from(*piece_count)
             && let Err(before) = continuing.binary_search(&(place as u32))
         {
-            return Some(NodeId(first_root + place - before as u64));
+            return Some(NodeId(first_root.wrapping_add(place).wrapping_sub(before as u64)));
         }
         Some(self.outer_steps[self.outer_steps.binary_search_by_key(&node, |step| step.0).ok()?].1)
     }
 
     fn supervoxels(&self) -> impl Iterator<Item = SupervoxelId> {
         let runs = self.members.runs.iter().enumerate();
-        runs.flat_map(|(run, (first, _))| first.0..first.0 + self.run_length(run)).map(SupervoxelId)
+        runs.flat_map(|(run, (first, _))| first.0..first.0.saturating_add(self.run_length(run)))
+            .map(SupervoxelId)
     }
 }
 
@@ -97,7 +105,10 @@ impl Graph {
         let complete: Set<&NodeId> = roots.iter().flat_map(Node::children).collect();
         let members = Members {
             runs: runs.collect(),
-            pieces: pairs.iter().map(|pair| pair.1).collect(),
+            pieces: pairs
+                .iter()
+                .flat_map(|pair| pair.1.to_le_bytes().into_iter().take(width(pieces.len() as u32)))
+                .collect(),
             piece_count: pieces.len() as u32,
             continuing: places()
                 .filter(|(piece, _)| !complete.contains(&piece.id))

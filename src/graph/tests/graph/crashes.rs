@@ -12,6 +12,14 @@ use crate::world::{LATEST, USER, World};
 
 const EVERYTHING: fn() -> KeyRange = || KeyRange { start: vec![0], end: vec![0xff] };
 
+/// Waits for the write that follows an edit's reply.
+async fn has_stopped(store: &Arc<StoppingStore>) -> bool {
+    while Arc::strong_count(store) > 1 {
+        tokio::task::yield_now().await;
+    }
+    store.has_stopped()
+}
+
 /// Stops `edit` at every write, on a real file that is then opened again.
 async fn stop_at_every_write(edit: impl AsyncFn(&World, &Graph) -> Result<Arc<Operation>>) {
     for (backwards, sweep_first) in [(false, false), (true, false), (false, true), (true, true)] {
@@ -23,7 +31,7 @@ async fn stop_at_every_write(edit: impl AsyncFn(&World, &Graph) -> Result<Arc<Op
             let mut world = world.imported().await;
             let stopping = Arc::new(StoppingStore::new(world.store.clone(), writes, backwards));
             let answer = edit(&world, &*world.server_on(stopping.clone()).await).await;
-            let has_stopped = stopping.has_stopped();
+            let has_stopped = has_stopped(&stopping).await;
             drop((
                 stopping,
                 std::mem::replace(&mut world.store, Arc::new(store::testing::MemoryStore::default())),
@@ -72,9 +80,10 @@ async fn a_rollback_that_has_committed_is_answered_although_the_store_is_gone() 
         let stopping = Arc::new(StoppingStore::new(world.store.clone(), writes, false));
         let without_cache = world.catalog(stopping.clone(), 0, 1).open("t").await.unwrap();
         let answer = without_cache.roll_back(UserId(9), &RollbackScope::new(USER)).await;
+        drop(without_cache);
         let is_applied = Model::replayed(&world, &*world.server().await).await == Model::of(&world);
         assert_eq!(is_applied, answer.is_ok(), "after {writes} writes");
-        if !stopping.has_stopped() {
+        if !has_stopped(&stopping).await {
             break;
         }
     }
