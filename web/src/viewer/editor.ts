@@ -120,7 +120,7 @@ export class Editor {
       const done = await this.edit(kind, { operation_id: id }, roots, id);
       tell(
         done === null
-          ? "There was nothing left to undo: others have changed that place since."
+          ? `There was nothing left to ${kind}: others have changed that place since.`
           : `Your edit is ${kind}ne.`,
       );
       drop();

@@ -72,6 +72,8 @@ interface Round {
   anchor?: Id;
   block: number;
   queue: Suggestion[];
+  /** By someone who may not edit, whose skips the server does not keep. */
+  skipped: Set<string>;
 }
 
 export class Review {
@@ -90,7 +92,7 @@ export class Review {
 
   start(kind: Kind, root?: Id): void {
     this.stop();
-    const round: Round = (this.round = { kind, anchor: root, block: 0, queue: [] });
+    const round: Round = (this.round = { kind, anchor: root, block: 0, skipped: new Set<string>(), queue: [] });
     this.step(round, () => this.advance(round));
   }
 
@@ -117,7 +119,7 @@ export class Review {
         round.kind,
         root_id ? { root_id } : { block: round.block },
       );
-      const [first, ...rest] = suggestions;
+      const [first, ...rest] = suggestions.filter((one) => !round.skipped.has(one.supervoxel_ids.join()));
       round.queue = rest;
       if (first && root_id)
         round.anchor = first.supervoxel_ids[first.root_ids.length > 1 ? first.root_ids.indexOf(root_id) : 1];
@@ -152,6 +154,7 @@ export class Review {
         this.current.value = undefined;
       }
       if (this.table.mayEdit) await this.table.post("decisions", { kind, supervoxel_ids, decision });
+      else round.skipped.add(supervoxel_ids.join());
       this.answered.value += 1;
       await this.advance(round);
     });

@@ -149,6 +149,16 @@ export class Tools {
       await this.show(points.map((point, index) => ({ ...point, root: roots[index] ?? point.root })));
   }
 
+  /** The split stands even if we cannot learn more of it. */
+  private async outcomeOfSplit(points: { supervoxel: string }[]): Promise<string> {
+    const roots = await Promise.all(points.map((point) => this.table.root(point.supervoxel))).catch(() => undefined);
+    if (!roots) return "Cut.";
+    const parts = new Set(roots).size;
+    return parts > 1
+      ? `Split into ${counted(parts, "neuron")}.`
+      : "Cut here, but the two are still joined elsewhere. Path shows where.";
+  }
+
   /** Only what I have seen is sent: a click that is still being worked off does not count as ready. */
   commit(): void {
     const [tool, points] = [this.tool.value, this.points.value];
@@ -161,14 +171,7 @@ export class Tools {
         if (error instanceof Refusal && error.status === 409) await this.refresh();
         throw error;
       }
-      const parts = new Set(await Promise.all(points.map((point) => this.table.root(point.supervoxel)))).size;
-      if (tool === "merge") tell("Merged.");
-      else
-        tell(
-          parts > 1
-            ? `Split into ${counted(parts, "neuron")}.`
-            : "Cut here, but the two are still joined elsewhere. Path shows where.",
-        );
+      tell(tool === "merge" ? "Merged." : await this.outcomeOfSplit(points));
       this.take(undefined);
     });
   }
