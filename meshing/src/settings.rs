@@ -23,9 +23,9 @@ pub struct Settings {
 impl Settings {
     /// The table's stored settings, or those of a sandbox's original, or the defaults.
     pub async fn of(graph: &Graph) -> Result<Self> {
-        let mut stored = graph.files().read(FILE).await?;
+        let (mut folder, mut stored) = (graph.files(), graph.files().read(FILE).await?);
         if stored.is_none() {
-            stored = graph.imported_files().read(FILE).await?;
+            (folder, stored) = (graph.imported_files(), graph.imported_files().read(FILE).await?);
         }
         let Some(bytes) = stored else {
             return Ok(Self {
@@ -39,7 +39,7 @@ impl Settings {
             .and_then(|settings| settings.check(graph).map(|()| settings).map_err(|error| error.to_string()));
         Ok(checked.map_err(|cause| {
             VolumeError::invalid(
-                graph.files().join(FILE),
+                folder.join(FILE),
                 format!("is damaged ({cause}): delete it to go back to the defaults"),
             )
         })?)

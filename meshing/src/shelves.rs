@@ -37,17 +37,14 @@ impl Shelves {
     }
 
     /// A damaged fragment is reported and counts as missing, since it can be made again.
-    fn verified(&self, id: NodeId, name: &str, stored: Option<Bytes>) -> Option<Bytes> {
+    fn verified(id: NodeId, file: Files, stored: Option<Bytes>) -> Option<Bytes> {
         let stored = stored?;
         let length = stored
             .split_last_chunk()
             .filter(|&(fragment, sum)| *sum == checksum(id, fragment))
             .map(|(fragment, _)| fragment.len());
         if length.is_none() {
-            graph::report(format_args!(
-                "{} is damaged, so the mesh of node {id} is not taken from it",
-                self.files.join(name)
-            ));
+            graph::report(format_args!("{file} is damaged, so the mesh of node {id} is not taken from it"));
         }
         length.map(|length| stored.slice(..length))
     }
@@ -71,11 +68,12 @@ impl Shelves {
     pub(crate) async fn read(&self, id: NodeId) -> Result<Option<Bytes>> {
         let (pack, file) = (pack_name(self.layout.chunk_of(id)), self.file_name(id));
         if self.layout.is_imported(id)
-            && let Some(fragment) = self.verified(id, &pack, self.packed(id, &pack).await?)
+            && let Some(fragment) =
+                Self::verified(id, self.imported_files.join(&pack), self.packed(id, &pack).await?)
         {
             return Ok(Some(fragment));
         }
-        Ok(self.verified(id, &file, self.files.read(&file).await?))
+        Ok(Self::verified(id, self.files.join(&file), self.files.read(&file).await?))
     }
 
     pub(crate) async fn write(&self, id: NodeId, fragment: &[u8]) -> Result<()> {

@@ -2,9 +2,9 @@
 
 mod fill;
 pub(crate) mod pairs;
-pub(crate) mod rejoin;
+mod rejoin;
 mod seeds;
-pub(crate) mod segments;
+mod segments;
 
 use graph::{Error, Result};
 use volume::{Array, Grid, Resolution, VoxelBox, VoxelPos};

@@ -4,7 +4,7 @@ use graph::Result;
 use ort::value::TensorRef;
 use volume::Array;
 
-use super::sessions::{ModelOptions, Sessions, first_sentence};
+use super::sessions::{ModelOptions, Sessions, one_line};
 use crate::segment::affinities::stray_value;
 
 const USUAL_SIDE: i64 = 96;
@@ -108,7 +108,7 @@ impl Model {
         let failed = |error| {
             self.sessions.invalid(format!(
                 "fails on a patch of the shape {x},{y},{z} (see --patch): {}",
-                first_sentence(error)
+                one_line(error)
             ))
         };
         let input = TensorRef::from_array_view(([count, 1, z, y, x], input)).map_err(failed)?;

@@ -8,7 +8,7 @@ use graph::Result;
 use ort::value::TensorRef;
 use volume::Array;
 
-use super::sessions::{ModelOptions, Sessions, first_sentence, triple};
+use super::sessions::{ModelOptions, Sessions, one_line, triple};
 
 const USUAL_SIDE: i64 = 33;
 const GPU_BATCH: usize = 16;
@@ -74,7 +74,7 @@ impl Network {
         let failed = |error| {
             self.sessions.invalid(format!(
                 "fails on a field of view of {x},{y},{z} (see --patch): {}",
-                first_sentence(error)
+                one_line(error)
             ))
         };
         let [first, second] =

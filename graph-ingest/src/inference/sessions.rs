@@ -56,7 +56,7 @@ pub(crate) struct Sessions {
     pub(super) checksum: u32,
 }
 
-pub(super) fn first_sentence(error: impl ToString) -> String {
+pub(super) fn one_line(error: impl ToString) -> String {
     error.to_string().split_whitespace().collect::<Vec<_>>().join(" ").chars().take(300).collect()
 }
 
@@ -76,9 +76,9 @@ fn environment(options: &ModelOptions) -> Result<Environment> {
     let library = find_runtime(options.runtime.as_deref())?;
     let unusable =
         |error| Error::Refused(format!("{} is not a usable ONNX Runtime: {error}", library.display()));
-    let environment = ort::init_from(&library).map_err(|error| unusable(first_sentence(error)))?;
+    let environment = ort::init_from(&library).map_err(|error| unusable(one_line(error)))?;
     let environment: Environment =
-        environment.with_telemetry(false).build().map_err(|error| unusable(first_sentence(error)))?;
+        environment.with_telemetry(false).build().map_err(|error| unusable(one_line(error)))?;
     // Failures are returned, and need not be printed too.
     environment.set_log_level(ort::logging::LogLevel::Fatal);
     Ok(only.insert(environment).clone())
@@ -95,7 +95,7 @@ fn open_sessions(options: &ModelOptions, name: &str, threads: usize) -> Result<(
     let (builders, device) = match (options.device != Device::Cpu).then(cuda) {
         Some(Ok(builder)) => (vec![Ok(builder)], Device::Cuda),
         Some(Err(error)) if options.device == Device::Cuda => {
-            let cause = first_sentence(error);
+            let cause = one_line(error);
             return Err(Error::Refused(format!(
                 "CUDA is not available, which takes onnxruntime-gpu and a GPU: {cause}"
             )));
@@ -106,9 +106,8 @@ fn open_sessions(options: &ModelOptions, name: &str, threads: usize) -> Result<(
         Some(path) => builder?.commit_from_file(path),
         None => builder?.commit_from_memory(DEFAULT_MODEL),
     });
-    let invalid = |error| {
-        Error::Refused(format!("{name} cannot be loaded as an ONNX model: {}", first_sentence(error)))
-    };
+    let invalid =
+        |error| Error::Refused(format!("{name} cannot be loaded as an ONNX model: {}", one_line(error)));
     Ok((sessions.collect::<ort::Result<_>>().map_err(invalid)?, device))
 }
 

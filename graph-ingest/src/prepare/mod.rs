@@ -1,6 +1,6 @@
 //! Finds and mends what is wrong with an image's sections. `docs/difficult-images.md` gives the method.
 
-pub(crate) mod clahe;
+mod clahe;
 pub(crate) mod frame;
 mod matching;
 pub(crate) mod report;

@@ -116,12 +116,13 @@ impl Restore {
 
 impl Fork {
     pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
-        let ((source, annotations), name) = (storage.annotated(&self.table).await?, self.name);
-        let at = storage.catalog().await?.fork(&name, &source, self.at.unwrap_or(Timestamp::MAX)).await?;
-        storage.annotated(&name).await?.1.inherit(ANONYMOUS, &annotations, at).await?;
+        let ((_, annotations), name) = (storage.annotated(&self.table).await?, self.name);
+        let at = annotations
+            .fork(&storage.catalog().await?, &name, ANONYMOUS, self.at.unwrap_or(Timestamp::MAX))
+            .await?;
         output.result(
             &format!("Table {name} is a sandbox of {}.", self.table),
-            &json!({"table": name, "timestamp": at.millis() as f64 / 1e3}),
+            &json!({"table": name, "timestamp": at.seconds()}),
         );
         Ok(())
     }
@@ -145,7 +146,7 @@ async fn copy(
     };
     let copied = target.copy(name, &source, with_volume, add_the_rest, &progress).await?;
     drop(progress);
-    let (operations, seconds) = (copied.operations, copied.at.millis() as f64 / 1e3);
+    let (operations, seconds) = (copied.operations, copied.at.seconds());
     output.result(
         &format!("Table {name} is ready in {to}, with {operations} edits."),
         &json!({"table": name, "operations": operations, "timestamp": seconds}),

@@ -159,7 +159,7 @@ impl Export {
             .await?;
         drop(progress);
         draft.finish()?;
-        let seconds = at.millis() as f64 / 1e3;
+        let seconds = at.seconds();
         output.result(
             &format!("Wrote {}.", path.display()),
             &json!({"labels": path, "bounds": bounds.to_string(), "timestamp": seconds}),

@@ -67,7 +67,7 @@ fn describe(release: &synapses::Release) -> (String, Value) {
             .filter(|file| file.table.is_some())
             .map(|file| format!("\n  {}: {} rows", file.name, file.rows)),
     );
-    let facts = json!({"version": release.version, "name": release.name, "timestamp": release.at.millis() as f64 / 1e3, "files": release.files});
+    let facts = json!({"version": release.version, "name": release.name, "timestamp": release.at.seconds(), "files": release.files});
     (format!("Release {} ({}) is of {time}.{}", release.version, release.name, files.concat()), facts)
 }
 

@@ -160,7 +160,7 @@ impl Bound {
         storage: &Storage,
         output: &Output,
     ) -> Result<()> {
-        // With them a growing cache stalls requests for milliseconds, and takes a third more memory.
+        // With huge pages, a growing cache stalls requests for milliseconds, and takes a third more memory.
         let _ = rustix::thread::disable_transparent_huge_pages(true);
         let (mut interrupt, mut terminate) =
             (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);

@@ -119,7 +119,14 @@ impl Store for Overlay {
 
 impl Catalog {
     /// Makes the table `name` a sandbox of `source` as it was at `at`, or is now. Returns that moment.
-    pub async fn fork(&self, name: &str, source: &Graph, at: Timestamp) -> Result<Timestamp> {
+    /// `prepare` is given the sandbox and the moment just before it is published.
+    pub async fn fork(
+        &self,
+        name: &str,
+        source: &Graph,
+        at: Timestamp,
+        prepare: impl AsyncFnOnce(Arc<Graph>, Timestamp) -> Result<()>,
+    ) -> Result<Timestamp> {
         let at = source.seal().await?.min(at);
         if at < source.created() {
             return Err(Error::Refused(format!("table {} did not exist yet at that time", source.name())));
@@ -129,10 +136,13 @@ impl Catalog {
             return Err(Error::Refused(format!("table {name} exists already")));
         }
         let mut contents = source.table.contents.clone();
-        contents.origin = format!("a fork of {} at {}", source.identity(), at.millis());
+        // An unfinished sandbox may be half prepared, so it is replaced and not resumed.
+        let attempt = self.env.random.lock().u64(..);
+        contents.origin = format!("a fork of {} at {}, attempt {attempt}", source.identity(), at.millis());
         let base = Base { table: source.table.clone(), at };
-        let fork = self.begin(name, contents, Some(source.created()), Some(base)).await?;
+        let fork = Arc::new(self.begin(name, contents, Some(source.created()), Some(base)).await?);
         fork.write_seal(at).await?;
+        prepare(fork.clone(), at).await?;
         self.advance(name, &fork.table, Stage::Building, Stage::Ready).await?;
         Ok(at)
     }

@@ -46,6 +46,15 @@ impl ApiError {
         self
     }
 
+    /// For a request that has changed something already, and so must not be told to come again.
+    pub(crate) fn after(self, done: &str) -> Self {
+        if self.status.is_client_error() {
+            self
+        } else {
+            Self::new(500, format!("the store failed half way: {done}"))
+        }
+    }
+
     pub(crate) fn own_fault() -> Self {
         Self::new(500, "the server met a fault of its own; if this was an edit, see the log of operations")
     }

@@ -123,10 +123,6 @@ pub(crate) fn table<T>(rows: &[T], columns: &[Column<T>]) -> Value {
     object(columns.iter().map(|(name, cell)| (name, object(rows.iter().map(cell).enumerate()))))
 }
 
-pub(crate) fn seconds(time: Timestamp) -> f64 {
-    time.millis() as f64 / 1e3
-}
-
 /// In UTC, as CAVE's other services write it.
 pub(crate) fn zoneless_time(time: Timestamp) -> String {
     text_time(time).replace(' ', "T").replace("+00:00", "")

@@ -147,7 +147,7 @@ impl Request {
 
     /// Python's times are whole microseconds, which a float holds only nearly.
     fn micros(&self, name: &str) -> Result<Option<u64>> {
-        let is_time = |seconds: &f64| (0.0..=Timestamp::MAX.millis() as f64 / 1e3).contains(seconds);
+        let is_time = |seconds: &f64| (0.0..=Timestamp::MAX.seconds()).contains(seconds);
         let parse =
             |text: &str| text.parse().ok().filter(is_time).map(|seconds| (seconds * 1e6).round() as u64);
         self.parsed(name, "a time in seconds since 1970, before the year 9999", parse)

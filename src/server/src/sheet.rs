@@ -38,7 +38,7 @@ impl Cells {
             Self::Ids(cells) => cells[row].map(|id| ids.number(id)).into(),
             Self::IdLists(cells) => cells[row].iter().map(|&id| ids.number(id)).collect(),
             Self::Numbers(cells) => cells[row].into(),
-            Self::Times(cells) => reply::seconds(cells[row]).into(),
+            Self::Times(cells) => cells[row].seconds().into(),
             Self::Texts(cells) => cells[row].as_str().into(),
         }
     }

@@ -26,6 +26,11 @@ impl Timestamp {
         self.0
     }
 
+    /// The same in seconds, as clients take it.
+    pub fn seconds(self) -> f64 {
+        self.0 as f64 / 1e3
+    }
+
     /// One millisecond later.
     #[must_use]
     pub fn next(self) -> Self {

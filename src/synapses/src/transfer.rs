@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use graph::{Progress, Result, Timestamp, UserId, copy_files};
+use graph::{Catalog, Progress, Result, Timestamp, UserId, copy_files};
 
 use crate::Tables;
 use crate::state::{Change, Entry};
@@ -35,12 +35,23 @@ pub(crate) fn as_of(entries: Vec<Entry>, at: Timestamp) -> Vec<Entry> {
 }
 
 impl Tables {
-    /// Gives a new sandbox the tables that its original had at the fork.
-    pub async fn inherit(self: &Arc<Self>, user: UserId, original: &Arc<Self>, at: Timestamp) -> Result<()> {
-        original.live(Timestamp::MAX).await?;
-        let (journal, length) = (original.graph.identity().to_owned(), original.state.read().length);
-        self.append(user, async |_, _| Ok((Change::Inherit { journal: journal.clone(), length, at }, ())))
-            .await
+    /// Makes a sandbox as [`Catalog::fork`] does, with the tables that the graph had at that moment.
+    pub async fn fork(
+        self: &Arc<Self>,
+        catalog: &Arc<Catalog>,
+        name: &str,
+        user: UserId,
+        at: Timestamp,
+    ) -> Result<Timestamp> {
+        let inherit = async |sandbox, at| {
+            self.live(Timestamp::MAX).await?;
+            let (journal, length) = (self.graph.identity().to_owned(), self.state.read().length);
+            let tables = crate::Annotations::new(catalog.clone(), None).of(&sandbox);
+            tables
+                .append(user, async |_, _| Ok((Change::Inherit { journal: journal.clone(), length, at }, ())))
+                .await
+        };
+        catalog.fork(name, &self.graph, at, inherit).await
     }
 
     /// Take it before the graph's copy begins, so that this has the moment of every release.

@@ -39,7 +39,12 @@ async fn a_batch_does_what_its_steps_do_one_by_one_or_nothing() {
     for seed in 0..60 {
         let (world, mut random) = (World::random(seed).imported().await, Rng::with_seed(seed));
         let (catalog, graph) = (world.catalog(world.store.clone(), 0, 1 << 20), world.server().await);
-        catalog.fork("steps", &graph, LATEST).await.unwrap();
+        let fails = async |_, _| Err(Error::Busy);
+        assert!(
+            catalog.fork("steps", &graph, LATEST, fails).await.is_err()
+                && catalog.open("steps").await.is_err()
+        );
+        catalog.fork("steps", &graph, LATEST, async |_, _| Ok(())).await.unwrap();
         let (sandbox, mut steps) = (catalog.open("steps").await.unwrap(), Vec::new());
         let mut last = world.step(&[0], &[0], true);
         // Merges in a row are planned together, and may then choose other edges.
@@ -84,7 +89,7 @@ async fn sandboxes_and_their_original_go_separate_ways() {
             edit_at_random(&world, &graph, &mut model, &mut random, 30).await;
             let (at, then) = (graph.seal().await.unwrap(), model.clone());
             edit_at_random(&world, &graph, &mut model, &mut random, 10).await;
-            assert_eq!(catalog.fork(name, &graph, at).await.unwrap(), at);
+            assert_eq!(catalog.fork(name, &graph, at, async |_, _| Ok(())).await.unwrap(), at);
             moments.push((at, then.clone()));
             tables.extend([(parent, model), (name, then)]);
         }

@@ -7,7 +7,7 @@ use axum::response::Response;
 use graph::{Tally, UserId};
 use serde_json::{Value, json};
 
-use super::people::Names;
+use super::names::Names;
 use crate::auth::Permission::View;
 use crate::call::Call;
 use crate::error::Result;
@@ -46,7 +46,7 @@ async fn contributors(call: &Call) -> Result<Response> {
         tally.merges += contribution.tally.merges;
         tally.splits += contribution.tally.splits;
         edits.push(json!({
-            "operation_id": request.ids.number(operation.id.0), "timestamp": reply::seconds(operation.time),
+            "operation_id": request.ids.number(operation.id.0), "timestamp": operation.time.seconds(),
             "user_id": operation.user.0, "kind": operation.action.kind(),
             "voxels": voxels, "volume_nm3": voxels.map(|count| count as f64 * voxel_nm3),
         }));

@@ -6,7 +6,7 @@ use graph::{Label, LabelKind, NodeId, Timestamp};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::people::Names;
+use super::names::Names;
 use crate::auth::Permission::{Edit, View};
 use crate::body::WirePoint;
 use crate::call::Call;
@@ -40,7 +40,7 @@ async fn describe(call: &Call, labels: &[Label], at: Timestamp) -> Result<Vec<Va
         json!({
             "id": ids.number(label.id), "kind": KINDS.iter().find(|kind| kind.1 == label.kind).map(|kind| kind.0), "text": label.text,
             "root_id": ids.one(or_zero(root)), "supervoxel_id": ids.one(label.click.supervoxel), "position": label.click.voxel,
-            "user_id": label.user.0, "user_name": names.name(label.user), "timestamp": reply::seconds(label.time),
+            "user_id": label.user.0, "user_name": names.name(label.user), "timestamp": label.time.seconds(),
         })
     };
     Ok(labels.iter().zip(roots).map(row).collect())

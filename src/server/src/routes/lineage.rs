@@ -69,7 +69,10 @@ async fn timestamps(call: &Call) -> Result<Response> {
             .map(|(birth, id)| birth.ok_or_else(|| Error::unknown_node(id)))
             .collect::<graph::Result<_>>()?
     };
-    Ok(reply::json(&reply::object([("timestamp", times.into_iter().map(reply::seconds).collect())])))
+    Ok(reply::json(&reply::object([(
+        "timestamp",
+        times.into_iter().map(graph::Timestamp::seconds).collect(),
+    )])))
 }
 
 async fn valid_nodes(call: &Call) -> Result<Response> {
@@ -87,7 +90,7 @@ async fn lineage(call: &Call, roots: &[NodeId]) -> Result<Response> {
     let lineage =
         graph.lineage(roots, request.since("timestamp_past")?, request.until("timestamp_future")?).await?;
     let nodes = lineage.roots.iter().map(|(&id, life)| {
-        let mut node = json!({"id": request.ids.one(id), "timestamp": reply::seconds(life.born)});
+        let mut node = json!({"id": request.ids.one(id), "timestamp": life.born.seconds()});
         if let Some(end) = life.retired_by {
             node["operation_id"] = request.ids.number(end.operation.0);
         }

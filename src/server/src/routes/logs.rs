@@ -7,7 +7,7 @@ use axum::response::Response;
 use graph::{Action, Change, Click, Edge, Graph, NodeId, Operation, OperationId, UserId};
 use serde_json::{Value, json};
 
-use super::people::Names;
+use super::names::Names;
 use crate::auth::Permission::View;
 use crate::call::Call;
 use crate::error::{ApiError, Result};

@@ -15,6 +15,7 @@ mod login;
 mod logs;
 mod materialize;
 mod meshes;
+mod names;
 mod operations;
 mod people;
 mod queries;

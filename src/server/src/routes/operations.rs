@@ -7,7 +7,7 @@ use axum::response::Response;
 use graph::{Action, NodeId, Operation, OperationId, Search, UserId};
 use serde_json::json;
 
-use super::people::Names;
+use super::names::Names;
 use crate::auth::Permission::View;
 use crate::call::Call;
 use crate::error::{ApiError, Result};

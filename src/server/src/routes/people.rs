@@ -1,4 +1,4 @@
-//! Users' names, and what admins do with users: invite, change and suspend.
+//! Lists of users, and what admins do with them: invite, change and suspend.
 
 use std::collections::BTreeMap;
 
@@ -59,31 +59,17 @@ pub(super) fn routes() -> Vec<Route> {
     ]
 }
 
-/// Of the users in a log. One from a store that we know nothing of has none.
-pub(super) struct Names(BTreeMap<UserId, User>);
-
-impl Names {
-    pub(super) async fn of(call: &Call, users: impl IntoIterator<Item = UserId>) -> Result<Self> {
-        Ok(Self(call.server.accounts.users_by_id(users).await?))
-    }
-
-    pub(super) fn name(&self, id: UserId) -> &str {
-        self.0.get(&id).map_or("", |user| &user.name)
-    }
-
-    pub(super) fn affiliation(&self, id: UserId) -> &str {
-        self.0.get(&id).map_or("", |user| &user.affiliation)
-    }
-}
-
 fn describe(user: &User) -> Value {
     json!({"id": user.id.0, "name": user.name, "affiliation": user.affiliation, "email": user.expected_email, "roles": user.roles, "suspended": user.is_suspended})
 }
 
 /// CAVE calls the affiliation `pi`.
 async fn names(call: &Call) -> Result<Response> {
-    let Names(users) =
-        Names::of(call, call.request.id_list("id")?.unwrap_or_default().into_iter().map(UserId)).await?;
+    let users = call
+        .server
+        .accounts
+        .users_by_id(call.request.id_list("id")?.unwrap_or_default().into_iter().map(UserId))
+        .await?;
     Ok(reply::json(
         &users
             .values()
@@ -168,7 +154,9 @@ async fn invite(call: &Call, change: Change) -> Result<(User, String)> {
             ),
         ));
     }
-    Ok((change.apply(call, user.id).await?, link_for(call, user.id).await?))
+    let rest = async { Result::Ok((change.apply(call, user.id).await?, link_for(call, user.id).await?)) };
+    let done = format!("user {} was made, but still needs roles and a new link", user.id);
+    rest.await.map_err(|error| error.after(&done))
 }
 
 async fn link_for(call: &Call, user: UserId) -> Result<String> {

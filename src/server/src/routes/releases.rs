@@ -42,7 +42,7 @@ fn describe(call: &Call, release: &Release) -> Value {
     let files = Vec::from_iter(
         release.files.iter().filter(|file| file.table.iter().all(|name| readable(call, &view, name).is_ok())),
     );
-    json!({"version": release.version, "name": release.name, "timestamp": reply::seconds(release.at), "scheduled": release.is_scheduled, "files": files})
+    json!({"version": release.version, "name": release.name, "timestamp": release.at.seconds(), "scheduled": release.is_scheduled, "files": files})
 }
 
 async fn list(call: &Call) -> Result<Response> {

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::auth::Permission::{Admin, Describe};
 use crate::call::Call;
-use crate::error::Result;
+use crate::error::{ApiError, Result};
 use crate::reply;
 use crate::route::{Route, route};
 
@@ -65,14 +65,14 @@ async fn fork(call: &Call) -> Result<Response> {
         name: String,
     }
     let Body { name } = call.request.json()?;
-    let at = call.server.catalog.fork(&name, call.graph(), call.request.until("timestamp")?).await?;
-    call.server
-        .annotations
-        .of(&call.server.catalog.open(&name).await?)
-        .inherit(call.user(), &call.annotations(), at)
+    let at = call
+        .annotations()
+        .fork(&call.server.catalog, &name, call.user(), call.request.until("timestamp")?)
         .await?;
     if let Some(caller) = &call.caller {
-        call.server.accounts.grant(caller.user.id, &name, Role::Admin).await?;
+        let granted = call.server.accounts.grant(caller.user.id, &name, Role::Admin).await;
+        let done = format!("the sandbox {name} was made, but you are not its admin yet");
+        granted.map_err(|error| ApiError::from(error).after(&done))?;
     }
-    Ok(reply::json(&json!({"table": name, "timestamp": reply::seconds(at)})))
+    Ok(reply::json(&json!({"table": name, "timestamp": at.seconds()})))
 }

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::annotations;
-use super::people::Names;
+use super::names::Names;
 use crate::auth::Permission::{Edit, View};
 use crate::body::Id;
 use crate::call::Call;
@@ -110,7 +110,7 @@ async fn describe_reviews(call: &Call, reviews: &[Review]) -> Result<Vec<Value>>
     let row = |review: &Review| {
         json!({
             "kind": review.correction, "supervoxel_ids": call.request.ids.list(review.edge.ends()), "decision": review.verdict,
-            "user_id": review.user.0, "user_name": names.name(review.user), "timestamp": reply::seconds(review.time),
+            "user_id": review.user.0, "user_name": names.name(review.user), "timestamp": review.time.seconds(),
         })
     };
     Ok(reviews.iter().map(row).collect())

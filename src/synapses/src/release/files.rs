@@ -103,7 +103,7 @@ pub(super) async fn write(view: &View, folder: &Files, progress: Progress<'_>) -
         )
     };
     let tables: Json = tables.iter().map(describe).collect();
-    let manifest = json!({"table": view.graph().name(), "timestamp": view.time().millis() as f64 / 1e3, "tables": tables, "files": files});
+    let manifest = json!({"table": view.graph().name(), "timestamp": view.time().seconds(), "tables": tables, "files": files});
     let write = |mut file: File| writeln!(file, "{manifest:#}").map(|()| (file, 0));
     let manifest = tempfile::tempfile_in(&view.tables.scratch).and_then(write).map_err(scratch_failed)?;
     files.push(store(folder, MANIFEST.into(), None, manifest).await?);
