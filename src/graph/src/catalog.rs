@@ -183,6 +183,9 @@ impl Catalog {
     }
 
     pub(crate) fn graph(&self, name: &str, table: Table) -> Result<Graph> {
+        if !table.contents.layout.is_well_formed() {
+            return Err(Error::damaged(format!("table {name} has an impossible layout")));
+        }
         let files = self.env.files.join(&table.folder);
         let voxels = match table.contents.foreign_volume() {
             Some(location) => Files::open(location, Path::new("/"))?,

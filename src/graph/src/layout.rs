@@ -80,6 +80,15 @@ impl Layout {
         Ok(Self { bounds, resolution, chunk_size, spatial_bits, layers: needed + 2 })
     }
 
+    /// Whether a stored layout is one that [`Self::new`] makes.
+    pub(crate) fn is_well_formed(&self) -> bool {
+        let is_near =
+            [self.bounds.min, self.bounds.max].as_flattened().iter().all(|at| at.unsigned_abs() < 1 << 40);
+        is_near
+            && Self::new(self.bounds, self.resolution, self.chunk_size, self.spatial_bits)
+                .is_ok_and(|made| made == *self)
+    }
+
     /// The voxels of the volume.
     pub fn bounds(&self) -> VoxelBox {
         self.bounds
@@ -222,6 +231,12 @@ mod tests {
                 && !layout.admits(NodeId(u64::MAX))
                 && !layout.admits(NodeId(0))
         );
+    }
+
+    #[test]
+    fn a_stored_layout_with_impossible_bits_is_noticed() {
+        let good = layout([500, 488, 250]);
+        assert!(good.is_well_formed() && !Layout { spatial_bits: 102, ..good }.is_well_formed());
     }
 
     #[test]
