@@ -9,7 +9,9 @@ use crate::Mesher;
 impl Mesher {
     /// Makes the packs that are missing, and the fragments of edited neurons. Returns how many it packed.
     pub async fn mesh_all(self: &Arc<Self>, shard: Shard, progress: Progress<'_>) -> Result<u64> {
-        let (layout, top, mut packed) = (self.graph.layout(), self.settings().max_layer, 0);
+        let layout = self.graph.layout();
+        let top = self.settings().max_layer;
+        let mut packed = 0;
         let grid = layout.grid(top);
         let is_ours = |chunk: &Chunk| shard.takes(grid.index(chunk.within(top).position) as u64);
         for layer in 2..=top {

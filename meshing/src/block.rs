@@ -24,7 +24,8 @@ pub struct Block {
 impl Block {
     /// Also returns the label of each object, in the order of [`Self::surfaces`].
     pub fn of_labels(mut labels: Vec<u32>, shape: [usize; 3], voxel_size: [f32; 3]) -> (Self, Vec<u32>) {
-        let (mut numbers, mut found) = (HashMap::default(), Vec::new());
+        let mut numbers = HashMap::default();
+        let mut found = Vec::new();
         for run in labels.chunk_by_mut(|a, b| a == b).filter(|run| run[0] != 0) {
             let label = run[0];
             run.fill(*numbers.entry(label).or_insert_with(|| {
@@ -80,7 +81,8 @@ impl Block {
                 self.numbers.get(place(voxel).wrapping_add_signed(steps * strides[axis] as isize))
                     == Some(&object)
             };
-            let (far, half) = (narrow[axis] as isize, narrow[axis].div_ceil(2) as isize);
+            let far = narrow[axis] as isize;
+            let half = narrow[axis].div_ceil(2) as isize;
             u8::from(holds(far) & holds(half) | holds(-far) & holds(-half))
         };
         if looks_long(0) + looks_long(1) + looks_long(2) >= 2 {
@@ -88,8 +90,10 @@ impl Block {
         }
         let along = |axis: usize| {
             // A fixed number of steps, without branches. A run that reaches the block's side goes on for ever.
-            let (start, last, mut run, mut is_inside) =
-                (place(voxel) - voxel[axis] * strides[axis], self.shape[axis] - 1, 1, [true; 2]);
+            let start = place(voxel) - voxel[axis] * strides[axis];
+            let last = self.shape[axis] - 1;
+            let mut run = 1;
+            let mut is_inside = [true; 2];
             for step in 1..=narrow[axis] {
                 is_inside[0] &=
                     self.numbers[start + voxel[axis].saturating_sub(step) * strides[axis]] == object;
@@ -99,7 +103,8 @@ impl Block {
             }
             usize::from(run > thin[axis]) + usize::from(run > narrow[axis])
         };
-        let (a, b) = (along(2), along(0));
+        let a = along(2);
+        let b = along(0);
         let middle = if a == b { a } else { along(1).clamp(a.min(b), a.max(b)) };
         [Girth::Thin, Girth::Narrow, Girth::Wide][middle]
     }

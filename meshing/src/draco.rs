@@ -31,7 +31,8 @@ pub(crate) fn encode(surface: &Surface, step: f64) -> Result<Bytes, DracoError> 
     let steps =
         (0..3).map(|axis| (f64::from(high[axis] - low[axis]) / step).round() as u32).max().unwrap_or(0);
     let bits = steps.max(1).ilog2() + 1;
-    let (range, count) = (step * f64::from((1u32 << bits) - 1), surface.vertices.len());
+    let range = step * f64::from((1u32 << bits) - 1);
+    let count = surface.vertices.len();
 
     // The encoder takes its grid from the extremes of the values. So the grid's far corner is a value that no point uses.
     let mut positions = PointAttribute::new();
@@ -49,8 +50,9 @@ pub(crate) fn encode(surface: &Surface, step: f64) -> Result<Bytes, DracoError> 
     metadata.set_f64("quantization_range", range)?;
     metadata.set_f64_array("quantization_origin", &low.map(f64::from))?;
 
-    let (mut options, mut encoder, mut output) =
-        (EncoderOptions::new(), MeshEncoder::new(), EncoderBuffer::new());
+    let mut options = EncoderOptions::new();
+    let mut encoder = MeshEncoder::new();
+    let mut output = EncoderBuffer::new();
     options.set_compression_level(1);
     options.set_attribute_quantization(attribute, bits as i32);
     encoder.set_mesh(mesh);

@@ -67,7 +67,8 @@ impl Surface {
     fn write_gltf(&self, is_binary: bool, out: &mut impl Write) -> io::Result<()> {
         const FLOAT: u32 = 5126;
         const UNSIGNED_INT: u32 = 5125;
-        let (mut data, [min, max]) = (self.position_bytes(), self.bounds());
+        let mut data = self.position_bytes();
+        let [min, max] = self.bounds();
         let split = data.len();
         data.extend(self.triangles.as_flattened().iter().flat_map(|corner| corner.to_le_bytes()));
         let mut scene = json!({

@@ -79,8 +79,9 @@ impl Library {
     /// Starts on the new fragments of `nodes`, on one thread of low priority. Call it within a Tokio runtime.
     pub fn mesh_soon(self: &Arc<Self>, graph: &Arc<Graph>, nodes: &[NodeId]) {
         let queue = self.queue.get_or_init(|| {
-            let ((queue, jobs), library, runtime) =
-                (mpsc::sync_channel(LONGEST_QUEUE), Arc::downgrade(self), Handle::current());
+            let (queue, jobs) = mpsc::sync_channel(LONGEST_QUEUE);
+            let library = Arc::downgrade(self);
+            let runtime = Handle::current();
             std::thread::spawn(move || {
                 // Linux applies this to the calling thread alone.
                 #[cfg(target_os = "linux")]

@@ -73,7 +73,8 @@ impl March<'_> {
                     .map(|x| rows.iter().fold(0, |differs, row| differs | (row[x] ^ rows[0][x])) != 0),
             );
             for x in (0..width - 1).filter(|&x| is_mixed[x]) {
-                let (corners, slots) = (rows.map(|row| row[x]), &slots[SLOTS * (x + y * width)..]);
+                let corners = rows.map(|row| row[x]);
+                let slots = &slots[SLOTS * (x + y * width)..];
                 let corners_with = |label| {
                     (0..8).fold(0u8, |set, corner| set | u8::from(corners[corner] == label) << corner)
                 };
@@ -100,14 +101,17 @@ impl March<'_> {
 ///
 /// Positions are in half voxels from the centre of the first voxel. Surfaces are open where they leave the array.
 pub(crate) fn march(labels: &[u32], shape: [usize; 3], count: usize) -> Vec<Surface> {
-    let ([width, height, depth], surfaces) = (shape, vec![Surface::default(); count]);
+    let [width, height, depth] = shape;
+    let surfaces = vec![Surface::default(); count];
     assert_eq!(labels.len(), width * height * depth, "the shape must be that of the labels");
     if shape.iter().any(|&side| side < 2) {
         return surfaces;
     }
-    let (plane, cases) = (SLOTS * width * height, cases(width, width * height));
-    let (mut march, mut slots, mut is_mixed) =
-        (March { labels, shape, surfaces }, vec![0; 2 * plane], Vec::new());
+    let plane = SLOTS * width * height;
+    let cases = cases(width, width * height);
+    let mut march = March { labels, shape, surfaces };
+    let mut slots = vec![0; 2 * plane];
+    let mut is_mixed = Vec::new();
     march.add_vertices(0, &mut slots[plane..]);
     for z in 1..depth {
         slots.copy_within(plane.., 0);

@@ -103,11 +103,11 @@ impl Mesher {
     }
 
     async fn piece_surfaces(&self, chunk: Chunk, ids: &[NodeId]) -> Result<Vec<Surface>> {
-        let (graph, layout, outlines) = (&self.graph, self.graph.layout(), self.graph.outlines(ids).await?);
-        let (scale, voxels) = (
-            &graph.volume().scales()[self.settings.scale],
-            self.settings.scaled(graph, layout.voxels_of(chunk)),
-        );
+        let graph = &self.graph;
+        let layout = self.graph.layout();
+        let outlines = self.graph.outlines(ids).await?;
+        let scale = &graph.volume().scales()[self.settings.scale];
+        let voxels = self.settings.scaled(graph, layout.voxels_of(chunk));
         let reached = outlines.iter().flat_map(|outline| &outline.outgoing).flat_map(|edge| edge.ends());
         let reached: foldhash::HashSet<_> = reached.map(|end| layout.chunk_of(end).position).collect();
         let neighbours = pieces::beyond_faces(VoxelBox::of_voxel(chunk.position));
@@ -136,7 +136,8 @@ impl Mesher {
     fn encode(&self, id: NodeId, mut surface: Surface) -> Result<Bytes> {
         // A node deep in a cell body has no surface, but clients need a triangle. This one has no size.
         if surface.triangles.is_empty() {
-            let (layout, step) = (self.graph.layout(), self.grid_step());
+            let layout = self.graph.layout();
+            let step = self.grid_step();
             let PointNm(centre) = layout
                 .resolution()
                 .centre(&layout.voxels_of(layout.chunk_of(id)).intersect(&layout.bounds()));

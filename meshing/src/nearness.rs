@@ -49,7 +49,8 @@ impl Facet {
         // Unless the point is over the triangle, it is nearest to a side that it lies beyond.
         let mut is_over = true;
         for (from, to) in [(a, b), (b, c), (c, a)] {
-            let (side, offset) = (minus(to, from), minus(of, from));
+            let side = minus(to, from);
+            let offset = minus(of, from);
             if dot(cross(side, offset), self.normal) <= 0.0 {
                 let along = (dot(offset, side) / dot(side, side)).clamp(0.0, 1.0);
                 let gap = minus(offset, [side[0] * along, side[1] * along, side[2] * along]);
@@ -91,7 +92,8 @@ impl Grid {
     }
 
     fn cells_in(&self, corners: [Point; 2]) -> impl Iterator<Item = usize> + use<> {
-        let ([low, high], [width, height, _]) = (corners.map(|corner| self.cell_of(corner)), self.shape);
+        let [low, high] = corners.map(|corner| self.cell_of(corner));
+        let [width, height, _] = self.shape;
         (low[2]..=high[2]).flat_map(move |z| {
             (low[1]..=high[1])
                 .flat_map(move |y| (low[0]..=high[0]).map(move |x| x + width * (y + height * z)))

@@ -30,8 +30,10 @@ fn with_skin(inside: &Labels, beyond: &[Labels], outlines: &[Outline], resolutio
         .zip(1..)
         .flat_map(|(outline, number)| outline.supervoxels.iter().map(move |id| (id.0, number)));
     let number_of: HashMap<u64, u32> = numbered.collect();
-    let (chunk, padded) = (inside.bounds, inside.bounds.grow([1; 3]));
-    let (shape, mut numbers) = (padded.shape(), vec![0; padded.shape().iter().product()]);
+    let chunk = inside.bounds;
+    let padded = inside.bounds.grow([1; 3]);
+    let shape = padded.shape();
+    let mut numbers = vec![0; padded.shape().iter().product()];
 
     let row_starts =
         grid_positions(VoxelBox { max: [chunk.min[0] + 1, chunk.max[1], chunk.max[2]], ..chunk });

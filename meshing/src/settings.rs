@@ -23,7 +23,8 @@ pub struct Settings {
 impl Settings {
     /// The table's stored settings, or those of a sandbox's original, or the defaults.
     pub async fn of(graph: &Graph) -> Result<Self> {
-        let (mut folder, mut stored) = (graph.files(), graph.files().read(FILE).await?);
+        let mut folder = graph.files();
+        let mut stored = graph.files().read(FILE).await?;
         if stored.is_none() {
             (folder, stored) = (graph.imported_files(), graph.imported_files().read(FILE).await?);
         }
@@ -55,7 +56,8 @@ impl Settings {
     }
 
     fn check(&self, graph: &Graph) -> Result<()> {
-        let (layout, scales) = (graph.layout(), graph.volume().scales());
+        let layout = graph.layout();
+        let scales = graph.volume().scales();
         let ensure =
             |holds: bool, otherwise: String| if holds { Ok(()) } else { Err(Error::Refused(otherwise)) };
         ensure(
@@ -82,8 +84,8 @@ impl Settings {
 
     /// How many of the finest voxels each meshed voxel spans.
     fn factors(&self, graph: &Graph) -> [f64; 3] {
-        let (fine, coarse) =
-            (graph.layout().resolution().0, graph.volume().scales()[self.scale].resolution.0);
+        let fine = graph.layout().resolution().0;
+        let coarse = graph.volume().scales()[self.scale].resolution.0;
         // A resolution is often written with few digits.
         std::array::from_fn(|axis| (coarse[axis] / fine[axis] * 100.0).round() / 100.0)
     }

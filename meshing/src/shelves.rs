@@ -66,7 +66,8 @@ impl Shelves {
 
     /// The node must exist.
     pub(crate) async fn read(&self, id: NodeId) -> Result<Option<Bytes>> {
-        let (pack, file) = (pack_name(self.layout.chunk_of(id)), self.file_name(id));
+        let pack = pack_name(self.layout.chunk_of(id));
+        let file = self.file_name(id);
         if self.layout.is_imported(id)
             && let Some(fragment) =
                 Self::verified(id, self.imported_files.join(&pack), self.packed(id, &pack).await?)

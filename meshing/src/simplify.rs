@@ -36,7 +36,8 @@ impl Surface {
     /// Shrinks each connected patch in a cell of a grid to its most central vertex.
     /// That takes out the voxels' finest steps at a fraction of what meshopt would spend on them.
     fn clustered(&self, cell_size: [f32; 3], girths: &[Girth]) -> Vec<Triangle> {
-        let ([origin, _], per_nm) = (self.bounds(), cell_size.map(f32::recip));
+        let [origin, _] = self.bounds();
+        let per_nm = cell_size.map(f32::recip);
         let cell_of = |(vertex, (position, &girth)): (u32, (&[f32; 3], &Girth))| match girth {
             Girth::Wide => (0..3).fold(0, |cell, axis| {
                 cell << 10 | ((position[axis] - origin[axis]) * per_nm[axis] + 0.01) as u32
@@ -45,7 +46,8 @@ impl Surface {
         };
         let cells: Vec<u32> = (0..).zip(self.vertices.iter().zip(girths)).map(cell_of).collect();
         // Which edges join is unpredictable, so they are listed without a branch.
-        let (mut joins, mut count) = (vec![(0, 0); 3 * self.triangles.len() + 1], 0);
+        let mut joins = vec![(0, 0); 3 * self.triangles.len() + 1];
+        let mut count = 0;
         for &[a, b, c] in &self.triangles {
             for (from, to) in [(a, b), (b, c), (c, a)] {
                 joins[count] = (from, to);
@@ -68,7 +70,8 @@ impl Surface {
                 nearest[patch as usize].min(u64::from(distance.to_bits()) << 32 | vertex);
         }
         let centres: Vec<u32> = patches.iter().map(|&patch| nearest[patch as usize] as u32).collect();
-        let (mut kept, mut count) = (vec![[0; 3]; self.triangles.len() + 1], 0);
+        let mut kept = vec![[0; 3]; self.triangles.len() + 1];
+        let mut count = 0;
         for &[a, b, c] in &self.triangles {
             let [a, b, c] = [centres[a as usize], centres[b as usize], centres[c as usize]];
             kept[count] = [a, b, c];
@@ -114,8 +117,10 @@ impl Surface {
     }
 
     fn simplified(&self, mut girths: Vec<Girth>, voxel_size: [f32; 3], distance: f32) -> Vec<Triangle> {
-        let (count, mut reach) = (self.vertices.len(), distance);
-        let (pieces, is_border) = (Pieces::of(count, &self.triangles), border(count, &self.triangles));
+        let count = self.vertices.len();
+        let mut reach = distance;
+        let pieces = Pieces::of(count, &self.triangles);
+        let is_border = border(count, &self.triangles);
         for (girth, (&is_border, &size)) in girths.iter_mut().zip(is_border.iter().zip(&pieces.sizes)) {
             *girth = if is_border || size <= SPECK_VERTICES { Girth::Thin } else { *girth };
         }
@@ -130,8 +135,8 @@ impl Surface {
                 .iter()
                 .map(|&vertex| (self.vertices[vertex as usize], girths[vertex as usize] == Girth::Thin))
                 .unzip();
-            let (error, options) =
-                (MESHOPT_SHARE * reach, SimplifyOptions::LockBorder | SimplifyOptions::ErrorAbsolute);
+            let error = MESHOPT_SHARE * reach;
+            let options = SimplifyOptions::LockBorder | SimplifyOptions::ErrorAbsolute;
             let mut kept = meshopt::simplify_with_locks_decoder(
                 coarse.as_flattened(),
                 &positions,
@@ -147,7 +152,8 @@ impl Surface {
 
             let left = Pieces::of(count, &kept);
             let removed = (0..count).filter(|&vertex| pieces.sizes[vertex] > 1 && left.sizes[vertex] == 1);
-            let (lost, is_whole) = (self.far_from(&kept, distance, removed), left.count == pieces.count);
+            let lost = self.far_from(&kept, distance, removed);
+            let is_whole = left.count == pieces.count;
             if lost.is_empty() && is_whole {
                 return kept;
             }

@@ -30,7 +30,8 @@ impl Surface {
 
     /// Makes equal vertices one, among those that `may_repeat`, and drops the triangles that this collapses.
     pub(crate) fn weld(&mut self, may_repeat: impl Fn([f32; 3]) -> bool) {
-        let (mut first, mut repeats) = (HashMap::default(), false);
+        let mut first = HashMap::default();
+        let mut repeats = false;
         let stand_in = |(&vertex, index): (&[f32; 3], u32)| {
             let kept = if may_repeat(vertex) {
                 *first.entry(vertex.map(f32::to_bits)).or_insert(index)

@@ -13,14 +13,16 @@ const RESOLUTIONS: [[f64; 3]; 4] = [[16.0, 16.0, 40.0], [8.0; 3], [4.3, 4.3, 45.
 
 /// One object, in the 27 chunks round the origin. Each chunk's part is one node, and passes through Draco.
 fn meshed(is_inside: impl Fn(VoxelPos) -> bool, resolution: [f64; 3], max_error_nm: f32) -> Surface {
-    let (grid, resolution) = (VoxelBox { min: [-1; 3], max: [2; 3] }, Resolution(resolution));
+    let grid = VoxelBox { min: [-1; 3], max: [2; 3] };
+    let resolution = Resolution(resolution);
     let label_of = |chunk: VoxelPos| if grid.contains(chunk) { 1 + grid.index(chunk) as u64 } else { 0 };
     let label =
         |voxel: VoxelPos| if is_inside(voxel) { label_of(voxel.map(|at| at.div_euclid(SIDE))) } else { 0 };
     let read = |bounds| Labels { bounds, values: grid_positions(bounds).map(label).collect() };
     let step = draco::grid_step(resolution);
     let fragments = grid_positions(grid).flat_map(|chunk| {
-        let (own, voxels) = (SupervoxelId(label_of(chunk)), VoxelBox::of_cell(chunk, [0; 3], [SIDE; 3]));
+        let own = SupervoxelId(label_of(chunk));
+        let voxels = VoxelBox::of_cell(chunk, [0; 3], [SIDE; 3]);
         let outline = Outline {
             supervoxels: vec![own],
             outgoing: (1..=27).map(|other| Edge::new(own, SupervoxelId(other))).collect(),
@@ -86,10 +88,8 @@ fn tubes_through_faces_edges_and_corners_weld_into_one_closed_piece() {
         for (resolution, max_error) in
             RESOLUTIONS.into_iter().map(|resolution| (resolution, 40.0)).chain([(RESOLUTIONS[0], 0.0)])
         {
-            let (tube, case) = (
-                meshed(|voxel| voxels.contains(&voxel), resolution, max_error),
-                (direction, shift, width, resolution),
-            );
+            let tube = meshed(|voxel| voxels.contains(&voxel), resolution, max_error);
+            let case = (direction, shift, width, resolution);
             assert!(is_closed(&tube) && pieces_of(&tube) == 1, "{case:?}");
             // Several very flat voxels make a ribbon, which may grow thinner.
             let is_ribbon = width > 1 && resolution[2] > 10.0 * resolution[0];
@@ -107,8 +107,8 @@ fn a_thick_object_keeps_its_volume_and_has_no_walls_inside() {
     let count = grid_positions(VoxelBox { min: [-SIDE; 3], max: [2 * SIDE; 3] })
         .filter(|&voxel| is_inside(voxel))
         .count() as f64;
-    let (exact, simplified) =
-        (meshed(is_inside, RESOLUTIONS[0], 0.0), meshed(is_inside, RESOLUTIONS[0], 40.0));
+    let exact = meshed(is_inside, RESOLUTIONS[0], 0.0);
+    let simplified = meshed(is_inside, RESOLUTIONS[0], 40.0);
     for (ball, tolerance) in [(&exact, 0.01), (&simplified, 0.05)] {
         assert!(is_closed(ball) && pieces_of(ball) == 1);
         assert!(
@@ -180,8 +180,8 @@ fn simplifying_keeps_the_pieces_and_leaves_no_vertex_farther_than_the_error() {
             // Measured without the code under test, to points spread over each triangle.
             const STEPS: usize = 24;
             let mut samples: BTreeMap<[i32; 3], Vec<[f32; 3]>> = BTreeMap::new();
-            let (reach, cell_of) =
-                (max_error + 4.0, |point: [f32; 3]| point.map(|at| (at / (max_error + 4.0)) as i32));
+            let reach = max_error + 4.0;
+            let cell_of = |point: [f32; 3]| point.map(|at| (at / (max_error + 4.0)) as i32);
             for corners in &simplified.triangles {
                 let [a, b, c] = corners.map(|corner| simplified.vertices[corner as usize]);
                 for (u, v) in (0..=STEPS).flat_map(|u| {

@@ -24,7 +24,8 @@ impl Sets {
     }
 
     pub(crate) fn join(&mut self, a: u32, b: u32) {
-        let (a, b) = (self.leader(a), self.leader(b));
+        let a = self.leader(a);
+        let b = self.leader(b);
         self.0[a.max(b) as usize] = a.min(b);
     }
 
@@ -51,7 +52,8 @@ impl Pieces {
             sets.join(a, b);
             sets.join(a, c);
         }
-        let (leaders, mut sizes) = (sets.into_leaders(), vec![0; vertices]);
+        let leaders = sets.into_leaders();
+        let mut sizes = vec![0; vertices];
         leaders.iter().for_each(|&leader| sizes[leader as usize] += 1);
         Self {
             count: sizes.iter().filter(|&&size| size > 1).count(),
@@ -62,9 +64,10 @@ impl Pieces {
 
 /// Whether each vertex is on an open edge. Round any other, the neighbours before and after it are the same set.
 pub(crate) fn border(vertices: usize, triangles: &[Triangle]) -> Vec<bool> {
-    let (mut sums, mark) = (vec![0u64; vertices], |vertex: u32| {
+    let mut sums = vec![0u64; vertices];
+    let mark = |vertex: u32| {
         (u64::from(vertex) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29).wrapping_pow(2)
-    });
+    };
     for &[a, b, c] in triangles {
         for (vertex, after, before) in [(a, mark(b), mark(c)), (b, mark(c), mark(a)), (c, mark(a), mark(b))] {
             sums[vertex as usize] = sums[vertex as usize].wrapping_add(after).wrapping_sub(before);
@@ -89,10 +92,8 @@ pub(crate) fn without_fins(triangles: &[Triangle]) -> Vec<Triangle> {
     keyed.sort_unstable();
     let mut kept = Vec::with_capacity(keyed.len());
     for same in keyed.chunk_by(|a, b| a >> 1 == b >> 1) {
-        let ([a, b, c], rising) = (
-            [96, 64, 32].map(|shift| (same[0] >> shift) as u32),
-            same.iter().filter(|&key| key & 1 == 1).count(),
-        );
+        let [a, b, c] = [96, 64, 32].map(|shift| (same[0] >> shift) as u32);
+        let rising = same.iter().filter(|&key| key & 1 == 1).count();
         kept.extend(std::iter::repeat_n(
             if 2 * rising > same.len() { [a, b, c] } else { [a, c, b] },
             same.len().abs_diff(2 * rising),
@@ -106,7 +107,9 @@ pub(crate) fn without_fins(triangles: &[Triangle]) -> Vec<Triangle> {
 pub(crate) fn turn_chords(triangles: &mut [Triangle], is_border: &[bool]) {
     let on_border = |vertex: u32| is_border[vertex as usize];
     // The triangles with all corners on the border, by their sides, each with its third corner.
-    let (mut ears, mut spokes, mut bases) = (HashMap::default(), HashSet::default(), Vec::new());
+    let mut ears = HashMap::default();
+    let mut spokes = HashSet::default();
+    let mut bases = Vec::new();
     for (at, &[a, b, c]) in triangles.iter().enumerate() {
         for (from, to, third) in
             [(a, b, c), (b, c, a), (c, a, b)].into_iter().filter(|side| on_border(side.0))

@@ -61,7 +61,8 @@ impl Segmentation {
         // Some strangers that barely touch are joined, each neuron at most once.
         strangers.retain(|(parts, edges)| edges.len() <= 3 && parts.iter().all(|&part| is_large(part)));
         random.shuffle(&mut strangers);
-        let (mut used, mut merged) = (BTreeSet::new(), BTreeSet::new());
+        let mut used = BTreeSet::new();
+        let mut merged = BTreeSet::new();
         for (parts, edges) in strangers {
             let objects = sides(&object_of, edges[0]);
             if merged.len() < FALSE_MERGES && !objects.iter().any(|object| used.contains(object)) {

@@ -27,8 +27,8 @@ const SPATIAL_BITS: u8 = 10;
 /// Beside it go `truth.csv` (each supervoxel's real object), `points.csv` (one of its voxels, and its size)
 /// and `errors.csv` (a touching pair at each planted error).
 pub async fn write_demo_dataset(files: &Files, seed: u64) -> Result<()> {
-    let (layout, mut random) =
-        (Layout::new(BOUNDS, RESOLUTION, CHUNK_SIZE, SPATIAL_BITS)?, fastrand::Rng::with_seed(seed));
+    let layout = Layout::new(BOUNDS, RESOLUTION, CHUNK_SIZE, SPATIAL_BITS)?;
+    let mut random = fastrand::Rng::with_seed(seed);
     let supervoxels =
         Supervoxels::of(&shapes::grow(NEURONS, Growth::Free, BOUNDS, RESOLUTION, &mut random), &layout);
     let segmentation = Segmentation::with_errors(&supervoxels, &mut random);

@@ -59,8 +59,8 @@ impl Shapes {
                 .grow(self.resolution.0.map(|size| (radius / size) as i64 + 1))
                 .intersect(&self.labels.bounds),
         ) {
-            let (PointNm(at), index) =
-                (self.resolution.centre(&VoxelBox::of_voxel(voxel)), self.labels.index(voxel));
+            let PointNm(at) = self.resolution.centre(&VoxelBox::of_voxel(voxel));
+            let index = self.labels.index(voxel);
             if self.labels.values[index] == 0
                 && (0..3).map(|axis| (at[axis] - centre[axis]).powi(2)).sum::<f64>() <= radius * radius
             {
@@ -117,7 +117,8 @@ pub(super) fn grow(
     random: &mut Rng,
 ) -> Shapes {
     let mut shapes = Shapes { labels: Labels::background(bounds), stretches: Vec::new(), resolution, growth };
-    let (inside, mut tips) = (bounds.grow([-32, -32, -12]), Vec::new());
+    let inside = bounds.grow([-32, -32, -12]);
+    let mut tips = Vec::new();
     for neuron in 0..neurons {
         let PointNm(centre) =
             resolution.corner(from_fn(|axis| random.i64(inside.min[axis]..inside.max[axis])));

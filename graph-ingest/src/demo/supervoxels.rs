@@ -29,17 +29,20 @@ fn stepped(mut voxel: VoxelPos, axis: usize, by: i64) -> VoxelPos {
 
 impl Supervoxels {
     pub(super) fn of(shapes: &Shapes, layout: &Layout) -> Self {
-        let (mut labels, mut all) = (Labels::background(layout.bounds()), BTreeMap::new());
+        let mut labels = Labels::background(layout.bounds());
+        let mut all = BTreeMap::new();
         for chunk in layout.chunks(2) {
-            let (voxels, mut counter) = (layout.voxels_of(chunk).intersect(&layout.bounds()), 0);
+            let voxels = layout.voxels_of(chunk).intersect(&layout.bounds());
+            let mut counter = 0;
             for start in grid_positions(voxels) {
                 let stretch_number = shapes.labels.get(start);
                 if stretch_number == 0 || labels.get(start) != 0 {
                     continue;
                 }
                 counter += 1;
-                let (id, mut members, mut stack) =
-                    (layout.id(1, chunk.position, counter).0, Vec::new(), vec![start]);
+                let id = layout.id(1, chunk.position, counter).0;
+                let mut members = Vec::new();
+                let mut stack = vec![start];
                 while let Some(voxel) = stack.pop() {
                     if voxels.contains(voxel)
                         && shapes.labels.get(voxel) == stretch_number

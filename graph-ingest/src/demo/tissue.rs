@@ -75,11 +75,14 @@ fn with_errors(shapes: &Shapes) -> (Grid<u32>, Vec<(&'static str, VoxelPos)>) {
     };
     let mut parts =
         shapes.labels.map(|label| label.checked_sub(1).map_or(0, |at| part(shapes.stretches[at as usize])));
-    let (mut errors, mut used, mut joined) = (Vec::new(), BTreeSet::new(), BTreeMap::new());
+    let mut errors = Vec::new();
+    let mut used = BTreeSet::new();
+    let mut joined = BTreeMap::new();
     let mut contacts = Vec::from_iter(contacts(&parts));
     contacts.sort_by_key(|contact| contact.1.len().abs_diff(150));
     for (pair, voxels) in contacts {
-        let ([a, b], middle) = (pair.map(|part| (part - 1) / 2), voxels[voxels.len() / 2]);
+        let [a, b] = pair.map(|part| (part - 1) / 2);
+        let middle = voxels[voxels.len() / 2];
         if a == b {
             errors.push(("false_split", middle));
         } else if joined.len() < FALSE_MERGES && !used.contains(&a) && !used.contains(&b) {

@@ -37,12 +37,14 @@ impl Fill {
         may_enter: impl Fn(VoxelPos) -> bool,
         most_steps: usize,
     ) -> Self {
-        let (radius, step) = (batcher.network.radius, batcher.network.step);
+        let radius = batcher.network.radius;
+        let step = batcher.network.step;
         let logits = Grid { bounds: image.bounds, values: vec![f32::NAN; image.values.len()] };
         let mut fill = Self { logits, seen: VoxelBox::of_voxel(seed), deleted: 0, steps: 0 };
         fill.logits.values[image.index(seed)] = logit(SEED);
-        let (centres, mut queue, mut visited) =
-            (image.bounds.grow(radius.map(|radius| -radius)), VecDeque::from([seed]), HashSet::default());
+        let centres = image.bounds.grow(radius.map(|radius| -radius));
+        let mut queue = VecDeque::from([seed]);
+        let mut visited = HashSet::default();
         while let Some(centre) =
             queue.pop_front().filter(|_| fill.steps < most_steps && fill.holds(seed, options))
         {
@@ -95,7 +97,8 @@ impl Fill {
             self.logits.get(*b).total_cmp(&self.logits.get(*a)).then(way_to(a).cmp(&way_to(b)))
         };
         let best_of = |way: usize| {
-            let (axis, mut face) = (way / 2, around);
+            let axis = way / 2;
+            let mut face = around;
             face.min[axis] = [around.min[axis], around.max[axis] - 1][way % 2];
             face.max[axis] = face.min[axis] + 1;
             grid_positions(face).filter(|&to| is_allowed(to)).min_by(by_logit)

@@ -127,8 +127,8 @@ pub fn flood_from(
     if !centres.contains(seed) {
         return Err(Error::Refused(format!("the field of view around {seed:?} is not within {bounds}")));
     }
-    let (view, batcher) =
-        (flooder.view(&Frame::plain(image.bounds()), image, centres)?, Batcher::new(&flooder.network));
+    let view = flooder.view(&Frame::plain(image.bounds()), image, centres)?;
+    let batcher = Batcher::new(&flooder.network);
     let fill = Fill::run(&batcher, options, &view, seed, |_| true, most_steps);
     let fill = batcher.drive(async { Ok(fill.await) })?;
     let logits = fill.logits.map(|known| if known.is_nan() { logit(UNKNOWN) } else { known });

@@ -37,11 +37,10 @@ impl Flooder {
         labels: &Labels,
         ends: [u64; 2],
     ) -> Outcome {
-        let (bounds, mut outcome) = (image.bounds, Outcome::default());
-        let (centres, mut depths) = (
-            bounds.grow(self.network.radius.map(|radius| -radius)),
-            labels.map(|id| id == ends[0]).depths(self.resolution),
-        );
+        let bounds = image.bounds;
+        let mut outcome = Outcome::default();
+        let centres = bounds.grow(self.network.radius.map(|radius| -radius));
+        let mut depths = labels.map(|id| id == ends[0]).depths(self.resolution);
         let is_open = |place: usize| labels.values[place] == 0 || ends.contains(&labels.values[place]);
         let sizes = ends.map(|end| labels.values.iter().filter(|&&id| id == end).count().max(1) as f64);
         for _ in 0..ATTEMPTS {
@@ -82,7 +81,8 @@ impl Flooder {
         decision_point: VoxelPos,
     ) -> f64 {
         let around = VoxelBox::of_voxel(decision_point).grow(self.pair_reach()).grow(self.network.radius);
-        let (image, labels) = (image.crop(around), labels.crop(around));
+        let image = image.crop(around);
+        let labels = labels.crop(around);
         let first = self.fill_from(batcher, &image, &labels, [a, b]).await;
         let least = first.covered[0].min(first.covered[1]);
         if least < LEAST_COVERED {

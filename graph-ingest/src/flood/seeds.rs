@@ -46,7 +46,8 @@ pub(super) fn seeds(
     centres: VoxelBox,
     resolution: Resolution,
 ) -> Vec<VoxelPos> {
-    let (edges, reach) = (edges(image), (3.0 * THRESHOLD_SIGMA) as i32);
+    let edges = edges(image);
+    let reach = (3.0 * THRESHOLD_SIGMA) as i32;
     let bell =
         Vec::from_iter((-reach..=reach).map(|at| (-(at as f32 / THRESHOLD_SIGMA).powi(2) / 2.0).exp()));
     let bell = Vec::from_iter(bell.iter().map(|weight| weight / bell.iter().sum::<f32>()));

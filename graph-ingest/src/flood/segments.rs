@@ -14,7 +14,8 @@ const SEED_CLEARANCE: i64 = 3;
 /// Two voxels stay together only if both passes have them together.
 fn consensus(first: &Grid<u32>, second: &Grid<u32>, smallest: usize) -> Grid<u32> {
     let pairs = || first.values.iter().copied().zip(second.values.iter().copied());
-    let (mut sizes, mut numbers) = (HashMap::<_, usize>::default(), HashMap::default());
+    let mut sizes = HashMap::<_, usize>::default();
+    let mut numbers = HashMap::default();
     pairs().for_each(|pair| *sizes.entry(pair).or_default() += 1);
     let number = |pair| {
         let next = numbers.len() as u32 + 1;
@@ -30,8 +31,10 @@ impl Flooder {
         (image, is_tissue): (&Grid<f32>, &Grid<bool>),
         seeds: impl Iterator<Item = &VoxelPos>,
     ) -> Grid<u32> {
-        let (bounds, options) = (image.bounds, &self.options);
-        let (mut labels, mut count) = (Grid::<u32>::background(bounds), 0);
+        let bounds = image.bounds;
+        let options = &self.options;
+        let mut labels = Grid::<u32>::background(bounds);
+        let mut count = 0;
         // Another seed in a dropped object would only fill it again.
         let mut is_dropped = Grid::<bool>::background(bounds);
         for &seed in seeds {

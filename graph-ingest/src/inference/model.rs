@@ -103,7 +103,8 @@ impl Model {
 
     /// The shape of the outputs, and the levels of each.
     fn run(&self, input: &[f32]) -> Result<([i64; 3], Vec<Vec<u8>>)> {
-        let (patch @ [x, y, z], mut session) = (self.patch, self.sessions.any());
+        let patch @ [x, y, z] = self.patch;
+        let mut session = self.sessions.any();
         let count = input.len() as i64 / (x * y * z);
         let failed = |error| {
             self.sessions.invalid(format!(

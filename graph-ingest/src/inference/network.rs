@@ -67,7 +67,8 @@ impl Network {
 
     /// The images and the masks of up to a batch. A model may take only whole ones, so they are filled up.
     fn run(&self, mut inputs: [Vec<f32>; 2]) -> Result<Vec<f32>> {
-        let ([x, y, z], mut session) = (self.radius.map(|radius| 2 * radius + 1), self.sessions.any());
+        let [x, y, z] = self.radius.map(|radius| 2 * radius + 1);
+        let mut session = self.sessions.any();
         let shape = [self.batch as i64, 1, z, y, x];
         inputs.iter_mut().for_each(|input| input.resize(shape.iter().product::<i64>() as usize, 0.0));
         inputs.rotate_left(usize::from(self.is_mask_first));

@@ -72,7 +72,8 @@ impl Patches {
         image: &Array,
         files: &BlockingFiles,
     ) -> Result<()> {
-        let (size, count) = (self.model.batch, self.grid().count());
+        let size = self.model.batch;
+        let count = self.grid().count();
         let numbers = batch as usize * size..count.min((batch as usize + 1) * size);
         let stored = numbers.clone().map(|number| files.exists(&number.to_string()));
         if !stored.collect::<volume::Result<Vec<_>>>()?.contains(&false) {
@@ -93,7 +94,9 @@ impl Patches {
     /// The weights of a patch's voxels along an axis. They fall to its rim, where it knew least of the image.
     /// All patches' weights add up to 1.
     fn weights(&self, axis: usize, patch: i64) -> Vec<f32> {
-        let (starts, side, overlap) = (&self.starts[axis], self.model.output[axis], self.model.overlap[axis]);
+        let starts = &self.starts[axis];
+        let side = self.model.output[axis];
+        let overlap = self.model.overlap[axis];
         let weight = |at: i64| ((at + 1).min(side - at).clamp(0, overlap + 1) as f32).powi(2);
         let own = starts[patch as usize];
         let near = &starts[starts.partition_point(|&start| start <= own - side)
@@ -107,7 +110,8 @@ impl Patches {
     pub(crate) fn blend(&self, channel: usize, bounds: VoxelBox, files: &BlockingFiles) -> Result<Grid<f32>> {
         let mut blended = Grid::<f32>::background(bounds);
         for patch in grid_positions(self.covering(bounds)) {
-            let (name, output) = (self.grid().index(patch).to_string(), self.output(patch));
+            let name = self.grid().index(patch).to_string();
+            let output = self.output(patch);
             let shared = output.intersect(&bounds);
             let first = channel * output.count() + output.index(shared.min);
             let end = channel * output.count() + output.index(shared.max.map(|end| end - 1)) + 1;

@@ -59,12 +59,10 @@ fn fetch(to: &Path) -> Outcome<()> {
     let folder = to.parent().ok_or("there is no cache folder")?;
     fs::create_dir_all(folder)?;
     let download = tempfile::tempdir_in(folder)?;
-    let (platform, package) =
-        (format!("--platform=manylinux_2_28_{machine}"), format!("onnxruntime=={VERSION}"));
-    let (options, into) = (
-        "--no-deps --only-binary=:all: --python-version=3.12 --retries=1",
-        download.path().to_string_lossy(),
-    );
+    let platform = format!("--platform=manylinux_2_28_{machine}");
+    let package = format!("onnxruntime=={VERSION}");
+    let options = "--no-deps --only-binary=:all: --python-version=3.12 --retries=1";
+    let into = download.path().to_string_lossy();
     let command =
         ["-m", "pip", "download", "--disable-pip-version-check", &platform, &package, "--dest", &into];
     python(&command.into_iter().chain(options.split(' ')).collect::<Vec<_>>())?;
@@ -75,7 +73,8 @@ fn fetch(to: &Path) -> Outcome<()> {
         return Err(format!("the wheel has the SHA-256 hash {found}, not {hash}").into());
     }
     let draft = download.path().join("library");
-    let (mut archive, mut file) = (zip::ZipArchive::new(Cursor::new(wheel))?, File::create(&draft)?);
+    let mut archive = zip::ZipArchive::new(Cursor::new(wheel))?;
+    let mut file = File::create(&draft)?;
     io::copy(&mut archive.by_name(&format!("onnxruntime/capi/{LIBRARY}{VERSION}"))?, &mut file)?;
     file.sync_all()?;
     Ok(fs::rename(draft, to)?)

@@ -31,7 +31,8 @@ impl std::str::FromStr for Statistic {
 
 /// The mean, standard deviation and maximum of blocks spread over the image. `None` if all are blank.
 fn measure(image: &Array) -> Result<Option<[f32; 3]>> {
-    let (bounds, mut values) = (image.bounds(), Vec::new());
+    let bounds = image.bounds();
+    let mut values = Vec::new();
     for sample in grid_positions(VoxelBox { min: [0; 3], max: [SAMPLES_PER_AXIS; 3] }) {
         let room = |axis: usize| (bounds.shape()[axis] as i64 - SAMPLE_SHAPE[axis]).max(0);
         let min =
@@ -76,7 +77,8 @@ pub(super) fn resolve(mean: Statistic, deviation: Statistic, image: &Array) -> R
         factor = ((1 << bits) - 1) as f32 / 255.0;
     }
     let value = |statistic, own| if let Statistic::Fixed(value) = statistic { factor * value } else { own };
-    let (mean, deviation) = (value(mean, own_mean), value(deviation, own_deviation));
+    let mean = value(mean, own_mean);
+    let deviation = value(deviation, own_deviation);
     if ((own_mean - mean) / deviation).abs() > 1e3
         || !(0.01..100.0).contains(&(own_deviation / deviation).abs())
     {

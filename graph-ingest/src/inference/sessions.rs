@@ -188,8 +188,8 @@ impl Sessions {
                 Statistic::Fixed(usual)
             }))
         };
-        let (mean, deviation) =
-            (statistic("mean", options.mean, usual[0])?, statistic("std", options.deviation, usual[1])?);
+        let mean = statistic("mean", options.mean, usual[0])?;
+        let deviation = statistic("std", options.deviation, usual[1])?;
         let scaling = scaling::resolve(mean, deviation, image)?;
         let place = if self.device == Device::Cuda { "cuda" } else { "cpu" };
         let origin =

@@ -40,7 +40,8 @@ impl Config {
             let cause: String = error.to_string().chars().take(200).collect();
             format!("is not a dataset description: {cause}")
         })?;
-        let (source, shape) = (&config.data_source, &config.graph_config);
+        let source = &config.data_source;
+        let shape = &config.graph_config;
         for (key, value, only) in [
             ("CV_MIP", source.cv_mip, 0),
             ("FANOUT", shape.fanout, 2),

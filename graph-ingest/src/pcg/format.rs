@@ -67,7 +67,8 @@ fn damaged(cause: impl std::fmt::Display) -> String {
 
 pub(super) fn decode_components(bytes: &[u8]) -> Result<Components, String> {
     let file = ComponentFile::decode(bytes).map_err(damaged)?;
-    let (mut components, mut rest) = (Components { of: HashMap::default(), count: 0 }, &file.runs[..]);
+    let mut components = Components { of: HashMap::default(), count: 0 };
+    let mut rest = &file.runs[..];
     while let Some((&size, tail)) = rest.split_first() {
         let (members, tail) =
             tail.split_at_checked(size as usize).ok_or_else(|| damaged("a component is cut short"))?;
@@ -117,7 +118,8 @@ pub(crate) fn encode_edges(edges: &[KnownEdge], is_in_chunk: impl Fn(Edge) -> bo
             (false, true) => &mut file.cross_chunk,
             (false, false) => &mut file.between_chunk,
         };
-        let (arrays, [first, second]) = (arrays.get_or_insert_default(), known.edge.ends());
+        let arrays = arrays.get_or_insert_default();
+        let [first, second] = known.edge.ends();
         arrays.first_ends.extend(first.0.to_le_bytes());
         arrays.second_ends.extend(second.0.to_le_bytes());
         arrays.affinities.extend(known.affinity.to_le_bytes());

@@ -22,7 +22,8 @@ struct ChunkFiles {
 #[async_trait]
 impl ChunkSource for ChunkFiles {
     async fn edges(&self, chunk: Chunk) -> Result<SourceEdges> {
-        let (edges_name, components_name) = (format::edges_name(chunk), format::components_name(chunk));
+        let edges_name = format::edges_name(chunk);
+        let components_name = format::components_name(chunk);
         let file = self.edges.join(&edges_name).to_string();
         let components = self.components.read_decoded(&components_name).await?.unwrap_or_default();
         let missing_activity =
@@ -43,7 +44,8 @@ impl ChunkSource for ChunkFiles {
 }
 
 fn resolve(location: &str, base: &Files) -> Result<Files> {
-    let (location, base_text) = (location.trim(), base.to_string());
+    let location = location.trim();
+    let base_text = base.to_string();
     if !base.is_local() && !location.contains("://") && !location.starts_with(['/', '~']) {
         return Ok(base.join(location.trim_start_matches("./")));
     }
@@ -57,7 +59,8 @@ pub async fn open_pcg_dataset(location: &str) -> Result<Dataset> {
     let bytes = folder.read_decoded(name).await?.ok_or_else(|| invalid("does not exist".into()))?;
     let Config { data_source: source, graph_config: shape } = Config::parse(&bytes).map_err(invalid)?;
 
-    let (edges, components) = (resolve(&source.edges, &folder)?, resolve(&source.components, &folder)?);
+    let edges = resolve(&source.edges, &folder)?;
+    let components = resolve(&source.components, &folder)?;
     for (key, files) in [("EDGES", &edges), ("COMPONENTS", &components)] {
         if files.is_missing_folder() {
             return Err(invalid(format!("gives {files} as {key}, but there is no such folder")).into());

@@ -58,14 +58,16 @@ impl Ingest {
 
     /// The chunk's frame, the aligned box that its watershed needs, and where the model's outputs for that are.
     fn block(&self, chunk: Chunk) -> Result<(Frame, VoxelBox, BlockingFiles)> {
-        let (frame, volume) = (self.frame(chunk)?, self.inputs.bounds);
+        let frame = self.frame(chunk)?;
+        let volume = self.inputs.bounds;
         let around = frame.aligned_box(self.voxels_of(chunk)).grow([watershed::MARGIN; 3]);
         let in_volume = frame.aligned_box(volume.intersect(&around.grow([1 << 30, 1 << 30, 0])));
         Ok((frame, around.intersect(&in_volume), self.work.join(&format!("patches/{chunk}"))))
     }
 
     pub(super) fn infer_block(&self, chunk: Chunk, patches: &Patches) -> Result<()> {
-        let ((frame, around, outputs), image) = (self.block(chunk)?, self.model_image()?);
+        let (frame, around, outputs) = self.block(chunk)?;
+        let image = self.model_image()?;
         let patches = patches.over(around);
         (0..patches.batches()).try_for_each(|batch| patches.infer(batch, &frame, &image, &outputs))
     }
@@ -81,7 +83,8 @@ impl Ingest {
         if self.segments.regions.has(chunk)? {
             return Ok(());
         }
-        let ((frame, around, outputs), voxels) = (self.block(chunk)?, self.voxels_of(chunk));
+        let (frame, around, outputs) = self.block(chunk)?;
+        let voxels = self.voxels_of(chunk);
         let patches = patches.over(around);
         let mut affinities = Affinities::new(around, |axis| patches.blend(2 - axis, around, &outputs))?;
         affinities.keep(self.tissue_in(&frame, around)?.values.into_iter());
@@ -102,7 +105,8 @@ impl Ingest {
         if self.segments.regions.has(chunk)? {
             return Ok(());
         }
-        let (frame, voxels) = (self.frame(chunk)?, self.voxels_of(chunk));
+        let frame = self.frame(chunk)?;
+        let voxels = self.voxels_of(chunk);
         let image = flooder.view(
             &frame,
             &self.model_image()?,
@@ -125,7 +129,8 @@ impl Ingest {
     }
 
     pub(super) fn flood_blocks(&self, job: u64, flooder: &Flooder) -> Result<()> {
-        let (grid, count) = (self.layout.grid(2), Self::chunks_flooded_at_once(flooder) as usize);
+        let grid = self.layout.grid(2);
+        let count = Self::chunks_flooded_at_once(flooder) as usize;
         let chunks =
             (job as usize * count..grid.count()).take(count).map(|at| Chunk::smallest(grid.position(at)));
         let batcher = Batcher::new(&flooder.network);
@@ -150,15 +155,15 @@ impl Ingest {
         let (mut strays, mut contacts): (Vec<Stray>, HashMap<[u64; 2], Contact>) =
             (self.strays().load(chunk)?, HashMap::default());
         strays.retain(|stray| self.inputs.bounds.contains(stray.1));
-        let (base, chunk_of) = (self.layout.id(1, chunk.position, 0).0, |stray: &Stray| {
-            self.layout.chunks_in(&VoxelBox::of_voxel(stray.1)).min
-        });
+        let base = self.layout.id(1, chunk.position, 0).0;
+        let chunk_of = |stray: &Stray| self.layout.chunks_in(&VoxelBox::of_voxel(stray.1)).min;
         strays.sort_by_key(chunk_of);
         let volume = self.volume.array(0)?;
         for some in strays.chunk_by(|a, b| chunk_of(a) == chunk_of(b)) {
             let labels = volume.labels(VoxelBox::around(some.iter().map(|stray| stray.1)))?;
             for &(counter, voxel, affinity) in some {
-                let (own, other) = (base + u64::from(counter), labels.get(voxel));
+                let own = base + u64::from(counter);
+                let other = labels.get(voxel);
                 if other != 0 && self.are_near([own, other]) {
                     *contacts.entry([own.min(other), own.max(other)]).or_default() +=
                         Contact::of(1, affinity);
@@ -182,7 +187,8 @@ impl Ingest {
             .map(|(ends, contact)| (ends, Contact::of(contact.area, ONE)))
             .collect();
 
-        let (frame, volume) = (self.frame(chunk)?, self.volume.array(0)?);
+        let frame = self.frame(chunk)?;
+        let volume = self.volume.array(0)?;
         let own = frame.aligned_box(self.voxels_of(chunk));
         let image = flooder.view(
             &frame,
@@ -192,10 +198,8 @@ impl Ingest {
         let labels = frame.gather(image.bounds, |voxels| Ok(volume.labels(voxels)?))?;
         let mut sizes = HashMap::<u64, usize>::default();
         labels.values.chunk_by(|a, b| a == b).for_each(|run| *sizes.entry(run[0]).or_default() += run.len());
-        let (pairs, batcher) = (
-            facing_pairs(&labels, own, |ends| is_ours(ends) && !stitched.contains_key(&ends)),
-            Batcher::new(&flooder.network),
-        );
+        let pairs = facing_pairs(&labels, own, |ends| is_ours(ends) && !stitched.contains_key(&ends));
+        let batcher = Batcher::new(&flooder.network);
         let scored = futures::stream::iter(&pairs).map(async |(&ends, facing)| {
             let is_scored =
                 flooder.options.agglomerates && ends.iter().all(|end| sizes[end] >= flooder.options.smallest);

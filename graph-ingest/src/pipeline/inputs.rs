@@ -61,7 +61,8 @@ fn align(arrays: &mut [&mut Array]) -> Result<(VoxelBox, Option<Resolution>)> {
 
 /// A mask may be coarser than the volume, by a whole factor on each axis.
 fn fit_mask(mask: Array, bounds: VoxelBox) -> Result<(Array, [i64; 3])> {
-    let (fine, coarse) = (bounds.shape(), mask.bounds().shape());
+    let fine = bounds.shape();
+    let coarse = mask.bounds().shape();
     let factors: [usize; 3] = from_fn(|axis| fine[axis].div_ceil(coarse[axis]));
     if (0..3).any(|axis| fine[axis].div_ceil(factors[axis]) != coarse[axis]) {
         let problem = format!("has {}, which is not {fine:?} or a whole part of that", sides(&mask));
@@ -86,7 +87,8 @@ pub(super) fn affinities_of(array: &Array, channel: usize, bounds: VoxelBox) -> 
 
 /// An image that is saved as RGB passes if it is grey.
 pub(super) fn grey_of(image: &Array, bounds: VoxelBox) -> Result<Grid<f32>> {
-    let (grey, channels) = (image.floats(0, bounds)?, image.channels());
+    let grey = image.floats(0, bounds)?;
+    let channels = image.channels();
     if let Some(index) = grey.values.iter().position(|value| !value.is_finite()) {
         return Err(image
             .invalid(format!("holds {} at the voxel {:?}", grey.values[index], bounds.position(index)))
@@ -108,7 +110,8 @@ pub(super) fn grey_of(image: &Array, bounds: VoxelBox) -> Result<Grid<f32>> {
 
 /// Refuses options that would have no effect on this kind of start.
 fn check_combination(options: &IngestOptions) -> Result<()> {
-    let (steps, start) = (&options.preparation, &options.start);
+    let steps = &options.preparation;
+    let start = &options.start;
     let has_model = matches!(start, Start::Model(_) | Start::Flood(_));
     let fault = if !has_model && (steps.repairs() || steps.clahe.flatten().is_some()) {
         "repairs and CLAHE change what a model sees, and none is run: only --prepare=detect applies"
@@ -156,7 +159,8 @@ impl Inputs {
             Start::Model(_) | Start::Flood(_) => None,
             Start::Affinities { location, .. } | Start::Labels { location, .. } => Some(location),
         };
-        let (mut given, mut image) = (open(location)?, open(options.image.as_ref())?);
+        let mut given = open(location)?;
+        let mut image = open(options.image.as_ref())?;
         let mut arrays: Vec<&mut Array> = given.iter_mut().chain(&mut image).collect();
         if arrays.is_empty() {
             return Err(Error::Refused("give --image, --affinities or --labels".into()));
@@ -220,8 +224,8 @@ impl Inputs {
             Source::Affinities(array, channels) => format!("{} {channels:?}", array.identity()),
             Source::Labels(array, segments) => format!("{} {}", array.identity(), segments.checksum()),
         };
-        let (image, mask) =
-            (self.image.as_ref().map(Array::identity), self.mask.as_ref().map(|mask| mask.0.identity()));
+        let image = self.image.as_ref().map(Array::identity);
+        let mask = self.mask.as_ref().map(|mask| mask.0.identity());
         let clahe = self.clahe.map(|clahe| format!(" {clahe:?}")).unwrap_or_default();
         let classifier = self.classifier.as_ref().map(|patches| patches.model.identity()).unwrap_or_default();
         format!("{source} {image:?} {mask:?} {:?}{clahe}{classifier}", self.resolution)

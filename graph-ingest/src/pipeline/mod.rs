@@ -85,7 +85,8 @@ impl Ingest {
             )));
         }
         let inputs = Inputs::open(&options)?;
-        let (layout, frame) = (layout_of(&inputs, options.chunk_size)?, (inputs.bounds, inputs.resolution));
+        let layout = layout_of(&inputs, options.chunk_size)?;
+        let frame = (inputs.bounds, inputs.resolution);
         let saved = options
             .save_affinities
             .as_ref()
@@ -102,7 +103,8 @@ impl Ingest {
         let fingerprint: String =
             Sha256::digest(identity)[..8].iter().map(|byte| format!("{byte:02x}")).collect();
         let attempts = BlockingFiles::new(files.join("volumes").join(&options.name));
-        let (folder, block) = (attempts.join(&fingerprint), block_size(options.chunk_size, inputs.bounds));
+        let folder = attempts.join(&fingerprint);
+        let block = block_size(options.chunk_size, inputs.bounds);
 
         let image = inputs.image.as_ref().map(|image| {
             let number = Some(image.number()).filter(|number| matches!(number, Number::Unsigned(1 | 2)));
@@ -110,7 +112,8 @@ impl Ingest {
         });
         let saved = saved
             .map(|files| Pyramid::plan(BlockingFiles::new(files), (Number::Unsigned(1), 3), frame, block));
-        let (work, threshold) = (folder.join("work"), options.threshold);
+        let work = folder.join("work");
+        let threshold = options.threshold;
         let joining = match inputs.source {
             Source::Labels(..) => Joining::Given,
             Source::Flood(_) => Joining::ByScore(threshold),

@@ -162,7 +162,8 @@ impl Segmenter {
         if self.joining == Joining::Given {
             clusters.inner.retain(|contact| contact.1.sum > 0);
             clusters.outer.retain(|contact| contact.2.sum > 0);
-            let (inner, outer) = (clusters.inner.iter_mut(), clusters.outer.iter_mut());
+            let inner = clusters.inner.iter_mut();
+            let outer = clusters.outer.iter_mut();
             inner
                 .map(|inner| &mut inner.1)
                 .chain(outer.map(|outer| &mut outer.2))

@@ -54,7 +54,8 @@ impl Ingest {
         image: Array,
         folder: &str,
     ) -> Step<'a> {
-        let (frame, outputs) = (Frame::plain(self.inputs.bounds), self.work.join(folder));
+        let frame = Frame::plain(self.inputs.bounds);
+        let outputs = self.work.join(folder);
         let job = Box::new(move |batch| patches.infer(batch, &frame, &image, &outputs));
         Step { stage, title: title.into(), jobs: patches.batches(), job }
     }
@@ -108,7 +109,8 @@ impl Ingest {
     }
 
     fn supervoxel_steps(&self) -> Result<Vec<Step<'_>>> {
-        let (stage, title) = (Stage::Supervoxels, || "making supervoxels".to_owned());
+        let stage = Stage::Supervoxels;
+        let title = || "making supervoxels".to_owned();
         let link = self.over_chunks(stage, "linking chunks".into(), 2, |chunk| self.link(chunk));
         let cut = self.over_chunks(stage, title(), 2, |chunk| self.cut(chunk));
         Ok(match &self.inputs.source {
@@ -147,7 +149,8 @@ impl Ingest {
     }
 
     fn steps(&self) -> Result<Vec<Step<'_>>> {
-        let (mut steps, layers) = (self.image_steps()?, 2..=self.layout.layers());
+        let mut steps = self.image_steps()?;
+        let layers = 2..=self.layout.layers();
         steps.extend(self.supervoxel_steps()?);
         for layer in layers.clone() {
             let title = format!("agglomerating layer {layer}");
@@ -207,7 +210,8 @@ impl Ingest {
         step: &Step,
         run: impl FnOnce(&(dyn Fn(u64) -> Result<()> + Sync)) -> Result<()>,
     ) -> Result<()> {
-        let (front, grid) = (Front::default(), self.layout.grid(2));
+        let front = Front::default();
+        let grid = self.layout.grid(2);
         let flood = |index| {
             let chunk = Chunk::smallest(grid.position(index as usize));
             let is_due =
@@ -223,7 +227,8 @@ impl Ingest {
     }
 
     fn run_share(&self, step: &Step, progress: Progress<'_>) -> Result<()> {
-        let (share, done) = (self.options.shard.share_of(step.jobs), AtomicU64::new(0));
+        let share = self.options.shard.share_of(step.jobs);
+        let done = AtomicU64::new(0);
         let total = share.end - share.start;
         let run = |job: &(dyn Fn(u64) -> Result<()> + Sync)| {
             progress(&step.title, 0, total);
@@ -249,12 +254,14 @@ impl Ingest {
             return Ok(Outcome::PartDone);
         }
         self.begin()?;
-        let (steps, builds) = (self.steps()?, is_first && self.options.stop_after.is_none());
+        let steps = self.steps()?;
+        let builds = is_first && self.options.stop_after.is_none();
         for (number, step) in steps.iter().enumerate() {
             if !self.is_done(step)? {
                 self.run_share(step, progress)?;
             }
-            let (is_needed, mut pause) = (builds || number + 1 < steps.len(), Duration::from_millis(20));
+            let is_needed = builds || number + 1 < steps.len();
+            let mut pause = Duration::from_millis(20);
             while is_needed && !self.is_done(step)? {
                 if !self.options.waits {
                     return Ok(Outcome::Waiting(step.title.clone()));

@@ -24,7 +24,8 @@ impl Ingest {
         if self.segments.regions.has(chunk)? {
             return Ok(());
         }
-        let (voxels, around) = (self.voxels_of(chunk), self.surroundings(chunk));
+        let voxels = self.voxels_of(chunk);
+        let around = self.surroundings(chunk);
         let kept = self.kept(around)?;
         let flood = |mut affinities: Affinities| {
             kept.iter().for_each(|kept| affinities.keep(kept.values.iter().copied()));
@@ -57,7 +58,8 @@ impl Ingest {
 
     /// Returns what makes ids of the `count` counters.
     pub(super) fn write_supervoxels(&self, chunk: Chunk, counters: &Grid<u32>, count: usize) -> Result<u64> {
-        let (base, count) = (self.layout.id(1, chunk.position, 0).0, count as u64);
+        let base = self.layout.id(1, chunk.position, 0).0;
+        let count = count as u64;
         if self.layout.counter_of(NodeId(base + count)) != count {
             return Err(Error::Refused(format!(
                 "chunk {chunk} has {count} supervoxels, more than its ids can name"

@@ -54,7 +54,9 @@ fn parse(text: &str) -> std::result::Result<Vec<[u64; 2]>, String> {
     let lines = text.split(['\n', '\r']).map(fields).zip(1..);
     let is_comment = |first: &str| first.starts_with('#') && !volume::sheet::starts_with_error(first);
     let is_content = |row: &[&str]| row.iter().any(|field| !field.is_empty()) && !is_comment(row[0]);
-    let (mut header, mut chosen, mut pairs) = (Vec::new(), None, Vec::new());
+    let mut header = Vec::new();
+    let mut chosen = None;
+    let mut pairs = Vec::new();
     // Lines that are half numbers are a title only if real headings follow.
     let mut half_read = None;
     for (row, line) in lines.filter(|(row, _)| is_content(row)) {

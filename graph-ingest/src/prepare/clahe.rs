@@ -73,7 +73,8 @@ impl Clahe {
         counts.iter_mut().for_each(|count| *count = (*count).min(limit) + excess / levels);
         let rest = excess % levels;
         counts.iter_mut().step_by(levels / rest.max(1)).take(rest).for_each(|count| *count += 1);
-        let (scale, mut below) = ((levels - 1) as f32 / area as f32, 0);
+        let scale = (levels - 1) as f32 / area as f32;
+        let mut below = 0;
         let level = |count: &usize| {
             below += count;
             (below as f32 * scale).round_ties_even()
@@ -88,7 +89,9 @@ impl Clahe {
         (volume, levels): (VoxelBox, usize),
         read: impl FnOnce(VoxelBox) -> Result<Grid<f32>>,
     ) -> Result<Grid<f32>> {
-        let (tilings, mut needed, mut tiles) = (self.tilings(volume), block, VoxelBox::of_voxel([0; 3]));
+        let tilings = self.tilings(volume);
+        let mut needed = block;
+        let mut tiles = VoxelBox::of_voxel([0; 3]);
         for (axis, tiling) in tilings.iter().enumerate() {
             tiles.min[axis] = tiling.around(block.min[axis]).0[0];
             tiles.max[axis] = tiling.around(block.max[axis] - 1).0[1] + 1;
@@ -97,7 +100,9 @@ impl Clahe {
                     (needed.min[axis].min(pixel), needed.max[axis].max(pixel + 1));
             }
         }
-        let ([xs, ys], image, mut values) = (&tilings, read(needed)?, Vec::with_capacity(block.count()));
+        let [xs, ys] = &tilings;
+        let image = read(needed)?;
+        let mut values = Vec::with_capacity(block.count());
         for z in block.min[2]..block.max[2] {
             let table = |[i, j, _]: [i64; 3]| {
                 let pixels = ys.pixels(j).flat_map(|y| xs.pixels(i).map(move |x| [x, y, z]));
@@ -107,8 +112,8 @@ impl Clahe {
             for y in block.min[1]..block.max[1] {
                 let (rows, down) = ys.around(y);
                 values.extend((block.min[0]..block.max[0]).map(|x| {
-                    let ((columns, right), grey) =
-                        (xs.around(x), image.values[image.index([x, y, z])] as usize);
+                    let (columns, right) = xs.around(x);
+                    let grey = image.values[image.index([x, y, z])] as usize;
                     let [above, below] = rows.map(|j| {
                         let [a, b] = columns.map(|i| tables[tiles.index([i, j, 0])][grey]);
                         a * (1.0 - right) + b * right

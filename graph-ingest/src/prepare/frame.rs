@@ -59,7 +59,9 @@ impl Frame {
     /// The tiles under `block` decide, each by its share of it, for its sections and `reach` more on either side.
     pub(crate) fn new(survey: &Survey, steps: &Preparation, block: VoxelBox, reach: i64) -> Result<Self> {
         let span = block.grow([0, 0, reach + MATCHED as i64]).intersect(&survey.bounds);
-        let (first, count, mut tiles) = (span.min[2], span.shape()[2], Vec::<(f64, Vec<Verdict>)>::new());
+        let first = span.min[2];
+        let count = span.shape()[2];
+        let mut tiles = Vec::<(f64, Vec<Verdict>)>::new();
         for tile in grid_positions(survey.tiles_under(block)) {
             let share = survey.voxels_of(tile).plane(0).intersect(&block.plane(0)).count() as f64;
             tiles.push((share / block.plane(0).count() as f64, survey.verdicts(tile, first..span.max[2])?));
@@ -133,8 +135,8 @@ impl Frame {
 
     /// Whether each voxel of an aligned box is in a line of black ones, as aligning a stack leaves them at its rim.
     pub(crate) fn padding(&self, image: &Array, wanted: VoxelBox) -> Result<Grid<bool>> {
-        let (is_black, mut is_padding) =
-            (self.read(image, wanted, |_| AS_IT_IS)?.map(|grey| grey == 0.0), Grid::background(wanted));
+        let is_black = self.read(image, wanted, |_| AS_IT_IS)?.map(|grey| grey == 0.0);
+        let mut is_padding = Grid::background(wanted);
         for axis in 0..2 {
             let mut is_in_line = is_black.clone();
             is_in_line.each_line(axis, |line| {
@@ -169,8 +171,8 @@ impl Frame {
         let edges = planes.iter().flat_map(|(xs, ys, z, _)| {
             xs.iter().map(|&x| [x, ys[0], *z]).chain(ys.iter().map(|&y| [xs[0], y, *z]))
         });
-        let (known, mut values) =
-            (image.floats(0, VoxelBox::around(edges))?, Vec::with_capacity(wanted.count()));
+        let known = image.floats(0, VoxelBox::around(edges))?;
+        let mut values = Vec::with_capacity(wanted.count());
         let left = known.bounds.min[0];
         for (xs, ys, z, [gain, bias]) in &planes {
             for row in ys.iter().map(|&y| &known.values[known.index([left, y, *z])..]) {

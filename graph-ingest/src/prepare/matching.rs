@@ -68,7 +68,8 @@ impl Matcher {
 
     /// Void pixels are NaN.
     fn binned(&self, section: &Grid<f32>) -> Vec<f32> {
-        let ([width, height], stride) = (self.sides, section.bounds.shape()[0]);
+        let [width, height] = self.sides;
+        let stride = section.bounds.shape()[0];
         let mut sums = vec![0.0; width * height];
         for (y, row) in section.values.chunks(stride).take(height * self.binning).enumerate() {
             let bins = sums[y / self.binning * width..].iter_mut().zip(row.chunks_exact(self.binning));
@@ -86,7 +87,8 @@ impl Matcher {
     fn best_match(&self, earlier: &[Complex32], later: &[Complex32]) -> Match {
         // Conjugating the product makes the forward transform do for the inverse.
         let surface = self.transformed(earlier.iter().zip(later).map(|(a, b)| a * b.conj()).collect());
-        let (side, farthest) = (self.padded as i64, self.farthest as i64);
+        let side = self.padded as i64;
+        let farthest = self.farthest as i64;
         let at = |[x, y]: [i64; 2]| surface[(x.rem_euclid(side) + side * y.rem_euclid(side)) as usize].re;
         let shifts = (-farthest..=farthest).flat_map(|y| (-farthest..=farthest).map(move |x| [x, y]));
         let peak = shifts.fold([0, 0], |best, shift| if at(shift) > at(best) { shift } else { best });
@@ -119,7 +121,8 @@ impl Matcher {
         });
         self.spectra.truncate(MATCHED - 1);
         self.spectra.push_front(spectrum);
-        let (void, deviation) = (1.0 - count / pixels.len() as f64, length / count.max(1.0).sqrt());
+        let void = 1.0 - count / pixels.len() as f64;
+        let deviation = length / count.max(1.0).sqrt();
         Patch { void: void as f32, mean: mean as f32, deviation: deviation as f32, matches }
     }
 }

@@ -36,12 +36,13 @@ impl Finding {
 
 /// The irregular sections, and for each tile how many are so in it.
 fn findings(survey: &Survey) -> Result<(Vec<Finding>, Grid<f32>)> {
-    let (sections, mut counts) =
-        (survey.bounds.min[2]..survey.bounds.max[2], Grid::background(survey.grid.plane(0)));
+    let sections = survey.bounds.min[2]..survey.bounds.max[2];
+    let mut counts = Grid::background(survey.grid.plane(0));
     let mut all = Vec::from_iter(sections.clone().map(|z| Finding { z, ..Finding::default() }));
     let share = 1.0 / counts.values.len() as f64;
     for (tile, count) in grid_positions(counts.bounds).zip(&mut counts.values) {
-        let (voxels, mut before) = (survey.voxels_of(tile), [0; 2]);
+        let voxels = survey.voxels_of(tile);
+        let mut before = [0; 2];
         for (finding, verdict) in all.iter_mut().zip(survey.verdicts(tile, sections.clone())?) {
             let has = [verdict.is_damaged, verdict.is_shifted, verdict.levelling.is_some()];
             let shares = [&mut finding.damaged, &mut finding.shifted, &mut finding.uneven];
@@ -81,13 +82,16 @@ fn picture(values: &[f32], width: usize) -> String {
 
 /// A cut across the sections through the middle, beside a bar for each finding.
 fn side_view(image: &Array, findings: &[Finding]) -> Result<String> {
-    let (volume, mut values) = (image.bounds(), Vec::new());
-    let (middle, depth) =
-        (VoxelBox::of_voxel([0, 1, 2].map(|a| volume.min[a].midpoint(volume.max[a] - 1))), volume.shape()[2]);
+    let volume = image.bounds();
+    let mut values = Vec::new();
+    let middle = VoxelBox::of_voxel([0, 1, 2].map(|a| volume.min[a].midpoint(volume.max[a] - 1)));
+    let depth = volume.shape()[2];
     let cut = middle.grow([PICTURE_SIDE as i64 / 2, 0, depth as i64]).intersect(&volume);
-    let (width, stride) = (cut.shape()[0], depth.div_ceil(PICTURE_SIDE));
+    let width = cut.shape()[0];
+    let stride = depth.div_ceil(PICTURE_SIDE);
     image.floats(0, cut)?.values.chunks(width).step_by(stride).for_each(|row| values.extend_from_slice(row));
-    let (left, pitch) = (60 + HEIGHT, HEIGHT as f64 / depth as f64);
+    let left = 60 + HEIGHT;
+    let pitch = HEIGHT as f64 / depth as f64;
     let mut svg = format!(
         r#"<svg width="{}" height="{}" role="img" aria-label="The sections from the side"><g transform="translate(0 24)">
 <image x="50" width="{HEIGHT}" height="{HEIGHT}" preserveAspectRatio="none" href="{}"/>
@@ -109,9 +113,10 @@ fn side_view(image: &Array, findings: &[Finding]) -> Result<String> {
             r##"<text x="{x}" y="-8">{name}</text><rect x="{x}" width="{BAR_WIDTH}" height="{HEIGHT}" fill="#eee"/>"##
         );
         for finding in findings.iter().filter(|finding| finding.shares()[kind] > 0.0) {
-            let (y, length) =
-                ((finding.z - volume.min[2]) as f64 * pitch, finding.shares()[kind] * BAR_WIDTH as f64);
-            let (length, pitch) = (length.max(2.0), pitch.max(1.0));
+            let y = (finding.z - volume.min[2]) as f64 * pitch;
+            let length = finding.shares()[kind] * BAR_WIDTH as f64;
+            let length = length.max(2.0);
+            let pitch = pitch.max(1.0);
             svg += &format!(
                 r#"<rect x="{x}" y="{y:.1}" width="{length:.0}" height="{pitch:.1}" fill="{colour}"/>"#
             );
@@ -146,15 +151,16 @@ fn table(findings: &[Finding]) -> String {
 
 /// Returns its first sentence.
 pub(crate) fn write(survey: &Survey, image: &Array, folder: &BlockingFiles) -> Result<String> {
-    let ((findings, counts), sections) = (findings(survey)?, survey.bounds.shape()[2]);
+    let (findings, counts) = findings(survey)?;
+    let sections = survey.bounds.shape()[2];
     let [damaged, shifted, uneven] =
         [0, 1, 2].map(|kind| findings.iter().filter(|one| one.shares()[kind] > 0.0).count());
     let summary = format!(
         "{} of {sections} sections are irregular: {damaged} damaged, {shifted} shifted, {uneven} of uneven contrast.",
         findings.len()
     );
-    let ([across, down, _], most) =
-        (counts.bounds.shape(), counts.values.iter().copied().fold(0.0, f32::max));
+    let [across, down, _] = counts.bounds.shape();
+    let most = counts.values.iter().copied().fold(0.0, f32::max);
     let fewest = counts.values.iter().copied().fold(most, f32::min);
     let page = format!(
         r#"<!doctype html><html lang="en"><meta charset="utf-8"><title>Irregular sections</title>

@@ -29,7 +29,8 @@ impl Survey {
     pub(crate) fn new(bounds: VoxelBox, Resolution([x, y, z]): Resolution, records: Records) -> Self {
         // Detail much finer than a section is thick does not go on in the next.
         let binning = (z / (3.0 * x.max(y))).round().clamp(1.0, MOST_BINNING) as usize;
-        let ([width, height, depth], side) = (bounds.shape(), TILE_SIDE * binning);
+        let [width, height, depth] = bounds.shape();
+        let side = TILE_SIDE * binning;
         let [across, down] = [width, height].map(|length| ((length + side / 2) / side).max(1) as i64);
         let grid =
             VoxelBox { min: [0; 3], max: [across, down, depth.div_ceil(SECTIONS_PER_JOB as usize) as i64] };
@@ -61,8 +62,8 @@ impl Survey {
         let tile = |axis: usize, at: i64| {
             ((at - self.bounds.min[axis] + 1) * self.grid.max[axis] - 1) / self.bounds.shape()[axis] as i64
         };
-        let ([x, y], [last_x, last_y]) =
-            (from_fn(|a| tile(a, voxels.min[a])), from_fn(|a| tile(a, voxels.max[a] - 1)));
+        let [x, y] = from_fn(|a| tile(a, voxels.min[a]));
+        let [last_x, last_y] = from_fn(|a| tile(a, voxels.max[a] - 1));
         VoxelBox { min: [x, y, 0], max: [last_x + 1, last_y + 1, 1] }
     }
 
@@ -71,9 +72,11 @@ impl Survey {
         if self.records.has(Chunk::smallest(cell))? {
             return Ok(());
         }
-        let (own, mut voxels) = (self.voxels_of(cell), self.voxels_of(cell));
+        let own = self.voxels_of(cell);
+        let mut voxels = self.voxels_of(cell);
         voxels.min[2] = self.bounds.min[2].max(own.min[2] - MATCHED as i64);
-        let (block, mut matcher) = (image.floats(0, voxels)?, Matcher::new(voxels.shape(), self.binning));
+        let block = image.floats(0, voxels)?;
+        let mut matcher = Matcher::new(voxels.shape(), self.binning);
         let patches = (voxels.min[2]..voxels.max[2]).map(|z| matcher.next(&block.crop(voxels.plane(z))));
         let patches = Vec::from_iter(patches);
         self.records.save(Chunk::smallest(cell), &&patches[(own.min[2] - voxels.min[2]) as usize..])
@@ -84,7 +87,8 @@ impl Survey {
         let [from, to] = [sections.start, sections.end].map(|z| z - self.bounds.min[2]);
         let jobs = (from - CONTEXT).max(0) / SECTIONS_PER_JOB
             ..self.grid.max[2].min((to + CONTEXT) / SECTIONS_PER_JOB + 1);
-        let (skipped, mut patches) = (jobs.start * SECTIONS_PER_JOB, Vec::new());
+        let skipped = jobs.start * SECTIONS_PER_JOB;
+        let mut patches = Vec::new();
         for z in jobs {
             patches.extend(self.records.load::<Vec<Patch>>(Chunk::smallest([x, y, z]))?);
         }

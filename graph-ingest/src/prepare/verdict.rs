@@ -78,7 +78,8 @@ impl Column<'_> {
 
     /// The shift from an earlier section, less the tissue's own drift, unless that is slight.
     fn slip(&self, earlier: usize, z: usize, thickness: [f32; 2]) -> Option<[i64; 2]> {
-        let (found, gap) = (self.good_match(earlier, z)?, (z - earlier) as f32);
+        let found = self.good_match(earlier, z)?;
+        let gap = (z - earlier) as f32;
         let axes: [(f32, f32); 2] = from_fn(|axis| {
             let shifts = || self.matches_near(z, 1).map(|found| found.shift[axis]);
             let drift = quantile(shifts(), 0.5);
@@ -94,7 +95,8 @@ impl Column<'_> {
     }
 
     fn levelling(&self, z: usize, verdicts: &[Verdict]) -> Option<[f32; 2]> {
-        let (own, sound) = (self.patches[z], || self.window(z).filter(|&other| !verdicts[other].is_damaged));
+        let own = self.patches[z];
+        let sound = || self.window(z).filter(|&other| !verdicts[other].is_damaged);
         let mean = quantile(sound().map(|other| self.patches[other].mean), 0.5);
         let deviation = quantile(sound().map(|other| self.patches[other].deviation), 0.5);
         let gain = deviation / own.deviation;

@@ -47,7 +47,8 @@ impl Clusters {
         parts: impl Iterator<Item = Result<Self, E>>,
         is_inside: impl Fn(u64) -> bool,
     ) -> Result<Self, E> {
-        let (mut all, mut halves) = (Self::default(), HashMap::default());
+        let mut all = Self::default();
+        let mut halves = HashMap::default();
         for part in parts {
             let part = part?;
             all.sizes.extend(part.sizes);
@@ -163,7 +164,8 @@ impl Graph {
 
     fn merge_by_mean(&mut self) {
         while let Some((bits, a, b)) = self.queue.pop() {
-            let (first, second) = (&self.nodes[a as usize], &self.nodes[b as usize]);
+            let first = &self.nodes[a as usize];
+            let second = &self.nodes[b as usize];
             let is_stale = first.contacts.get(&b).is_none_or(|contact| contact.mean().to_bits() != bits);
             if is_stale || first.has_soma && second.has_soma {
                 continue;

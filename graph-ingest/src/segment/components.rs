@@ -16,7 +16,9 @@ pub(crate) fn cut(
     chunk: VoxelBox,
     segment_of: impl Fn(u64) -> Segment,
 ) -> (Cut, Affinities, Vec<Segment>) {
-    let (bounds, values, strides) = (labels.bounds, &labels.values, strides(labels.bounds));
+    let bounds = labels.bounds;
+    let values = &labels.values;
+    let strides = strides(labels.bounds);
     let Ok(affinities) = Affinities::new(bounds, |axis| {
         let affinity = |voxel: usize| match (values[voxel], values[voxel.saturating_sub(strides[axis])]) {
             (0, _) | (_, 0) => 0.0,
@@ -29,8 +31,9 @@ pub(crate) fn cut(
 
     // A rim of background saves looking out for the chunk's borders.
     let inner = labels.crop(chunk).crop(chunk.grow([1; 3]));
-    let (mut counters, mut segments, mut stack) =
-        (Grid::<u32>::background(inner.bounds), Vec::new(), Vec::new());
+    let mut counters = Grid::<u32>::background(inner.bounds);
+    let mut segments = Vec::new();
+    let mut stack = Vec::new();
     let steps = super::affinities::strides(inner.bounds);
     for start in inner.bounds.rows(chunk).flatten() {
         let label = inner.values[start];

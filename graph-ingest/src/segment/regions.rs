@@ -79,7 +79,8 @@ pub(crate) struct Regions {
 
 impl Regions {
     pub(crate) fn new(cut: &Cut, affinities: &Affinities, base: u64, segments: Vec<Segment>) -> Self {
-        let (chunk, counters) = (cut.counters.bounds, &cut.counters.values);
+        let chunk = cut.counters.bounds;
+        let counters = &cut.counters.values;
         // One word hashes faster than two.
         let mut inner: HashMap<u64, Contact> = HashMap::default();
         for (axis, stride) in strides(chunk).into_iter().enumerate() {

@@ -75,8 +75,8 @@ fn chunks_do_not_show_in_the_segments() {
     let mut kept_apart = 0;
     for seed in 0..200 {
         let mut random = fastrand::Rng::with_seed(seed);
-        let (contacts, rule) =
-            (random_contacts(&mut random), Rule { threshold: 0.8 * random.f64(), large: [2, 6] });
+        let contacts = random_contacts(&mut random);
+        let rule = Rule { threshold: 0.8 * random.f64(), large: [2, 6] };
         let expected = all_at_once(&contacts, rule);
         assert_eq!(by_chunks(&contacts, rule), expected, "seed {seed}");
         kept_apart += usize::from(expected != all_at_once(&contacts, Rule::new(rule.threshold)));

@@ -28,7 +28,8 @@ pub(crate) fn unwarp(
     aligned: &Grid<u32>,
     affinity: impl Fn(VoxelPos, usize) -> u16,
 ) -> Unwarped {
-    let (mut numbers, mut labels) = (HashMap::default(), Vec::new());
+    let mut numbers = HashMap::default();
+    let mut labels = Vec::new();
     let counters = Grid::from_fn(chunk, |voxel| match aligned.get(frame.aligned(voxel)) {
         0 => 0,
         label => *numbers.entry(label).or_insert_with(|| {
@@ -36,7 +37,8 @@ pub(crate) fn unwarp(
             labels.len() as u32
         }),
     });
-    let (mut inner, mut strays) = (HashMap::<[u64; 2], Contact>::default(), Vec::new());
+    let mut inner = HashMap::<[u64; 2], Contact>::default();
+    let mut strays = Vec::new();
     for (voxel, &own) in grid_positions(chunk).zip(&counters.values).filter(|voxel| *voxel.1 != 0) {
         let here = frame.aligned(voxel);
         for axis in 0..3 {

@@ -23,7 +23,8 @@ const BACKGROUND: u8 = 7;
 /// Each voxel's six weights, in the order of the ways.
 #[inline(always)]
 fn weights_around(affinities: &Affinities) -> [&[u16]; 6] {
-    let ([x, y, z], count) = (strides(affinities.bounds), affinities.bounds.count());
+    let [x, y, z] = strides(affinities.bounds);
+    let count = affinities.bounds.count();
     let [xs, ys, zs] = &affinities.weights;
     [&xs[..count], &xs[x..][..count], &ys[..count], &ys[y..][..count], &zs[..count], &zs[z..][..count]]
 }
@@ -31,25 +32,32 @@ fn weights_around(affinities: &Affinities) -> [&[u16]; 6] {
 /// Heights are stored with a plane of padding at either end, so that every voxel has six neighbours.
 #[inline(always)]
 fn heights_around(heights: &[f32], bounds: VoxelBox) -> [&[f32]; 6] {
-    let ([x, y, z], count) = (strides(bounds), bounds.count());
+    let [x, y, z] = strides(bounds);
+    let count = bounds.count();
     let from = |start: usize| &heights[start..][..count];
     [from(z - x), from(z + x), from(z - y), from(z + y), from(0), from(2 * z)]
 }
 
 #[inline(always)]
 fn heights(affinities: &Affinities) -> Vec<f32> {
-    let (bounds, weights) = (affinities.bounds, weights_around(affinities));
-    let (count, plane, one) = (bounds.count(), strides(bounds)[2], f32::from(ONE));
-    let (mut heights, mut next) = (vec![0.0; count + 2 * plane], vec![0.0; count + 2 * plane]);
+    let bounds = affinities.bounds;
+    let weights = weights_around(affinities);
+    let count = bounds.count();
+    let plane = strides(bounds)[2];
+    let one = f32::from(ONE);
+    let mut heights = vec![0.0; count + 2 * plane];
+    let mut next = vec![0.0; count + 2 * plane];
     for (voxel, height) in heights[plane..][..count].iter_mut().enumerate() {
         let sum: f32 = weights.iter().map(|way| f32::from(way[voxel].saturating_sub(FLOOR))).sum();
         let links: f32 = weights.iter().map(|way| f32::from(way[voxel].min(1))).sum();
         *height = sum / links.max(1.0);
     }
     for _ in 0..SMOOTHING_ROUNDS {
-        let (own, around) = (&heights[plane..][..count], heights_around(&heights, bounds));
+        let own = &heights[plane..][..count];
+        let around = heights_around(&heights, bounds);
         for (voxel, next) in next[plane..][..count].iter_mut().enumerate() {
-            let (mut sum, mut total) = (one * own[voxel], one);
+            let mut sum = one * own[voxel];
+            let mut total = one;
             for way in 0..6 {
                 sum += f32::from(weights[way][voxel]) * around[way][voxel];
                 total += f32::from(weights[way][voxel]);
@@ -63,19 +71,25 @@ fn heights(affinities: &Affinities) -> Vec<f32> {
 
 #[inline(always)]
 fn ways(affinities: &Affinities) -> Vec<u8> {
-    let (bounds, heights, weights) = (affinities.bounds, heights(affinities), weights_around(affinities));
-    let (own, around) = (&heights[strides(bounds)[2]..][..bounds.count()], heights_around(&heights, bounds));
+    let bounds = affinities.bounds;
+    let heights = heights(affinities);
+    let weights = weights_around(affinities);
+    let own = &heights[strides(bounds)[2]..][..bounds.count()];
+    let around = heights_around(&heights, bounds);
     let mut ways = vec![0; bounds.count()];
     for (voxel, chosen) in ways.iter_mut().enumerate() {
-        let (height, mut strongest) = (own[voxel], 0);
+        let height = own[voxel];
+        let mut strongest = 0;
         for way in weights {
             strongest = strongest.max(way[voxel]);
         }
         // A link with less than half of the best affinity may cross a membrane.
         let weakest = (f32::from(strongest) + f32::from(FLOOR)) / 2.0;
-        let (mut best, mut best_score) = (u32::from(if height > 0.0 { PEAK } else { BACKGROUND }), 0.0);
+        let mut best = u32::from(if height > 0.0 { PEAK } else { BACKGROUND });
+        let mut best_score = 0.0;
         for way in 0..6 {
-            let (other, weight) = (around[way][voxel], f32::from(weights[way][voxel]));
+            let other = around[way][voxel];
+            let weight = f32::from(weights[way][voxel]);
             let score = weight + other;
             // Of two equal heights the later counts as higher, so that no flow is a loop.
             let is_higher = if way % 2 == 0 { other > height } else { other >= height };
@@ -102,11 +116,13 @@ impl pulp::WithSimd for Ways<'_> {
 
 /// The basins' parts in `chunk`.
 pub(crate) fn cut(affinities: &Affinities, chunk: VoxelBox) -> Cut {
-    let (bounds, strides) = (affinities.bounds, strides(affinities.bounds));
+    let bounds = affinities.bounds;
+    let strides = strides(affinities.bounds);
     let mut ways = pulp::Arch::new().dispatch(Ways(affinities));
     let reach = chunk.grow([REACH; 3]).intersect(&bounds);
     for way in 0..6 {
-        let (axis, mut rim) = (way / 2, reach);
+        let axis = way / 2;
+        let mut rim = reach;
         rim.min[axis] = if way % 2 == 0 { reach.min[axis] } else { reach.max[axis] - 1 };
         rim.max[axis] = rim.min[axis] + 1;
         for voxel in bounds.rows(rim).flatten() {
@@ -120,7 +136,9 @@ pub(crate) fn cut(affinities: &Affinities, chunk: VoxelBox) -> Cut {
         std::array::from_fn(
             |way| if way % 2 == 0 { strides[way / 2].wrapping_neg() } else { strides[way / 2] },
         );
-    let (mut counters, mut peaks, mut path) = (Grid::<u32>::background(bounds), Vec::new(), Vec::new());
+    let mut counters = Grid::<u32>::background(bounds);
+    let mut peaks = Vec::new();
+    let mut path = Vec::new();
     for row in bounds.rows(chunk) {
         for start in row {
             let mut voxel = start;

@@ -54,7 +54,8 @@ impl Actor<'_> {
 
     /// The piece may be cut at its neck just now.
     fn read(&mut self, chunk: [i64; 3], lane: u64) -> Result<u64> {
-        let (piece, neck) = (self.tissue.piece(lane), self.tissue.neck(lane));
+        let piece = self.tissue.piece(lane);
+        let neck = self.tissue.neck(lane);
         let root = self.root(chunk, piece.start)?;
         let leaves = self.leaves_in(root, chunk)?;
         let reaches = |end| {
@@ -75,7 +76,8 @@ impl Actor<'_> {
 
     /// Returns the roots that the split and the merge made.
     fn edit(&mut self, chunk: [i64; 3], lane: u64) -> Result<Vec<u64>> {
-        let (layout, neck) = (&self.tissue.layout, self.tissue.neck(lane));
+        let layout = &self.tissue.layout;
+        let neck = self.tissue.neck(lane);
         let [x, y, z] = layout.resolution().centre(&layout.voxels_of(Chunk::smallest(chunk))).0;
         let [a, b] = [neck - 3, neck + 2].map(|counter| json!([self.tissue.id(chunk, counter).0, x, y, z]));
         let split =
@@ -88,7 +90,8 @@ impl Actor<'_> {
     }
 
     fn script(&mut self, chunk: [i64; 3], lane: u64) -> Result<()> {
-        let (piece, neuron) = (self.tissue.piece(lane), self.tissue.neuron(lane, chunk));
+        let piece = self.tissue.piece(lane);
+        let neuron = self.tissue.neuron(lane, chunk);
         let counters =
             piece.clone().chain(std::iter::repeat_with(|| self.random.u64(1..=PER_CHUNK))).take(1000);
         let body =
@@ -112,7 +115,8 @@ impl Actor<'_> {
     }
 
     pub(crate) fn act(&mut self, action: Action) -> Result<()> {
-        let (all, (number, actors)) = (self.tissue.chunks, self.turn);
+        let all = self.tissue.chunks;
+        let (number, actors) = self.turn;
         let chunk = all.position(self.chunks[self.random.usize(..self.chunks.len())]);
         let lane = self.random.u64(1..=LANES);
         let own_lane = 1 + (number + actors * self.random.usize(..LANES as usize / actors)) as u64;

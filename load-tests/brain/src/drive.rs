@@ -40,7 +40,8 @@ impl Drive {
         ensure!((1..=LANES as usize).contains(&self.connections), "there may be 1 to {LANES} connections");
         let chunks =
             Vec::from_iter((0..tissue.chunks.count()).take(self.chunks.unwrap_or(usize::MAX).max(1)));
-        let (started, tickets) = (Instant::now(), AtomicU64::new(0));
+        let started = Instant::now();
+        let tickets = AtomicU64::new(0);
         let pause = self.rate.map_or(Duration::ZERO, |_| PAUSE);
         let work = |number: usize| {
             let random = fastrand::Rng::with_seed(self.seed << 16 | number as u64);
@@ -68,7 +69,8 @@ impl Drive {
                 Vec::from_iter((0..self.connections).map(|number| scope.spawn(move || work(number))));
             threads.into_iter().map(|thread| thread.join().expect("an actor does not panic")).collect()
         });
-        let (seconds, mut all) = (started.elapsed().as_secs_f64(), Timings::new());
+        let seconds = started.elapsed().as_secs_f64();
+        let mut all = Timings::new();
         for timings in results {
             timings?.into_iter().for_each(|(kind, times)| all.entry(kind).or_default().extend(times));
         }

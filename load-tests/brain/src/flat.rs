@@ -61,8 +61,9 @@ impl Neuron {
     /// The median milliseconds of a split, which is mended each time.
     async fn time_splits(self, catalog: &Catalog, name: &str) -> Result<f64> {
         crate::import(catalog, name, self.layout.clone(), Arc::new(self.clone())).await?;
-        let (graph, mut random, mut times) =
-            (catalog.open(name).await?, fastrand::Rng::with_seed(0), Vec::new());
+        let graph = catalog.open(name).await?;
+        let mut random = fastrand::Rng::with_seed(0);
+        let mut times = Vec::new();
         for _ in 0..SPLITS {
             let chunk = self.chunks.position(random.usize(..self.chunks.count()));
             let position = RESOLUTION.centre(&VoxelBox::of_cell(chunk, [0; 3], CHUNK_SIZE));
@@ -89,7 +90,8 @@ impl ChunkSource for Neuron {
 
 /// Makes neurons of up to `most` supervoxels in a new data folder.
 pub(crate) async fn compare(most: u64, data: &Path) -> Result<Value> {
-    let (catalog, mut rows) = (crate::catalog(data, None, 1 << 30).await?, Vec::new());
+    let catalog = crate::catalog(data, None, 1 << 30).await?;
+    let mut rows = Vec::new();
     for side in SIDES.into_iter().filter(|side| PER_PIECE * side.pow(3) as u64 <= most) {
         let octree = Neuron::new(side, false)?.time_splits(&catalog, &format!("octree-{side}")).await?;
         let flat = Neuron::new(side, true)?.time_splits(&catalog, &format!("flat-{side}")).await?;

@@ -81,7 +81,8 @@ async fn import(
 }
 
 async fn generate(tissue: Tissue, data: &Path, address: Option<BigtableAddress>) -> Result<Value> {
-    let (layout, started) = (tissue.layout.clone(), Instant::now());
+    let layout = tissue.layout.clone();
+    let started = Instant::now();
     let catalog = catalog(data, address, IMPORT_CACHE_BYTES).await?;
     let counts = import(&catalog, TABLE, layout.clone(), Arc::new(tissue)).await?;
     Ok(json!({"counts": counts, "layers": layout.layers(), "seconds": started.elapsed().as_secs_f64()}))

@@ -67,20 +67,24 @@ impl Tissue {
 
     /// The chunks of the neuron that has a lane in a chunk.
     pub(crate) fn neuron(&self, lane: u64, chunk: [i64; 3]) -> VoxelBox {
-        let (origin, sides) = ([1, 2, 3].map(|axis| lane as i64 * axis / 4), [2 << (lane % 4); 3]);
+        let origin = [1, 2, 3].map(|axis| lane as i64 * axis / 4);
+        let sides = [2 << (lane % 4); 3];
         let cell = VoxelBox::of_voxel(chunk).cells(origin, sides).min;
         if lane == 0 { self.chunks } else { VoxelBox::of_cell(cell, origin, sides).intersect(&self.chunks) }
     }
 
     fn edges_of(&self, chunk: [i64; 3]) -> Vec<KnownEdge> {
-        let (mut random, mut edges) = (fastrand::Rng::with_seed(self.id(chunk, 0).0), Vec::new());
+        let mut random = fastrand::Rng::with_seed(self.id(chunk, 0).0);
+        let mut edges = Vec::new();
         let mut add = |a: u64, there: [i64; 3], b: u64, affinity: f32, active_at_import: bool| {
             let edge = Edge::new(self.id(chunk, a), self.id(there, b));
             edges.push(KnownEdge { edge, affinity, area: 1 + (a * b) % 500, active_at_import });
         };
         let mut parts = Vec::new();
         for lane in 0..=LANES {
-            let (piece, neck, neuron) = (self.piece(lane), self.neck(lane), self.neuron(lane, chunk));
+            let piece = self.piece(lane);
+            let neck = self.neck(lane);
+            let neuron = self.neuron(lane, chunk);
             add(neck - 1, chunk, neck, 0.3, true);
             for (axis, next) in onward_axes(neuron, chunk) {
                 add(piece.end - 1 - axis as u64, next, piece.start, f32::INFINITY, true);

@@ -106,7 +106,8 @@ impl Accounts {
         reach: Reach,
         seconds: u64,
     ) -> Result<String> {
-        let (secret, created) = (random_secret(), self.now_seconds());
+        let secret = random_secret();
+        let created = self.now_seconds();
         let credential =
             Credential { purpose, user, reach, created, expires: created.saturating_add(seconds) };
         self.credentials.create(&CredentialId::of(&secret).0, &credential).await?;

@@ -10,7 +10,8 @@ impl Accounts {
     /// A store without users gets all accounts with their roles and API tokens.
     /// One that has users of its own gets only the names: nobody gains access to it.
     pub async fn copy_to(&self, target: &Self) -> Result<()> {
-        let (users, present) = (self.users.all().await?, target.users().await?);
+        let users = self.users.all().await?;
+        let present = target.users().await?;
         if present.is_empty() {
             for (key, id) in self.handles.all().await? {
                 target.handles.create(&key, &id).await?;

@@ -171,7 +171,8 @@ impl Accounts {
     /// A name proves nothing, so one that is taken gets a number.
     async fn create_like(&self, name: &str) -> Result<UserId> {
         let stem: String = check_name(name).unwrap_or("user").chars().take(LONGEST_TEXT - 10).collect();
-        let (mut name, mut number) = (stem.clone(), 1);
+        let mut name = stem.clone();
+        let mut number = 1;
         loop {
             if let (user, true) = self.find_or_create(&name).await? {
                 return Ok(user.id);

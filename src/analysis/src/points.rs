@@ -45,10 +45,8 @@ mod tests {
         let points = Vec::from_iter((0..2000).map(|n| [f64::from(n / 100), f64::from(n % 3), 5.0]));
         let index = Index::new(&points);
         for to in [[3.2, 0.9, 5.0], [-4.0, 7.0, 1.0], [19.0, 2.0, 5.0]] {
-            let (least, (found, gap)) = (
-                points.iter().map(|&point| distance(point, to)).fold(f64::MAX, f64::min),
-                index.nearest(&to),
-            );
+            let least = points.iter().map(|&point| distance(point, to)).fold(f64::MAX, f64::min);
+            let (found, gap) = index.nearest(&to);
             assert!((gap - least).abs() < 1e-12 && distance(points[found], to) == least);
         }
     }

@@ -53,7 +53,9 @@ fn contents(truth: &[Labelled]) -> BTreeMap<NodeId, Vec<(usize, Vertex)>> {
 
 impl RunLength {
     fn of(truth: &[Labelled], merged: &HashSet<NodeId>) -> Self {
-        let (mut result, mut total, mut edges) = (Self::default(), 0.0, 0u64);
+        let mut result = Self::default();
+        let mut total = 0.0;
+        let mut edges = 0u64;
         for Labelled { skeleton, roots } in truth {
             let mut runs = BTreeMap::<NodeId, f64>::new();
             for edge in skeleton.edges() {
@@ -100,7 +102,8 @@ pub async fn run_length(
     at: Timestamp,
     merge_distance_nm: Option<f64>,
 ) -> Result<RunLength> {
-    let (resolution, volume) = (graph.layout().resolution(), graph.layout().bounds());
+    let resolution = graph.layout().resolution();
+    let volume = graph.layout().bounds();
     let vertices = truth.iter().flat_map(Skeleton::vertices);
     let voxels = Vec::from_iter(vertices.map(|vertex| resolution.voxel_at(PointNm(vertex.position))));
     if !voxels.iter().any(|&voxel| volume.contains(voxel)) {

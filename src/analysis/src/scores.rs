@@ -56,14 +56,16 @@ pub async fn evaluate(
     at: Timestamp,
     progress: Progress<'_>,
 ) -> Result<Scores> {
-    let (scale, mut all) = (&graph.volume().scales()[0], Overlaps::default());
+    let scale = &graph.volume().scales()[0];
+    let mut all = Overlaps::default();
     let blocks = scale.chunks_in(&truth.bounds());
     let count = |block| {
         let (graph, truth, bounds) =
             (graph.clone(), truth.clone(), scale.chunk_bounds(block).intersect(&truth.bounds()));
         async move {
-            let (labels, roots, mut overlaps) =
-                (truth.labels(bounds)?, graph.root_labels(bounds, at).await?, Overlaps::default());
+            let labels = truth.labels(bounds)?;
+            let roots = graph.root_labels(bounds, at).await?;
+            let mut overlaps = Overlaps::default();
             for (label, root) in labels.values.into_iter().zip(roots.values).filter(|pair| pair.0 != 0) {
                 *overlaps.entry([label, root]).or_default() += 1;
             }

@@ -116,7 +116,8 @@ impl Restore {
 
 impl Fork {
     pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
-        let ((_, annotations), name) = (storage.annotated(&self.table).await?, self.name);
+        let (_, annotations) = storage.annotated(&self.table).await?;
+        let name = self.name;
         let at = annotations
             .fork(&storage.catalog().await?, &name, ANONYMOUS, self.at.unwrap_or(Timestamp::MAX))
             .await?;
@@ -134,10 +135,12 @@ async fn copy(
     volume: &VolumeChoice,
     output: &Output,
 ) -> Result<()> {
-    let ((source, annotations), progress) = (from.annotated(table).await?, output.progress());
+    let (source, annotations) = from.annotated(table).await?;
+    let progress = output.progress();
     let annotations = annotations.snapshot().await?;
     let with_volume = volume.with_volume.unwrap_or(source.volume().files().is_local());
-    let (mesher, accounts) = (Library::new(0).mesher(&source).await?, Accounts::new(from.catalog().await?));
+    let mesher = Library::new(0).mesher(&source).await?;
+    let accounts = Accounts::new(from.catalog().await?);
     let target = to.catalog().await?;
     let add_the_rest = async |copy| {
         annotations.copy_to(&Annotations::new(target.clone(), None).of(&copy), &progress).await?;
@@ -146,7 +149,8 @@ async fn copy(
     };
     let copied = target.copy(name, &source, with_volume, add_the_rest, &progress).await?;
     drop(progress);
-    let (operations, seconds) = (copied.operations, copied.at.seconds());
+    let operations = copied.operations;
+    let seconds = copied.at.seconds();
     output.result(
         &format!("Table {name} is ready in {to}, with {operations} edits."),
         &json!({"table": name, "operations": operations, "timestamp": seconds}),

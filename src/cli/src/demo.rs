@@ -58,7 +58,8 @@ impl Demo {
             );
             return Ok(());
         }
-        let (mut bound, catalog) = (self.address.bind(false).await?, storage.catalog().await?);
+        let mut bound = self.address.bind(false).await?;
+        let catalog = storage.catalog().await?;
         bound.first_page = format!("/viewer?table={TABLE}&guide");
         // A second start keeps the edits of the first.
         if !catalog.names().await?.iter().any(|name| name == TABLE) {

@@ -53,7 +53,8 @@ type Finding = (String, Value);
 impl Evaluate {
     pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
         let (graph, annotations) = storage.annotated(&self.table).await?;
-        let (at, mut findings) = (moment(&graph, self.at).await?, Vec::new());
+        let at = moment(&graph, self.at).await?;
+        let mut findings = Vec::new();
         if let Some(truth) = &self.truth {
             findings.push(self.by_labels(&graph, truth, at, storage, output).await?);
         }
@@ -112,7 +113,8 @@ impl Evaluate {
             !truth.to_lowercase().ends_with(".swc"),
             "--truth takes labels: give SWC files to --skeletons"
         );
-        let (volume, mut opening) = (graph.layout().bounds(), Opening::default());
+        let volume = graph.layout().bounds();
+        let mut opening = Opening::default();
         (opening.axes, opening.resolution, opening.scratch) =
             (self.axes.clone(), Some(graph.layout().resolution()), storage.scratch()?);
         let mut truth = Array::open(truth, &opening)?;

@@ -58,10 +58,8 @@ impl Export {
     pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
         let (graph, annotations) = storage.annotated(&self.table).await?;
         if let Some(folder) = &self.neuprint {
-            let (view, folder) = (
-                annotations.live(values::moment(&graph, self.at).await?).await?,
-                volume::Files::open(folder, Path::new("."))?,
-            );
+            let view = annotations.live(values::moment(&graph, self.at).await?).await?;
+            let folder = volume::Files::open(folder, Path::new("."))?;
             let table = crate::synapses::named_or_main(&view, self.synapse_table.as_deref(), &self.table)?;
             let count = view.export_neuprint(&table, &folder, &output.progress()).await?;
             output.result(&format!("Wrote {count} synapses to {folder}."), &json!({"synapses": count}));
@@ -77,11 +75,13 @@ impl Export {
     }
 
     async fn write_skeleton(&self, graph: Arc<Graph>, id: u64, path: &Path, output: &Output) -> Result<()> {
-        let (root, mut tracing) = (root_of(&graph, id, self.at).await?, self.skeletonizing.tracing());
+        let root = root_of(&graph, id, self.at).await?;
+        let mut tracing = self.skeletonizing.tracing();
         let path = if path.is_dir() { &path.join(format!("{root}.swc")) } else { path };
         tracing.soma =
             self.soma.map(|centre| Soma { position: PointNm(centre), radius_nm: self.soma_radius });
-        let (draft, skeleton) = (Draft::of(path)?, analysis::skeleton(&graph, root, tracing).await?);
+        let draft = Draft::of(path)?;
+        let skeleton = analysis::skeleton(&graph, root, tracing).await?;
         draft.finish_with(|out| out.write_all(skeleton.swc(root).as_bytes()))?;
         output.result(
             &format!("Wrote {}.", path.display()),
@@ -127,7 +127,8 @@ impl Export {
         let format = format.with_context(|| {
             format!("a mesh is written as .obj, .ply, .gltf or .glb, not as {}", path.display())
         })?;
-        let (root, draft) = (root_of(&graph, id, self.at).await?, Draft::of(path)?);
+        let root = root_of(&graph, id, self.at).await?;
+        let draft = Draft::of(path)?;
         let surface = Library::new(storage.mesh_cache_bytes()).mesher(&graph).await?.surface(root).await?;
         ensure!(!surface.triangles.is_empty(), "root {root} has no voxels at the scale that is meshed");
         draft.finish_with(|out| surface.write(format, out))?;
@@ -151,7 +152,8 @@ impl Export {
         let draft = Draft::of(path)?;
         let array = Arc::new(NpyWriter::new(draft.file.reopen()?, bounds).with_context(|| failure(path))?);
         let scale = &graph.volume().scales()[0];
-        let (blocks, progress) = (scale.chunks_in(&bounds), output.progress());
+        let blocks = scale.chunks_in(&bounds);
+        let progress = output.progress();
         let job = |block| {
             write_roots(graph.clone(), scale.chunk_bounds(block).intersect(&bounds), at, array.clone())
         };

@@ -41,9 +41,10 @@ impl Flood {
     pub(crate) fn run(self, output: &Output) -> Result<()> {
         let mut opening = Opening::default();
         opening.axes = self.axes;
-        let (image, draft) = (Array::open(&self.image, &opening)?, Draft::of(&self.out)?);
-        let (options, bounds) =
-            (self.flooding.options(self.inference), self.bounds.unwrap_or(image.bounds()));
+        let image = Array::open(&self.image, &opening)?;
+        let draft = Draft::of(&self.out)?;
+        let options = self.flooding.options(self.inference);
+        let bounds = self.bounds.unwrap_or(image.bounds());
         let trial =
             ingest::flood_from(&options, &image, (bounds, self.seed), self.steps.unwrap_or(usize::MAX))?;
         draft.finish_with(|out| {

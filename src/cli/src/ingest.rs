@@ -108,8 +108,8 @@ struct Sharing {
 
 /// As an annotation table, so that a later merge of two is noticed.
 async fn keep_somas(somas: &[VoxelPos], table: &str, storage: &Storage) -> Result<()> {
-    let (file, mut options) =
-        (tempfile::Builder::new().suffix(".csv").tempfile()?, synapses::ImportOptions::default());
+    let file = tempfile::Builder::new().suffix(".csv").tempfile()?;
+    let mut options = synapses::ImportOptions::default();
     let rows: String = somas.iter().map(|[x, y, z]| format!("{x},{y},{z}\n")).collect();
     std::fs::write(&file, format!("x,y,z\n{rows}"))?;
     (options.table, options.description) = (synapses::SOMAS.into(), "Points in cell bodies".into());
@@ -138,7 +138,8 @@ pub(crate) async fn run(
     }
     options.opening.scratch = storage.scratch()?;
     let name = options.name.clone();
-    let (ingest, progress) = (ingest::Ingest::open(options, &storage.folder()?)?, output.progress());
+    let ingest = ingest::Ingest::open(options, &storage.folder()?)?;
+    let progress = output.progress();
     Ok(match ingest.run(&progress)? {
         Outcome::Ready => {
             let somas = ingest.somas().to_vec();
@@ -172,7 +173,8 @@ impl Ingest {
             }
             _ => Start::Model(self.inference.clone().into()),
         };
-        let (mut options, sharing) = (IngestOptions::new(&self.name, start, self.voxel_size), self.sharing);
+        let mut options = IngestOptions::new(&self.name, start, self.voxel_size);
+        let sharing = self.sharing;
         (options.image, options.mask, options.opening.axes) = (self.image, self.mask, self.axes);
         options.chunk_size = self.chunk_size.unwrap_or(options.chunk_size);
         options.threshold = self.threshold.unwrap_or(options.threshold);

@@ -45,7 +45,8 @@ fn counted(skeleton: &Skeleton) -> [Value; 3] {
 
 impl Cable {
     pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
-        let (graph, tracing) = (self.origin.graph(storage).await?, self.origin.skeletonizing.tracing());
+        let graph = self.origin.graph(storage).await?;
+        let tracing = self.origin.skeletonizing.tracing();
         let neurons = self.origin.neurons(graph.as_ref(), &self.neurons, &["swc"]).await?;
         let of_roots = match &graph {
             Some(graph) => {

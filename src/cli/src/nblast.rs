@@ -112,7 +112,8 @@ impl<'a> Bench<'a> {
 
     async fn clouds(&self, neurons: &[Neuron]) -> Result<Vec<Cloud>> {
         let Method { origin, spacing, .. } = &self.method;
-        let (roots, tracing) = (roots_among(neurons), origin.skeletonizing.tracing());
+        let roots = roots_among(neurons);
+        let tracing = origin.skeletonizing.tracing();
         let of_roots = match &self.graph {
             Some(graph) => nblast::clouds(graph, &roots, tracing, *spacing, &self.output.progress()).await?,
             None => Vec::new(),

@@ -48,7 +48,8 @@ impl Output {
 
     /// CSV, or a list of objects.
     pub(crate) fn table<const N: usize>(&self, names: [&str; N], rows: impl Iterator<Item = [Value; N]>) {
-        let (names, rows) = (names.map(String::from), Vec::from_iter(rows));
+        let names = names.map(String::from);
+        let rows = Vec::from_iter(rows);
         let cell = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
         self.either(
             || csv(std::iter::once(names.clone()).chain(rows.iter().map(|row| row.each_ref().map(cell)))),

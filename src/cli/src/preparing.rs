@@ -35,7 +35,8 @@ fn clahe(text: &str) -> Result<Switch<Clahe>, &'static str> {
 impl Preparing {
     /// The classifier runs where `main_model` does.
     pub(crate) fn apply(self, main_model: ModelOptions, options: &mut IngestOptions) {
-        let (mut steps, mut model) = (Preparation::default(), ModelOptions::default());
+        let mut steps = Preparation::default();
+        let mut model = ModelOptions::default();
         [steps.detects, steps.realigns, steps.substitutes, steps.levels] =
             ["detect", "realign", "substitute", "level"]
                 .map(|step| self.prepare.iter().any(|given| given == step));

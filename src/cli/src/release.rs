@@ -81,7 +81,8 @@ async fn difference(tables: &std::sync::Arc<Tables>, first: &str, second: &str) 
     let difference = tables
         .difference(&tables.find_release(first).await?, &tables.find_release(second).await?, |_| true)
         .await?;
-    let (old, new) = (difference.old_roots.len(), difference.new_roots.len());
+    let old = difference.old_roots.len();
+    let new = difference.new_roots.len();
     let mut text = format!(
         "{} edits lie between them. Rows have moved from {old} roots to {new}.",
         difference.operations
@@ -97,11 +98,10 @@ async fn difference(tables: &std::sync::Arc<Tables>, first: &str, second: &str) 
 
 impl Release {
     async fn make(self, storage: &Storage, output: &Output) -> Result<(String, Value)> {
-        let (table, at) = (self.table.context("name a table")?, self.at.unwrap_or(Timestamp::MAX));
-        let (tables, out) = (
-            storage.annotated(&table).await?.1,
-            if let Some(out) = &self.out { Some(free_folder(out).await?) } else { None },
-        );
+        let table = self.table.context("name a table")?;
+        let at = self.at.unwrap_or(Timestamp::MAX);
+        let tables = storage.annotated(&table).await?.1;
+        let out = if let Some(out) = &self.out { Some(free_folder(out).await?) } else { None };
         let release = tables.release(ANONYMOUS, self.name.as_deref(), at, &output.progress()).await?;
         if let Some(out) = out {
             let failed = || {

@@ -128,7 +128,8 @@ pub(crate) struct Bound {
 impl Bound {
     async fn announce(&self, catalog: &Arc<Catalog>, output: &Output) -> Result<()> {
         let scheme = if self.options.tls.is_some() { "https" } else { "http" };
-        let (url, tables) = (format!("{scheme}://{}", self.listener.local_addr()?), catalog.names().await?);
+        let url = format!("{scheme}://{}", self.listener.local_addr()?);
+        let tables = catalog.names().await?;
         let public = self.options.public_url.as_deref().unwrap_or(&url);
         let login =
             if self.options.authenticates && public.starts_with("https:") { "middleauth+" } else { "" };
@@ -137,10 +138,8 @@ impl Bound {
             .map(|table| format!("\n  {table}: graphene://{login}{public}/segmentation/table/{table}"))
             .collect();
         let app = format!("{public}{}", self.first_page);
-        let (mut text, mut facts) = (
-            format!("Serving at {url}{sources}\nProofread at {app}"),
-            json!({"url": url, "tables": tables, "app": app}),
-        );
+        let mut text = format!("Serving at {url}{sources}\nProofread at {app}");
+        let mut facts = json!({"url": url, "tables": tables, "app": app});
         if self.options.authenticates
             && let Some(code) = Accounts::new(catalog.clone()).invite_first_admin().await?
         {
@@ -162,8 +161,8 @@ impl Bound {
     ) -> Result<()> {
         // With huge pages, a growing cache stalls requests for milliseconds, and takes a third more memory.
         let _ = rustix::thread::disable_transparent_huge_pages(true);
-        let (mut interrupt, mut terminate) =
-            (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+        let mut interrupt = signal(SignalKind::interrupt())?;
+        let mut terminate = signal(SignalKind::terminate())?;
         self.announce(&catalog, output).await?;
         (self.options.mesh_cache_bytes, self.options.scratch) =
             (storage.mesh_cache_bytes(), storage.scratch()?);

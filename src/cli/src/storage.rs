@@ -50,7 +50,8 @@ impl Storage {
 
     /// Makes an empty store if there is none.
     pub(crate) async fn catalog(&self) -> Result<Arc<Catalog>> {
-        let (files, seed) = (self.folder()?, RandomState::new().hash_one(std::process::id()));
+        let files = self.folder()?;
+        let seed = RandomState::new().hash_one(std::process::id());
         let failed = || format!("cannot open {self}");
         let store: Arc<dyn Store> = match self.store.clone() {
             Some(address) => {

@@ -81,7 +81,8 @@ impl Import {
 impl Synapses {
     pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
         let Self::Import(import) = self;
-        let (tables, mut options) = (storage.annotated(&import.graph).await?.1, ImportOptions::default());
+        let tables = storage.annotated(&import.graph).await?.1;
+        let mut options = ImportOptions::default();
         options.displacement = import
             .displacement
             .as_ref()

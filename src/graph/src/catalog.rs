@@ -212,10 +212,10 @@ impl Catalog {
                 Some(table) if table.contents == contents => return self.graph(name, table),
                 Some(table) => self.discard(name, &table).await?,
                 None => {
-                    let (id, now) =
-                        (self.env.store.increment(CATALOG.named(b"#tables"), 1).await? as u32, self.now());
-                    let (folder, created) =
-                        (format!("tables/{name}-{}-{id}", now.millis()), created.unwrap_or(now));
+                    let id = self.env.store.increment(CATALOG.named(b"#tables"), 1).await? as u32;
+                    let now = self.now();
+                    let folder = format!("tables/{name}-{}-{id}", now.millis());
+                    let created = created.unwrap_or(now);
                     let table = Table {
                         id,
                         stage: Stage::Building,

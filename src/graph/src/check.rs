@@ -31,7 +31,8 @@ impl Graph {
     /// Checks the present state, while edits go on, and returns its size.
     pub async fn check(self: &Arc<Self>, progress: Progress<'_>) -> Result<Counts> {
         self.volume().ensure_present().await?;
-        let (at, mut edited) = (self.seal().await?, Edited::default());
+        let at = self.seal().await?;
+        let mut edited = Edited::default();
         for operation in self.operations_between(Timestamp::ZERO, at).await? {
             for (edges, is_active) in [(&operation.added, true), (&operation.removed, false)] {
                 for (edge, end) in edges.iter().flat_map(|&edge| edge.ends().map(|end| (edge, end))) {
@@ -39,10 +40,12 @@ impl Graph {
                 }
             }
         }
-        let (edited, mut sum) = (Arc::new(edited), Tally::default());
+        let edited = Arc::new(edited);
+        let mut sum = Tally::default();
         let mut step = counting(progress, "checking", self.layout().chunk_count(2));
         let job = |chunk| {
-            let (graph, edited) = (self.clone(), edited.clone());
+            let graph = self.clone();
+            let edited = edited.clone();
             async move { graph.check_chunk(chunk, edited.get(&chunk), at).await }
         };
         in_parallel(self.layout().chunks(2), job, |tally| {
@@ -98,7 +101,8 @@ impl Graph {
         let mut tally = Tally { unlisted_ends: outgoing.len() as i64, ..Tally::default() };
         tally.counts.supervoxels = supervoxels.len() as u64;
         for expected in Piece::gather(&supervoxels, inner) {
-            let (first, way) = (expected.supervoxels[0], way_of(expected.supervoxels[0]));
+            let first = expected.supervoxels[0];
+            let way = way_of(expected.supervoxels[0]);
             let stored = way.first().and_then(|id| nodes[id].piece());
             let is_same = stored.is_some_and(|piece| {
                 piece.supervoxels == expected.supervoxels && piece.edges == expected.edges
@@ -145,7 +149,8 @@ impl Tally {
         self.counts.layer2_nodes += 1;
         self.unlisted_nodes += 1;
         for step in way.windows(2).take_while(|step| nodes[&step[1]].children()[0] == step[0]) {
-            let (id, node) = (step[1], nodes[&step[1]]);
+            let id = step[1];
+            let node = nodes[&step[1]];
             let routes = node.branch().iter().flat_map(|branch| branch.routes.iter().copied()).collect();
             let is_connected = match &*Branch::gather(node.bridges().to_vec(), &routes) {
                 [] => node.children().len() == 1,

@@ -26,7 +26,8 @@ impl Components {
         for [a, b] in edges {
             sets.union(a, b);
         }
-        let (mut numbers, mut found) = (vec![usize::MAX; count], 0);
+        let mut numbers = vec![usize::MAX; count];
+        let mut found = 0;
         let number = |leader: usize| {
             if numbers[leader] == usize::MAX {
                 numbers[leader] = found;

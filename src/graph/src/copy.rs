@@ -112,7 +112,8 @@ impl Graph {
             }
         }
         let copy_edges = |chunk| {
-            let (source, copy) = (self.clone(), copy.clone());
+            let source = self.clone();
+            let copy = copy.clone();
             async move { source.edge_file(chunk).copy_to(&copy).await }
         };
         in_parallel(

@@ -9,7 +9,8 @@ pub async fn copy_files(from: &Files, to: &Files, title: &str, progress: Progres
     let names = from.list(usize::MAX).await?;
     let total = names.len() as u64;
     let copy = |name: String| {
-        let (from, to) = (from.clone(), to.clone());
+        let from = from.clone();
+        let to = to.clone();
         async move {
             let file = from
                 .read_encoded(&name)

@@ -87,7 +87,8 @@ pub(crate) mod gaps {
     pub(crate) fn deserialize<'a, D: Deserializer<'a>>(
         deserializer: D,
     ) -> Result<Vec<SupervoxelId>, D::Error> {
-        let (mut ids, mut last) = (Vec::<SupervoxelId>::deserialize(deserializer)?, 0u64);
+        let mut ids = Vec::<SupervoxelId>::deserialize(deserializer)?;
+        let mut last = 0u64;
         for id in &mut ids {
             last = last.wrapping_add(id.0);
             id.0 = last;

@@ -73,7 +73,8 @@ impl Graph {
         let click = self.resolve(&[point]).await?[0];
         self.births(&[click.supervoxel.into()]).await?[0]
             .ok_or_else(|| Error::unknown_node(click.supervoxel))?;
-        let (chunk, time) = (self.chunk_row(click.supervoxel), self.now());
+        let chunk = self.chunk_row(click.supervoxel);
+        let time = self.now();
         let mut label = Label { id: 0, click, user, time, kind, text };
         for _ in 0..64 {
             label.id = chunk + self.env.random.lock().u64(1..self.layout().first_edit_counter(2));
@@ -98,8 +99,8 @@ impl Graph {
 
     /// It can still be read as of earlier times.
     pub async fn remove_label(&self, user: UserId, label: &Label) -> Result<()> {
-        let (key, column) =
-            (self.keys.row(Kind::Labels, self.chunk_row(label.click.supervoxel)), column(REMOVAL, label.id));
+        let key = self.keys.row(Kind::Labels, self.chunk_row(label.click.supervoxel));
+        let column = column(REMOVAL, label.id);
         let row = record::put(key, &column, &(user, self.now()));
         Ok(self.store().write_if(Condition::Absent(column), row).await.map(drop)?)
     }

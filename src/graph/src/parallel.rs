@@ -17,7 +17,9 @@ where
 {
     // More jobs than cores, so that some compute while others wait for the store.
     let width = 4 * std::thread::available_parallelism().map_or(1, usize::from);
-    let (mut items, mut running, mut outcome) = (items.into_iter(), JoinSet::new(), Ok(()));
+    let mut items = items.into_iter();
+    let mut running = JoinSet::new();
+    let mut outcome = Ok(());
     loop {
         while outcome.is_ok() && running.len() < width {
             let Some(future) = items.next().map(&job) else { break };

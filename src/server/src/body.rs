@@ -28,7 +28,8 @@ fn too_large() -> ApiError {
 
 /// Also returns its share of the memory for bodies.
 pub(crate) async fn receive(body: Body, capacity: &Capacity) -> Result<(Bytes, OwnedSemaphorePermit)> {
-    let (mut parts, mut size) = (body.into_data_stream(), 0);
+    let mut parts = body.into_data_stream();
+    let mut size = 0;
     let mut received = capacity.room_for(0, 0).map(|room| (Vec::new(), room));
     // A client that is still sending would see a broken connection instead of our reply, so some excess is read.
     while size <= 4 * LARGEST_BODY {

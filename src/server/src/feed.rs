@@ -74,7 +74,8 @@ pub(crate) async fn listen(server: &Arc<Server>, graph: &Arc<Graph>) -> Result<(
     let now = graph.now();
     graph.settle_until(now).await?;
     let start = || {
-        let (place, edited) = (Place::At(now.next()), Arc::<Notify>::default());
+        let place = Place::At(now.next());
+        let edited = Arc::<Notify>::default();
         tokio::spawn(follow(server.clone(), graph.clone(), place, edited.clone()));
         Feed { sender: broadcast::Sender::new(4 * PAGE), place, edited }
     };

@@ -131,7 +131,8 @@ pub async fn serve(
         metrics: Metrics::default(),
         is_stopping: watch::Sender::new(false),
     });
-    let (chores, tls) = (chores::start(&server), server.options.tls.clone());
+    let chores = chores::start(&server);
+    let tls = server.options.tls.clone();
     let app = axum::Router::new()
         .fallback(answer)
         .with_state(server.clone())
@@ -171,7 +172,8 @@ async fn work_on(
     let (body, room) = body::receive(body, &server.capacity).await?;
     let Some(route) = route else { return route::unrouted(&head) };
     let turn = server.routes[route].is_rationed.then(|| server.capacity.turn(route)).transpose()?;
-    let (has_body, request) = (!body.is_empty(), move || Request::new(head, peer.ip(), body));
+    let has_body = !body.is_empty();
+    let request = move || Request::new(head, peer.ip(), body);
     route::dispatch(server.clone(), route, has_body, request, (turn, room)).await
 }
 
@@ -180,11 +182,14 @@ async fn answer(
     ConnectInfo(peer): ConnectInfo<SocketAddr>,
     request: axum::extract::Request,
 ) -> Response {
-    let (started, id, uri) = (Instant::now(), server.log.id_for(request.headers()), request.uri().clone());
+    let started = Instant::now();
+    let id = server.log.id_for(request.headers());
+    let uri = request.uri().clone();
     let route = route::find(&server.routes, request.method(), uri.path());
     let outcome = work_on(&server, route, peer, request).await;
-    let (error, took, now) =
-        (outcome.as_ref().err().map(ApiError::to_string), started.elapsed(), server.catalog.now());
+    let error = outcome.as_ref().err().map(ApiError::to_string);
+    let took = started.elapsed();
+    let now = server.catalog.now();
     let mut response = outcome.unwrap_or_else(|error| error.into_response(now, took));
     server.metrics.count(route, response.status(), took);
     server.log.write(response.status().is_server_error(), || {

@@ -55,7 +55,8 @@ impl Metrics {
     }
 
     pub(crate) fn render(&self, routes: &[Route], in_progress: usize) -> String {
-        let (name, tallies) = ("chunkedgraph_request_seconds", self.0.lock().clone());
+        let name = "chunkedgraph_request_seconds";
+        let tallies = self.0.lock().clone();
         let mut text = heading(name, "summary", "Time taken to answer requests.");
         text.extend(
             tallies

@@ -82,8 +82,10 @@ pub(crate) fn page_with_script(
     body: Html,
     script: &'static str,
 ) -> Result<Response> {
-    let (nonce, Html(title), Html(header), Html(body)) =
-        (accounts::random_secret(), Html::text(title), header(call)?, body);
+    let nonce = accounts::random_secret();
+    let Html(title) = Html::text(title);
+    let Html(header) = header(call)?;
+    let Html(body) = body;
     let text = format!(
         "<!doctype html><html lang=en><meta charset=utf-8><meta name=viewport content='width=device-width'>\
          <title>{title}</title><link rel=icon href=data:,><style>{}</style><body class=ui>{header}\

@@ -140,8 +140,8 @@ fn preflight() -> Response {
 
 /// The place of the first route that fits.
 pub(crate) fn find(routes: &[Route], method: &Method, path: &str) -> Option<usize> {
-    let (path, method) =
-        (Vec::from_iter(segments(path)), if method == Method::HEAD { "GET" } else { method.as_str() });
+    let path = Vec::from_iter(segments(path));
+    let method = if method == Method::HEAD { "GET" } else { method.as_str() };
     routes.iter().position(|route| route.method == method && route.fits(&path))
 }
 

@@ -31,7 +31,8 @@ pub struct Agreement {
 impl Agreement {
     fn of([earlier, later, shared]: [u64; 3]) -> Self {
         let share = |part: u64, whole: u64| (whole > 0).then(|| part as f64 / whole as f64);
-        let (precision, recall) = (share(shared, earlier), share(shared, later));
+        let precision = share(shared, earlier);
+        let recall = share(shared, later);
         Self { earlier, later, shared, precision, recall, f1: share(2 * shared, earlier + later) }
     }
 }
@@ -79,14 +80,15 @@ impl View {
 
     /// Takes `root` for the truth. Both versions are given this view's synapses, so only edits of the graph count.
     pub async fn accuracy(&self, table: &Table, root: NodeId, then: Timestamp) -> Result<Accuracy> {
-        let (view, graph) = (self.sealed().await?, self.graph());
+        let view = self.sealed().await?;
+        let graph = self.graph();
         view.ensure_roots(&[root]).await?;
         if then > self.time() {
             return Err(refused("the earlier time is after the later one"));
         }
         let then = then.min(view.time()).max(graph.created());
-        let (on_later, mut counts) =
-            (view.ends_then(table, &[root], then).await?, HashMap::<NodeId, u64>::default());
+        let on_later = view.ends_then(table, &[root], then).await?;
+        let mut counts = HashMap::<NodeId, u64>::default();
         on_later.iter().for_each(|end| *counts.entry(end.1).or_default() += 1);
         let earlier_root =
             counts.into_iter().max_by_key(|&(root, count)| (count, Reverse(root))).map(|most| most.0);

@@ -37,7 +37,8 @@ async fn places_of(graph: &Graph, supervoxels: &[NodeId]) -> Result<Vec<Option<N
 }
 
 pub(crate) async fn bind(graph: &Graph, voxels: &[VoxelPos]) -> Result<Vec<Binding>> {
-    let (layout, labels) = (graph.layout(), graph.volume().read_voxels(voxels).await?);
+    let layout = graph.layout();
+    let labels = graph.volume().read_voxels(voxels).await?;
     let supervoxels = distinct(labels.iter().map(|&label| NodeId(label)).filter(|id| id.layer() == 1));
     let places = places_of(graph, &supervoxels).await?;
     let binding = |(&voxel, supervoxel): (&VoxelPos, u64)| match supervoxels

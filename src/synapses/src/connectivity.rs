@@ -44,7 +44,8 @@ impl View {
 
     async fn counts(&self, table: &Table, roots: &[NodeId], on: &[Side]) -> Result<HashMap<[u64; 2], u64>> {
         self.ensure_roots(roots).await?;
-        let (sides, mut counts) = (table.sides()?, HashMap::default());
+        let sides = table.sides()?;
+        let mut counts = HashMap::default();
         let conditions = on
             .iter()
             .map(|&side| Condition::among(sides[side as usize].root(), roots.iter().map(|root| root.0)));
@@ -118,7 +119,8 @@ impl Census {
                 .filter(|end| end.0 != 0)
                 .try_for_each(|end| self.ends.push(end, &(count, is_connection)))?;
         }
-        let (mut ends, mut degrees) = (self.ends.sorted()?, Degrees::default());
+        let mut ends = self.ends.sorted()?;
+        let mut degrees = Degrees::default();
         while let Some(((root, side), bytes)) = ends.next()? {
             let (count, is_connection): (u64, bool) = decode(bytes)?;
             degrees.synapses[side as usize] += count;

@@ -120,7 +120,8 @@ impl View {
 
     /// For a whole table. Its roots are looked up first, in the graph's order, so that each chunk is asked about once.
     pub(crate) async fn scan(&self, table: &Table) -> Result<Cursor> {
-        let (view, everything) = (self.sealed().await?, vec![0..=u64::MAX]);
+        let view = self.sealed().await?;
+        let everything = vec![0..=u64::MAX];
         let mut cursor = view.cursor(table, Vec::new()).await?;
         if let Some(base) = &table.definition.base {
             for reading in base.supervoxels.plan(&cursor.files, &self.tables.directories, &everything).await?
@@ -154,7 +155,8 @@ fn root_in(roots: &[(u64, u64)], supervoxel: u64) -> Option<u64> {
 
 impl Cursor {
     async fn candidates(&mut self) -> Result<Vec<Row>> {
-        let (mut readings, mut blocks) = (Vec::new(), 0);
+        let mut readings = Vec::new();
+        let mut blocks = 0;
         while let Some(reading) =
             self.path.readings.pop_front_if(|_| self.path.point.is_some() || blocks < BLOCKS_PER_BATCH)
         {
@@ -178,7 +180,8 @@ impl Cursor {
     }
 
     async fn add_roots(&self, rows: &mut [Row]) -> Result<()> {
-        let (points, mut unknown) = (Vec::from_iter(self.table.definition.bound()), Vec::new());
+        let points = Vec::from_iter(self.table.definition.bound());
+        let mut unknown = Vec::new();
         for (number, row) in rows.iter_mut().enumerate() {
             for point in &points {
                 let supervoxel = row[point.supervoxel()].id();

@@ -130,8 +130,9 @@ impl Definition {
             return Err(refused(format!("the name {name} is kept for a file of each release")));
         }
         check_resolution(resolution)?;
-        let (name, schema, columns) =
-            (name.to_owned(), schema.to_owned(), vec![Column::new("id", Kind::Int)]);
+        let name = name.to_owned();
+        let schema = schema.to_owned();
+        let columns = vec![Column::new("id", Kind::Int)];
         Ok(Self { name, schema, resolution, reference: None, columns, points: Vec::new(), base: None })
     }
 

@@ -72,7 +72,8 @@ impl Condition {
         let columns = definition
             .columns_named(name)
             .ok_or_else(|| refused(format!("{} has no column {name}", definition.name)))?;
-        let (column, kind) = (columns.start, definition.columns[columns.start].kind);
+        let column = columns.start;
+        let kind = definition.columns[columns.start].kind;
         let wrong =
             |what: &str, given: &Json| refused(format!("the filter on {name} must be {what}, not {given}"));
         let value = |json: &Json| kind.read(json).ok_or_else(|| wrong(kind.describe(), json));

@@ -156,8 +156,8 @@ impl ParquetWriter {
                 .set_column_dictionary_enabled(path.clone(), false)
                 .set_column_encoding(path, Encoding::DELTA_BINARY_PACKED);
         }
-        let (shown, (batches, received)) =
-            (Shown::from_iter(columns.into_iter().enumerate()), sync_channel(4));
+        let shown = Shown::from_iter(columns.into_iter().enumerate());
+        let (batches, received) = sync_channel(4);
         let mut writer = ArrowWriter::try_new(file, batch(&shown, &[]).schema(), Some(properties.build()))
             .map_err(scratch_failed)?;
         let encoding = std::thread::spawn(move || {

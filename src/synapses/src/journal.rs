@@ -83,7 +83,8 @@ impl Tables {
     }
 
     async fn catch_up(&self) -> Result<()> {
-        let (identity, known) = (self.graph.identity(), || self.state.read().length);
+        let identity = self.graph.identity();
+        let known = || self.state.read().length;
         if self.journal(identity).get(&known().to_be_bytes()).await?.is_some() {
             let _alone = self.reading.lock().await;
             let (entries, length) = self.read(identity, known(), u64::MAX).await?;
@@ -102,7 +103,9 @@ impl Tables {
 
     /// Whether the entry has got that number. The write may be repeated, since the entry's id tells whose it is.
     async fn claim(&self, number: u64, entry: &Entry) -> Result<bool> {
-        let (journal, name, mut tries) = (self.journal(self.graph.identity()), number.to_be_bytes(), 0);
+        let journal = self.journal(self.graph.identity());
+        let name = number.to_be_bytes();
+        let mut tries = 0;
         loop {
             let attempt = async {
                 Ok::<_, Error>(

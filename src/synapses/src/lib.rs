@@ -64,8 +64,8 @@ pub struct Annotations {
 impl Annotations {
     /// `scratch` is a folder for large temporary files, if the system's will not do.
     pub fn new(catalog: Arc<Catalog>, scratch: Option<PathBuf>) -> Self {
-        let (scratch, directories) =
-            (scratch.unwrap_or_else(std::env::temp_dir), Arc::new(Directories::new(DIRECTORIES_CACHED)));
+        let scratch = scratch.unwrap_or_else(std::env::temp_dir);
+        let directories = Arc::new(Directories::new(DIRECTORIES_CACHED));
         Self { catalog, scratch, directories, opened: Mutex::default() }
     }
 

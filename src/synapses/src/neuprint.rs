@@ -34,15 +34,20 @@ impl View {
         if !out.list(1).await?.is_empty() {
             return Err(VolumeError::invalid(out, "is not empty").into());
         }
-        let (graph, sides, scratch) = (self.graph(), table.sides()?, &self.tables.scratch);
-        let (dataset, resolution) = (graph.name(), graph.layout().resolution());
+        let graph = self.graph();
+        let sides = table.sides()?;
+        let scratch = &self.tables.scratch;
+        let dataset = graph.name();
+        let resolution = graph.layout().resolution();
         let csv = |name, header| Csv::new(scratch, name, header);
         let mut synapses =
             csv("Synapses", ":ID(Syn-ID),type:string,confidence:float,location:point{srid:9157},:LABEL")?;
         let mut links = csv("Synapse_Connections", ":START_ID(Syn-ID),:END_ID(Syn-ID)")?;
         let mut members = csv("SynapseSet_to_Synapses", ":START_ID(SynSet-ID),:END_ID(Syn-ID)")?;
-        let (mut cursor, mut census, mut count, total) =
-            (self.scan(table).await?, Census::new(scratch)?, 0, self.count(table));
+        let mut cursor = self.scan(table).await?;
+        let mut census = Census::new(scratch)?;
+        let mut count = 0;
+        let total = self.count(table);
         while let Some(rows) = cursor.next().await? {
             progress("writing synapses", count, total);
             for (row, roots) in rows.iter().filter_map(|row| Some((row, pair_in(row, sides)?))) {
@@ -54,7 +59,8 @@ impl View {
                         table.resolution(),
                         resolution,
                     );
-                    let (node, kind) = (2 * count + side as u64, SIDES[side]);
+                    let node = 2 * count + side as u64;
+                    let kind = SIDES[side];
                     synapses.line(format_args!(
                         "{node},{kind},1.0,\"{{x:{x}, y:{y}, z:{z}}}\",Synapse;{dataset}_Synapse"
                     ))?;
@@ -86,13 +92,11 @@ impl View {
         census.finish(connection, |root, Degrees { synapses: [pre, post], .. }| {
             neurons.line(format_args!("{root},{root},{pre},{post},{pre},{post},{{}},Segment;{dataset}_Segment;Neuron;{dataset}_Neuron"))
         })?;
-        let (mut meta, [x, y, z]) = (
-            csv(
-                "Meta",
-                "dataset:string,voxelSize:float[],voxelUnits:string,totalPreCount:int,totalPostCount:int,roiInfo:string,:LABEL",
-            )?,
-            resolution.0,
-        );
+        let mut meta = csv(
+            "Meta",
+            "dataset:string,voxelSize:float[],voxelUnits:string,totalPreCount:int,totalPostCount:int,roiInfo:string,:LABEL",
+        )?;
+        let [x, y, z] = resolution.0;
         meta.line(format_args!("{dataset},{x};{y};{z},nanometers,{count},{count},{{}},Meta;{dataset}_Meta"))?;
         for Csv(name, file) in [synapses, links, members, connections, sets, owners, set_links, neurons, meta]
         {

@@ -49,7 +49,8 @@ impl<'a> Plan<'a> {
         let part = |table, start, link| Part { table, start, conditions: Vec::new(), link, loaded: None };
         let mut plan = Self { query, parts: vec![part(view.table(&query.table)?, 0, (0, 0))] };
         for Join { left, right } in &query.joins {
-            let (table, (number, name)) = (view.table(&right.0)?, plan.find(&left.0, &left.1)?);
+            let table = view.table(&right.0)?;
+            let (number, name) = plan.find(&left.0, &left.1)?;
             let column = |table: &Table, name: &str| {
                 table
                     .definition
@@ -133,7 +134,8 @@ impl<'a> Plan<'a> {
         }
         let column_of = |(number, index): (usize, usize)| &self.parts[number].table.definition.columns[index];
         let show = |&(number, index): &(usize, usize)| {
-            let (part, mut column) = (&self.parts[number], column_of((number, index)).clone());
+            let part = &self.parts[number];
+            let mut column = column_of((number, index)).clone();
             if chosen.iter().any(|&other| other.0 != number && column_of(other).name == column.name) {
                 // The axis stays last, so that clients still see a position.
                 let is_axis =

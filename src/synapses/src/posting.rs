@@ -190,7 +190,8 @@ impl View {
 
 impl Tables {
     async fn read_rows(&self, table: &Table, annotations: &[Map<String, Json>]) -> Result<Vec<Placed>> {
-        let (definition, mut rows) = (&table.definition, Vec::new());
+        let definition = &table.definition;
+        let mut rows = Vec::new();
         for (index, fields) in annotations.iter().enumerate() {
             let row = read_row(definition, fields)
                 .map_err(|problem| refused(format!("annotations[{index}]: {problem}")))?;
@@ -225,7 +226,8 @@ impl Tables {
         added: &[Placed],
     ) -> Result<Vec<u64>> {
         let plan = async |view: &View, time| {
-            let (table, mut added) = (view.same(table)?, added.to_vec());
+            let table = view.same(table)?;
+            let mut added = added.to_vec();
             view.ensure_present(&table, removed).await?;
             view.complete(&table, &mut added, time).await?;
             let ids = Vec::from_iter(added.iter().map(|new| new.row[0].id()));

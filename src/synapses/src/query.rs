@@ -68,7 +68,8 @@ impl View {
         let [point] = Vec::from_iter(table.definition.bound())[..] else {
             return Err(crate::refused(format!("{} is not a table of single points", table.name())));
         };
-        let (mut cursor, mut found) = (self.cursor(table, Vec::new()).await?, Vec::new());
+        let mut cursor = self.cursor(table, Vec::new()).await?;
+        let mut found = Vec::new();
         while let Some(rows) = cursor.next().await? {
             found.extend(
                 rows.iter()
@@ -81,7 +82,8 @@ impl View {
     }
 
     pub(crate) async fn absent_among(&self, roots: &[NodeId]) -> Result<Vec<NodeId>> {
-        let (lives, at) = (self.graph().lives(roots).await?, self.time().max(self.graph().created()));
+        let lives = self.graph().lives(roots).await?;
+        let at = self.time().max(self.graph().created());
         Ok(roots
             .iter()
             .zip(lives)
@@ -108,13 +110,14 @@ impl View {
         let share = query
             .sample
             .map(|wanted| (wanted as f64 / view.count(&first.table) as f64 * u64::MAX as f64) as u64);
-        let (mut cursor, mut offset) =
-            (view.cursor(&first.table, first.conditions.clone()).await?, query.offset);
+        let mut cursor = view.cursor(&first.table, first.conditions.clone()).await?;
+        let mut offset = query.offset;
         if query.joins.is_empty() && share.is_none() {
             cursor.offset = std::mem::take(&mut offset);
         }
-        let (mut encoder, mut count, limit) =
-            (Encoder::new(format, &shown)?, 0, query.limit.unwrap_or(usize::MAX));
+        let mut encoder = Encoder::new(format, &shown)?;
+        let mut count = 0;
+        let limit = query.limit.unwrap_or(usize::MAX);
         while count <= limit
             && let Some(mut found) = cursor.next().await?
         {

@@ -86,7 +86,8 @@ impl SortedFile {
         let mut readings = Vec::<Reading>::new();
         for (number, keys) in self.parts.iter().enumerate().filter(|(_, keys)| touches(ranges, keys)) {
             let file = format!("{}-{number}", self.name);
-            let (directory, mut next) = (Self::directory(files, directories, &file).await?, 0);
+            let directory = Self::directory(files, directories, &file).await?;
+            let mut next = 0;
             let here = ranges[ranges.partition_point(|range| range.end() < keys.start())..]
                 .iter()
                 .take_while(|range| range.start() <= keys.end());
@@ -124,7 +125,8 @@ impl Reading {
         read: impl Fn(u64, &[u8]) -> Option<T>,
     ) -> Result<Vec<T>> {
         let blocks = &self.directory[self.blocks.clone()];
-        let (start, end) = (blocks[0].bytes.start, blocks[blocks.len() - 1].bytes.end);
+        let start = blocks[0].bytes.start;
+        let end = blocks[blocks.len() - 1].bytes.end;
         let bytes = files.read_range(&self.file, start.into()..end.into()).await?.unwrap_or_default().0;
         let mut found = Vec::new();
         let take = |block: &Block| {
@@ -189,8 +191,8 @@ impl<'a> SortedWriter<'a> {
 
     async fn close_part(&mut self) -> Result<()> {
         self.close_block();
-        let (blocks, name) =
-            (std::mem::take(&mut self.blocks), format!("{}-{}", self.file.name, self.file.parts.len()));
+        let blocks = std::mem::take(&mut self.blocks);
+        let name = format!("{}-{}", self.file.name, self.file.parts.len());
         let Some((first, last)) = blocks.first().zip(blocks.last()) else { return Ok(()) };
         let mut directory = encode(&blocks, vec![FORMAT_VERSION]);
         add_checksum(&mut directory, 0);
@@ -212,9 +214,10 @@ mod tests {
 
     #[tokio::test]
     async fn keys_are_found_across_blocks_and_parts() {
-        let (files, directories) = (Files::in_memory(), Directories::new(8));
-        let (mut writer, keys) =
-            (SortedWriter::new(&files, "t"), Vec::from_iter((0..2000).map(|n: u64| n / 150 * 10)));
+        let files = Files::in_memory();
+        let directories = Directories::new(8);
+        let mut writer = SortedWriter::new(&files, "t");
+        let keys = Vec::from_iter((0..2000).map(|n: u64| n / 150 * 10));
         for (index, &key) in keys.iter().enumerate() {
             writer.push(key, &index.to_le_bytes()).await.unwrap();
             if index % 700 == 0 {

@@ -117,7 +117,8 @@ fn read_head(run: &mut BufReader<Run>) -> std::io::Result<Option<(Key, u32)>> {
     if run.fill_buf()?.is_empty() {
         return Ok(None);
     }
-    let (mut key, mut length) = ([0; 16], [0; 4]);
+    let mut key = [0; 16];
+    let mut length = [0; 4];
     run.read_exact(&mut key)?;
     run.read_exact(&mut length)?;
     let key = u128::from_le_bytes(key);
@@ -153,7 +154,8 @@ impl Merge<'_> {
 
     /// The next key, and how many records have it.
     pub(crate) fn next_count(&mut self) -> Result<Option<(Key, u64)>> {
-        let (key, mut count) = (self.next_key(), 0);
+        let key = self.next_key();
+        let mut count = 0;
         while self.next_key() == key && self.next()?.is_some() {
             count += 1;
         }

@@ -15,7 +15,8 @@ pub struct Snapshot {
 
 /// The tables as of a time, without the releases and their schedule. Later imports of other names show too, as they do at every time.
 pub(crate) fn as_of(entries: Vec<Entry>, at: Timestamp) -> Vec<Entry> {
-    let (mut kept, mut names) = (Vec::new(), Vec::<(u128, String)>::new());
+    let mut kept = Vec::new();
+    let mut names = Vec::<(u128, String)>::new();
     for entry in entries {
         let is_kept = match &entry.change {
             Change::Create(definition, _) => {
@@ -45,7 +46,8 @@ impl Tables {
     ) -> Result<Timestamp> {
         let inherit = async |sandbox, at| {
             self.live(Timestamp::MAX).await?;
-            let (journal, length) = (self.graph.identity().to_owned(), self.state.read().length);
+            let journal = self.graph.identity().to_owned();
+            let length = self.state.read().length;
             let tables = crate::Annotations::new(catalog.clone(), None).of(&sandbox);
             tables
                 .append(user, async |_, _| Ok((Change::Inherit { journal: journal.clone(), length, at }, ())))

@@ -86,8 +86,8 @@ impl VoxelBox {
 
     /// The place of one of its voxels among them all, x fastest.
     pub fn index(&self, voxel: VoxelPos) -> usize {
-        let ([width, height, _], [x, y, z]) =
-            (self.shape(), from_fn(|axis| (voxel[axis] - self.min[axis]) as usize));
+        let [width, height, _] = self.shape();
+        let [x, y, z] = from_fn(|axis| (voxel[axis] - self.min[axis]) as usize);
         x + width * (y + height * z)
     }
 
@@ -100,7 +100,8 @@ impl VoxelBox {
 
     /// The places of each row of `part`, which lies within this box.
     pub fn rows(self, part: Self) -> impl Iterator<Item = Range<usize>> {
-        let ([width, height, _], [length, rows, planes]) = (self.shape(), part.shape());
+        let [width, height, _] = self.shape();
+        let [length, rows, planes] = part.shape();
         let (first, planes) = if part.is_empty() { (0, 0) } else { (self.index(part.min), planes) };
         let starts = (0..planes).flat_map(move |z| (0..rows).map(move |y| first + width * (y + height * z)));
         starts.map(move |start| start..start + length)
@@ -140,7 +141,8 @@ impl VoxelBox {
 impl std::fmt::Display for VoxelBox {
     /// As in `bounds` and in the names of precomputed chunks.
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let ([x0, y0, z0], [x1, y1, z1]) = (self.min, self.max);
+        let [x0, y0, z0] = self.min;
+        let [x1, y1, z1] = self.max;
         write!(f, "{x0}-{x1}_{y0}-{y1}_{z0}-{z1}")
     }
 }

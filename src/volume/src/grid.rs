@@ -55,7 +55,8 @@ impl<T: Copy + Default> Grid<T> {
 
     /// Changes each line of values along an axis.
     pub fn each_line(&mut self, axis: usize, mut change: impl FnMut(&mut [T])) {
-        let (shape, mut line) = (self.bounds.shape(), Vec::new());
+        let shape = self.bounds.shape();
+        let mut line = Vec::new();
         let stride: usize = shape[..axis].iter().product();
         for slab in self.values.chunks_mut((stride * shape[axis]).max(1)) {
             for start in 0..stride {

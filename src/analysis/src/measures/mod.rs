@@ -51,7 +51,8 @@ pub async fn measure_all(graph: &Arc<Graph>, shard: Shard, progress: Progress<'_
             Result::Ok(all.len() as u64)
         }
     };
-    let (mut step, mut made) = (counting(progress, "measuring", ours().count() as u64), 0);
+    let mut step = counting(progress, "measuring", ours().count() as u64);
+    let mut made = 0;
     in_parallel(ours(), pack, |count| {
         made += count;
         step(());

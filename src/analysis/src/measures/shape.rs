@@ -40,16 +40,23 @@ impl Measures {
     }
 
     pub(super) fn of(runs: &ChunkRuns, supervoxels: &[NodeId], resolution: Resolution) -> Self {
-        let (VoxelBox { min, max }, size, mut bricks) = (runs.bounds, resolution.0, Bricks::default());
+        let VoxelBox { min, max } = runs.bounds;
+        let size = resolution.0;
+        let mut bricks = Bricks::default();
         runs.of(supervoxels).for_each(|(start, length)| bricks.add(start, length));
         let body = bricks.into_body();
         let depths = body.depths(resolution, runs.bounds);
         let moments = Moments::of(body.voxels().map(|slot| resolution.corner(body.position(slot)).0));
-        let (mut voxels, mut faces, mut on_faces) = (0, [0u64; 3], [[0; 3]; 2]);
-        let (mut summed_depth, mut max_depth_nm, centre) = (0.0, 0f32, moments.centre());
+        let mut voxels = 0;
+        let mut faces = [0u64; 3];
+        let mut on_faces = [[0; 3]; 2];
+        let mut summed_depth = 0.0;
+        let mut max_depth_nm = 0f32;
+        let centre = moments.centre();
         let mut core = ((0.0, 0.0), from_fn(|axis| min[axis].midpoint(max[axis])));
         for slot in body.voxels() {
-            let (voxel, depth) = (body.position(slot), depths[slot as usize]);
+            let voxel = body.position(slot);
+            let depth = depths[slot as usize];
             let mut clearance = f64::from(depth);
             for axis in 0..3 {
                 for (side, gap) in

@@ -40,14 +40,17 @@ impl Cloud {
                 "its {cable:.0} nm of cable make over {MOST_POINTS} points at a spacing of {spacing_nm} nm: check the unit"
             ));
         }
-        let (vertices, mut points, mut since_last) = (skeleton.vertices(), Vec::new(), Vec::new());
+        let vertices = skeleton.vertices();
+        let mut points = Vec::new();
+        let mut since_last = Vec::new();
         for (child, vertex) in vertices.iter().enumerate() {
             let Some(parent) = vertex.parent.map(|parent| parent as usize) else {
                 points.push(vertex.position.map(|nm| nm / 1e3));
                 since_last.push(0.0);
                 continue;
             };
-            let (from, length) = (vertices[parent].position, skeleton.length_of([parent, child]));
+            let from = vertices[parent].position;
+            let length = skeleton.length_of([parent, child]);
             let mut along = spacing_nm - since_last[parent];
             while along <= length && length > 0.0 {
                 points.push(from_fn(|a| (from[a] + (vertex.position[a] - from[a]) * along / length) / 1e3));

@@ -37,7 +37,8 @@ pub async fn candidates(
     at: Timestamp,
     count: usize,
 ) -> Result<Vec<NodeId>> {
-    let (layout, resolution) = (graph.layout(), graph.layout().resolution());
+    let layout = graph.layout();
+    let resolution = graph.layout().resolution();
     let margin = resolution.voxel_at(PointNm([MARGIN_NM; 3]));
     let near = query.points.iter().flat_map(|point| {
         let voxel = VoxelBox::of_voxel(resolution.voxel_at(PointNm(point.map(|um| um * 1e3))));

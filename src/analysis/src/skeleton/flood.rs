@@ -77,7 +77,8 @@ impl<'a, S: Space> Flood<'a, S> {
     pub(super) fn next(&mut self, toll: impl Fn(u32) -> f32) -> Option<u32> {
         loop {
             let Reverse(entry) = self.queue.pop()?;
-            let (site, space) = (entry as u32, self.space);
+            let site = entry as u32;
+            let space = self.space;
             let cost = self.ways[site as usize].0;
             if rank(cost) == entry >> 32 {
                 let toll = toll(site);

@@ -13,7 +13,8 @@ fn folder(graph: &Graph, basis: Basis) -> Files {
 
 /// The stored skeleton of a root. One that is missing or damaged is made and stored first.
 pub async fn keep_skeleton(graph: &Arc<Graph>, root: NodeId, basis: Basis) -> Result<Arc<Skeleton>> {
-    let (folder, name) = (folder(graph, basis), root.to_string());
+    let folder = folder(graph, basis);
+    let name = root.to_string();
     if let Some(stored) =
         folder.read(&name).await?.and_then(|bytes| record::decode(name.as_bytes(), &bytes).ok())
     {

@@ -103,7 +103,8 @@ pub async fn skeletons<T: Send + 'static>(
     progress: Progress<'_>,
 ) -> Result<Vec<T>> {
     const MEASURED_AT_ONCE: usize = 1000;
-    let (keep, mut kept) = (Arc::new(keep), Vec::with_capacity(roots.len()));
+    let keep = Arc::new(keep);
+    let mut kept = Vec::with_capacity(roots.len());
     let mut step = counting(progress, "making skeletons", roots.len() as u64);
     for (batch, some) in roots.chunks(MEASURED_AT_ONCE).enumerate() {
         if tracing.basis == Basis::Graph {
@@ -111,7 +112,8 @@ pub async fn skeletons<T: Send + 'static>(
             crate::measures(graph, &graph.leaves(some, None, 2).await?.concat()).await?;
         }
         let job = |(index, &root)| {
-            let (graph, keep) = (graph.clone(), keep.clone());
+            let graph = graph.clone();
+            let keep = keep.clone();
             async move { Result::Ok(((batch, index), keep(root, &*skeleton(&graph, root, tracing).await?))) }
         };
         in_parallel(some.iter().enumerate(), job, |one| {

@@ -44,7 +44,8 @@ impl Space for Nodes {
 }
 
 pub(super) async fn skeleton(graph: &Arc<Graph>, root: NodeId, tracing: Tracing) -> Result<Skeleton> {
-    let (layout, resolution) = (graph.layout(), graph.layout().resolution());
+    let layout = graph.layout();
+    let resolution = graph.layout().resolution();
     let ids = distinct(graph.leaves(&[root], None, 2).await?.remove(0));
     let mut nodes =
         Nodes { positions: Vec::new(), radii: Vec::new(), neighbours: vec![Vec::new(); ids.len()] };

@@ -67,8 +67,9 @@ impl Cells {
             min: self.cell_of(volume.min),
             max: self.cell_of(volume.max.map(|at| at - 1)).map(|at| at + 1),
         };
-        let (body, resolution, around) =
-            (self.bricks.into_body(), self.resolution, VoxelBox::of_voxel([0; 3]).grow([1; 3]));
+        let body = self.bricks.into_body();
+        let resolution = self.resolution;
+        let around = VoxelBox::of_voxel([0; 3]).grow([1; 3]);
         let steps = from_fn(|place| distance(resolution.corner(around.position(place)).0, [0.0; 3]) as f32);
         Voxels { depths: body.depths(resolution, known), body, resolution, steps }
     }
@@ -106,7 +107,8 @@ impl Space for Voxels {
 
 /// `None` if the root has no voxels.
 pub(super) async fn skeleton(graph: &Arc<Graph>, root: NodeId, tracing: Tracing) -> Result<Option<Skeleton>> {
-    let (layout, _turn) = (graph.layout(), TURNS.acquire().await.map_err(|_| Error::Busy)?);
+    let layout = graph.layout();
+    let _turn = TURNS.acquire().await.map_err(|_| Error::Busy)?;
     let supervoxels = distinct(graph.leaves(&[root], None, 1).await?.remove(0));
     let mut cells = Cells::new(layout.resolution(), MOST_BRICKS);
     for some in supervoxels.chunk_by(|&a, &b| layout.chunk_of(a) == layout.chunk_of(b)) {
@@ -156,8 +158,8 @@ mod tests {
         for most_bricks in [MOST_BRICKS, 100] {
             let skeleton = traced(&fork(), most_bricks, None).unwrap();
             assert_eq!((skeleton.tips().len(), skeleton.branch_points().len()), (3, 1));
-            let (cable, branch) =
-                (skeleton.cable_length_nm(), skeleton.vertices[skeleton.branch_points()[0]]);
+            let cable = skeleton.cable_length_nm();
+            let branch = skeleton.vertices[skeleton.branch_points()[0]];
             assert!((4828.0..5200.0).contains(&cable), "{cable}");
             assert!(distance(branch.position, [2000.0, 0.0, 0.0]) < 90.0);
             let middle =

@@ -65,7 +65,9 @@ impl Skeleton {
     pub fn from_swc(bytes: &[u8], unit_nm: Option<f64>) -> Result<Self, String> {
         let text = volume::text::decode(bytes).replace("\r\n", "\n").replace('\r', "\n");
         let unit = unit_nm.or_else(|| stated_unit(&text)).unwrap_or(MICROMETRE);
-        let (mut vertices, mut places, mut parents) = (Vec::new(), HashMap::default(), Vec::new());
+        let mut vertices = Vec::new();
+        let mut places = HashMap::default();
+        let mut parents = Vec::new();
         for (line, number) in text.lines().zip(1..) {
             let content = line.split(['#', '\x1a']).next().unwrap_or("");
             let fields = fields(if volume::sheet::starts_with_error(line) { line } else { content });
@@ -85,7 +87,8 @@ impl Skeleton {
         if vertices.is_empty() {
             return Err("it has no line of id, type, x, y, z, radius and parent".into());
         }
-        let (mut edges, mut roots) = (Vec::new(), Vec::new());
+        let mut edges = Vec::new();
+        let mut roots = Vec::new();
         for (child, &(number, parent)) in (0..).zip(&parents) {
             match places.get(&parent) {
                 Some(&place) if place != child => edges.push([place, child]),

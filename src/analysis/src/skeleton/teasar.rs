@@ -42,7 +42,8 @@ impl<S: Space> Tracer<'_, S> {
     }
 
     fn add_vertex(&mut self, site: u32) -> u32 {
-        let (number, radius) = (self.vertices.len() as u32, self.space.radius(site));
+        let number = self.vertices.len() as u32;
+        let radius = self.space.radius(site);
         self.vertices.push(Vertex {
             position: self.space.position(site),
             radius,

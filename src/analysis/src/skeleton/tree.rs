@@ -43,7 +43,8 @@ impl Skeleton {
         for [from, to] in edges.iter().rev().flat_map(|&[a, b]| [[a, b], [b, a]]) {
             neighbours[from as usize].push(to);
         }
-        let (mut vertices, mut places) = (Vec::with_capacity(loose.len()), vec![u32::MAX; loose.len()]);
+        let mut vertices = Vec::with_capacity(loose.len());
+        let mut places = vec![u32::MAX; loose.len()];
         let mut stack = Vec::from_iter(roots.iter().rev().map(|&root| (root as usize, None)));
         while let Some((next, parent)) = stack.pop() {
             if places[next] == u32::MAX {

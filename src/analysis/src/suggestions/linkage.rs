@@ -38,7 +38,8 @@ impl Border {
 fn joins(vertices: usize, links: &[Link]) -> Vec<usize> {
     let mut borders = vec![BTreeMap::<usize, Border>::new(); vertices];
     for (number, link) in links.iter().enumerate() {
-        let ([a, b], contact) = (link.ends, link.contact);
+        let [a, b] = link.ends;
+        let contact = link.contact;
         let best = link.is_active.then_some((link.is_fixed, contact.affinity().to_bits(), number));
         for [from, to] in [[a, b], [b, a]] {
             borders[from].entry(to).or_default().absorb(Border { contact, best });

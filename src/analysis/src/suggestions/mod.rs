@@ -105,7 +105,8 @@ pub fn block_count(layout: &Layout) -> u64 {
 }
 
 fn block(layout: &Layout, number: u64) -> Result<VoxelBox> {
-    let (layer, count) = (block_layer(layout), block_count(layout));
+    let layer = block_layer(layout);
+    let count = block_count(layout);
     if number >= count {
         return Err(Error::Refused(format!("block must be from 0 to {}", count - 1)));
     }

@@ -15,9 +15,11 @@ pub async fn soma_splits(
     user: UserId,
     limit: usize,
 ) -> Result<Vec<Suggestion>> {
-    let (layout, somas) = (graph.layout(), distinct(somas.iter().copied()));
+    let layout = graph.layout();
+    let somas = distinct(somas.iter().copied());
     let roots = graph.roots(&Vec::from_iter(somas.iter().map(|&soma| soma.into())), Timestamp::MAX).await?;
-    let (mut by_root, mut found) = (BTreeMap::<NodeId, Vec<SupervoxelId>>::new(), Vec::new());
+    let mut by_root = BTreeMap::<NodeId, Vec<SupervoxelId>>::new();
+    let mut found = Vec::new();
     for (root, soma) in roots.into_iter().zip(somas).filter_map(|(root, soma)| Some((root?, soma))) {
         by_root.entry(root).or_default().push(soma);
     }

@@ -10,7 +10,9 @@ impl Body {
     pub(crate) fn depths(&self, resolution: Resolution, known: VoxelBox) -> Vec<f32> {
         let known = if self.voxels().count() == known.count() { known.grow([1; 3]) } else { known };
         let mut squares = vec![f32::INFINITY; self.slots()];
-        let (mut line, mut values, mut envelope) = (Vec::new(), Vec::new(), Envelope::default());
+        let mut line = Vec::new();
+        let mut values = Vec::new();
+        let mut envelope = Envelope::default();
         for (axis, size) in resolution.0.into_iter().enumerate() {
             for first in self.voxels().filter(|&slot| self.beside(slot, axis, -1).is_none()) {
                 line.clear();
@@ -40,10 +42,11 @@ mod tests {
 
     #[test]
     fn depths_equal_those_of_a_full_search() {
-        let (known, resolution) =
-            (VoxelBox { min: [-9, 3, -2], max: [11, 14, 9] }, Resolution([4.0, 5.0, 11.0]));
+        let known = VoxelBox { min: [-9, 3, -2], max: [11, 14, 9] };
+        let resolution = Resolution([4.0, 5.0, 11.0]);
         for (seed, gaps) in [2, 10, 100, 1000, u32::MAX].into_iter().enumerate() {
-            let (mut random, mut bricks) = (fastrand::Rng::with_seed(seed as u64), Bricks::default());
+            let mut random = fastrand::Rng::with_seed(seed as u64);
+            let mut bricks = Bricks::default();
             let (mut outside, inside): (Vec<_>, Vec<_>) =
                 grid_positions(known).partition(|_| random.u32(..gaps) == 0);
             if outside.is_empty() {

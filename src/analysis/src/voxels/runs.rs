@@ -27,7 +27,9 @@ impl Cached for ChunkRuns {
 
 impl ChunkRuns {
     pub(crate) async fn read(graph: &Graph, chunk: Chunk) -> Result<Self> {
-        let (layout, scale, mut runs) = (graph.layout(), &graph.volume().scales()[0], Vec::new());
+        let layout = graph.layout();
+        let scale = &graph.volume().scales()[0];
+        let mut runs = Vec::new();
         let bounds = layout.voxels_of(chunk).intersect(&layout.bounds());
         for block in grid_positions(scale.chunks_in(&bounds)) {
             let labels = graph.volume().read(scale, scale.chunk_bounds(block).intersect(&bounds)).await?;

@@ -29,7 +29,8 @@ fn fuzz(runtime: &Runtime, inputs: &[Vec<u8>], mut is_accepted: impl FnMut(usize
     for (place, input) in inputs.iter().enumerate() {
         assert!(is_accepted(place, input), "input {place} is refused as it is");
     }
-    let (mut random, mut outcomes) = (Rng::with_seed(setting("FUZZ_SEED", 0)), [0; 2]);
+    let mut random = Rng::with_seed(setting("FUZZ_SEED", 0));
+    let mut outcomes = [0; 2];
     for _ in 0..setting("FUZZ_ROUNDS", USUAL_ROUNDS) {
         let place = random.usize(..inputs.len());
         let bytes = mutation::mutate(&inputs[place], &mut random);

@@ -26,8 +26,8 @@ pub(crate) fn mutate(input: &[u8], random: &mut Rng) -> Vec<u8> {
                 input[random.usize(..=input.len())..].iter().copied().take(random.usize(..64)).collect(),
             ),
             5 => {
-                let (size, number) =
-                    (1 << random.u8(..4), (1u64 << random.u8(..64)).wrapping_sub(random.u64(..3)));
+                let size = 1 << random.u8(..4);
+                let number = (1u64 << random.u8(..64)).wrapping_sub(random.u64(..3));
                 (up_to(size), number.to_le_bytes()[..size].to_vec())
             }
             6 => (up_to(1), [vec![0xff; random.usize(..10)], vec![1]].concat()),

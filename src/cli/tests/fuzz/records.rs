@@ -38,7 +38,9 @@ pub(crate) struct Site {
 
 impl Site {
     pub(crate) fn new(runtime: &Runtime) -> Self {
-        let (folder, files, _entered) = (tempfile::tempdir().unwrap(), Files::in_memory(), runtime.enter());
+        let folder = tempfile::tempdir().unwrap();
+        let files = Files::in_memory();
+        let _entered = runtime.enter();
         std::fs::write(folder.path().join("labels.npy"), volumes::npy()).unwrap();
         let ingest = Ingest::open(options_for(folder.path(), None), &files).unwrap();
         ingest.run(&|_, _, _| ()).unwrap();
@@ -120,7 +122,9 @@ fn stored_edge_files() {
     let runtime = Runtime::new().unwrap();
     let site = Site::new(&runtime);
     let graph = runtime.block_on(async { site.copy(|_, _| None).await.open(TABLE).await.unwrap() });
-    let (files, name, chunk) = (graph.imported_files(), "edges/0_0_0", graph.layout().id(2, [0; 3], 0).0);
+    let files = graph.imported_files();
+    let name = "edges/0_0_0";
+    let chunk = graph.layout().id(2, [0; 3], 0).0;
     let file = runtime.block_on(files.read(name)).unwrap().unwrap();
     let (contents, page) = file[4..].split_at(file[0].into());
     fuzz(&runtime, &[without_checksum(contents), without_checksum(page)], |place, body| {

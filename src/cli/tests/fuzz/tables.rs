@@ -37,7 +37,8 @@ fn agglomeration_tables() {
 
 #[test]
 fn cell_bodies() {
-    let (mut affinities, shape) = (volumes::npy(), b"(3,5,9,4) ");
+    let mut affinities = volumes::npy();
+    let shape = b"(3,5,9,4) ";
     let at = affinities.iter().position(|&byte| byte == b'(').unwrap();
     affinities[at..][..shape.len()].copy_from_slice(shape);
     let files = [("somas.csv", "id,pt_position\n1,\"[1, 2, 3]\"\n2,[3 2 3]\n".into()), ("a.npy", affinities)];

@@ -27,15 +27,15 @@ fn array_reads(path: &Path) -> bool {
 
 /// One chunk, in a shard with one minishard.
 fn shard(chunk: &[u8]) -> Vec<u8> {
-    let (size, words) = (chunk.len() as u64, |words: &[u64]| {
-        Vec::from_iter(words.iter().flat_map(|word| word.to_le_bytes()))
-    });
+    let size = chunk.len() as u64;
+    let words = |words: &[u64]| Vec::from_iter(words.iter().flat_map(|word| word.to_le_bytes()));
     [&words(&[size, size + 24]), chunk, &words(&[0, 0, size])].concat()
 }
 
 #[test]
 fn precomputed_volumes() {
-    let (runtime, files) = (Runtime::new().unwrap(), Files::in_memory());
+    let runtime = Runtime::new().unwrap();
+    let files = Files::in_memory();
     let labels = Labels { bounds: BOUNDS, values: (0..BOUNDS.count() as u64).map(|at| at / 50).collect() };
     let (info, compressed) = runtime.block_on(async {
         let volume = LabelVolume::create(files.clone(), BOUNDS, Resolution([1.0; 3]), [16; 3]).await.unwrap();
@@ -73,7 +73,8 @@ fn numpy_arrays() {
 
 #[test]
 fn edge_and_component_files() {
-    let (runtime, demo) = (Runtime::new().unwrap(), Files::in_memory());
+    let runtime = Runtime::new().unwrap();
+    let demo = Files::in_memory();
     runtime.block_on(ingest::write_demo_dataset(&demo, 1)).unwrap();
     let names =
         ["dataset.yml", "ws/info", "edges/edges_2_2_1.proto.zst", "components/components_2_2_1.proto"];

@@ -53,12 +53,11 @@ impl Graph {
 
     /// The first of `count` consecutive ids.
     pub(super) async fn new_node_ids(&self, chunk: Chunk, count: u32) -> Result<NodeId> {
-        let (layout, none) = (self.layout(), Block::default());
+        let layout = self.layout();
+        let none = Block::default();
         let block = if chunk.layer == layout.layers() { &self.writer.root_ids } else { &none };
-        let (number, first) = (
-            self.reserve(layout.chunk_id(chunk), count, block).await?,
-            layout.first_edit_counter(chunk.layer),
-        );
+        let number = self.reserve(layout.chunk_id(chunk), count, block).await?;
+        let first = layout.first_edit_counter(chunk.layer);
         if number + u64::from(count) > first / 2 {
             return Err(Error::Refused(format!(
                 "chunk {chunk} of layer {} has no ids left for new nodes",

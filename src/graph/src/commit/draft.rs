@@ -46,7 +46,8 @@ impl Graph {
         // Later than the present millisecond, in which a read may have been answered already.
         let floor = self.now().max(*self.writer.known_seal.lock());
         let time = old_roots.iter().map(|&(_, birth)| self.time_of(birth)).fold(floor, Timestamp::max).next();
-        let (new_roots, Plan { added, removed, .. }) = (distinct(lineage.iter().map(|pair| pair.1)), plan);
+        let new_roots = distinct(lineage.iter().map(|pair| pair.1));
+        let Plan { added, removed, .. } = plan;
         let operation = Operation {
             id,
             time,

@@ -52,7 +52,8 @@ impl Graph {
         turn: &Turn,
     ) -> Result<Option<Arc<Operation>>> {
         let draft = self.draft(editor.user, action, plan).await?;
-        let (event, pending) = (draft.operation.event(), Pending::of(&draft.operation));
+        let event = draft.operation.event();
+        let pending = Pending::of(&draft.operation);
         self.writer.turns.pass_on(turn, draft.operation.new_roots[0]);
         let prepared = self.prepare(editor, &draft, &pending).await;
         if !matches!(prepared, Ok(true)) || self.decide_to_commit(event.operation).await? == Outcome::Aborted
@@ -67,7 +68,8 @@ impl Graph {
         changes.links.iter().for_each(|(node, link)| self.cache_link(*node, link));
         let operation = self.cache(event.operation.0, operation);
         // The edit stands without this, so its reply does not wait: readers see through the locks, and a sweep finishes the work.
-        let (rows, store) = (self.publication(event, &pending.roots, &changes), self.store.clone());
+        let rows = self.publication(event, &pending.roots, &changes);
+        let store = self.store.clone();
         let finished = self.writer.finished.clone();
         tokio::spawn(async move {
             if store.write(rows).await.is_ok() {

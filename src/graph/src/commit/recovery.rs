@@ -169,8 +169,8 @@ impl Graph {
             else {
                 continue;
             };
-            let (event, mut patience) =
-                (Event { operation: OperationId(Keys::id_in(&key)), time: pending.time }, Patience::new());
+            let event = Event { operation: OperationId(Keys::id_in(&key)), time: pending.time };
+            let mut patience = Patience::new();
             while self.outcome(event.operation).await?.is_none() {
                 self.outwait(None, event, &mut patience).await?;
             }

@@ -71,8 +71,10 @@ impl Rehearsal<'_> {
     /// A split, or a run of merges. Those are all planned on the graph as it is before them, which saves
     /// rebuilding a growing neuron for each.
     async fn plan(&mut self, run: &[(usize, &Action)]) -> Result<Plan> {
-        let (mut joined, mut roots, mut added, mut invented) =
-            (Parents::default(), Vec::new(), Vec::new(), Vec::new());
+        let mut joined = Parents::default();
+        let mut roots = Vec::new();
+        let mut added = Vec::new();
+        let mut invented = Vec::new();
         for &(index, action) in run {
             let located = self.locate(&action.clicked()).await?;
             let plan = match action {
@@ -143,7 +145,8 @@ impl Graph {
         let (successors, drafts, drafted) = Default::default();
         let mut rehearsal =
             Rehearsal { graph: self, root_of: located.root_of.clone(), successors, drafts, drafted };
-        let (mut is_added, mut invented) = (BTreeMap::<Edge, bool>::new(), Vec::new());
+        let mut is_added = BTreeMap::<Edge, bool>::new();
+        let mut invented = Vec::new();
         let numbered: Vec<_> = actions.iter().enumerate().collect();
         let mut runs =
             numbered.chunk_by(|a, b| matches!((a.1, b.1), (Action::Merge(_), Action::Merge(_)))).peekable();

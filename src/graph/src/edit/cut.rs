@@ -33,8 +33,10 @@ fn marks(network: &Network, vertices: &[usize]) -> Vec<bool> {
 
 impl Spine {
     fn avoiding(network: &Network, seeds: &[usize], avoided: &[usize]) -> Option<Self> {
-        let (is_blocked, mut on_spine) = (marks(network, avoided), marks(network, seeds));
-        let (mut sum, mut pairs) = (0.0, 0.0);
+        let is_blocked = marks(network, avoided);
+        let mut on_spine = marks(network, seeds);
+        let mut sum = 0.0;
+        let mut pairs = 0.0;
         for later in 1..seeds.len() {
             for (length, path) in network.shortest_paths(seeds[later - 1], &seeds[later..], &is_blocked)? {
                 (sum, pairs) = (sum + length.ln(), pairs + 1.0);

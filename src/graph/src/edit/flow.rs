@@ -29,7 +29,8 @@ impl Network {
         for vertex in 0..vertices {
             first_arc[vertex + 1] += first_arc[vertex];
         }
-        let (mut next, mut arcs) = (first_arc.clone(), vec![Arc::default(); 2 * edges.len()]);
+        let mut next = first_arc.clone();
+        let mut arcs = vec![Arc::default(); 2 * edges.len()];
         for &([a, b], capacity) in edges {
             let [from_a, from_b] = [a, b].map(|end| {
                 next[end] += 1;
@@ -61,10 +62,11 @@ impl Network {
         targets: &[usize],
         is_blocked: &[bool],
     ) -> Option<Vec<(f64, Vec<usize>)>> {
-        let (mut distance, mut previous) =
-            (vec![f64::INFINITY; self.vertices()], vec![None; self.vertices()]);
+        let mut distance = vec![f64::INFINITY; self.vertices()];
+        let mut previous = vec![None; self.vertices()];
         // Non-negative floats sort as their bits do.
-        let (mut queue, mut left) = (BinaryHeap::from([Reverse((0, from))]), targets.len());
+        let mut queue = BinaryHeap::from([Reverse((0, from))]);
+        let mut left = targets.len();
         distance[from] = 0.0;
         while left > 0 {
             let Reverse((bits, vertex)) = queue.pop()?;
@@ -73,7 +75,8 @@ impl Network {
             }
             left -= usize::from(targets.binary_search(&vertex).is_ok());
             for arc in &self.arcs[self.arcs_of(vertex)] {
-                let (head, length) = (arc.head as usize, distance[vertex] + arc.capacity.recip());
+                let head = arc.head as usize;
+                let length = distance[vertex] + arc.capacity.recip();
                 if length < distance[head] && !is_blocked[head] {
                     (distance[head], previous[head]) = (length, Some(vertex));
                     queue.push(Reverse((length.to_bits(), head)));
@@ -101,7 +104,9 @@ impl Network {
 
     /// Each vertex's distance from the sources over arcs with room.
     fn levels(&self, sources: &[usize], is_sink: &[bool], room: &[f64]) -> Vec<u32> {
-        let (mut levels, mut queue, mut done) = (vec![UNREACHED; self.vertices()], sources.to_vec(), 0);
+        let mut levels = vec![UNREACHED; self.vertices()];
+        let mut queue = sources.to_vec();
+        let mut done = 0;
         for &source in sources {
             levels[source] = 0;
         }
@@ -169,7 +174,8 @@ mod tests {
         assert!(sources.iter().all(|&source| side[source]) && sinks.iter().all(|&sink| !side[sink]));
         let ours: f64 = edges.iter().filter(|([a, b], _)| side[*a] != side[*b]).map(|edge| edge.1).sum();
 
-        let (from, to) = (vertices as u32, vertices as u32 + 1);
+        let from = vertices as u32;
+        let to = vertices as u32 + 1;
         let both_ways =
             edges.iter().flat_map(|&([a, b], room)| [(a as u32, b as u32, room), (b as u32, a as u32, room)]);
         let seeds = sources

@@ -76,7 +76,8 @@ impl Graph {
             ids.len(),
             region.bridges().map(|bridge| bridge.pieces.map(|id| place(&ids, id))),
         );
-        let (part_of, piece_of) = (|id| local.of[place(&ids, id)], region.pieces_of(ends));
+        let part_of = |id| local.of[place(&ids, id)];
+        let piece_of = region.pieces_of(ends);
         let parts = ends.map(|end| part_of(piece_of[&end]));
         let sides = parts
             .map(|part| pieces.iter().filter(|piece| part_of(piece.id) == part).cloned().collect::<Vec<_>>());

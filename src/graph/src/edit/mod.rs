@@ -49,8 +49,8 @@ impl Plan {
     }
 
     fn old_roots(&self) -> Vec<NodeId> {
-        let (parents, pieces) =
-            (self.region.parents(), self.region.pieces_of(self.changes().flat_map(|(edge, _)| edge.ends())));
+        let parents = self.region.parents();
+        let pieces = self.region.pieces_of(self.changes().flat_map(|(edge, _)| edge.ends()));
         distinct(pieces.into_values().map(|piece| top(&parents, piece)))
     }
 }
@@ -142,7 +142,8 @@ impl Graph {
         mut supervoxels: Vec<SupervoxelId>,
         decide: impl AsyncFn(&Located) -> Result<Decision>,
     ) -> Result<Option<Arc<Operation>>> {
-        let (mut turn, mut patience) = (Turn::default(), Patience::new());
+        let mut turn = Turn::default();
+        let mut patience = Patience::new();
         loop {
             patience.check()?;
             let located = self.locate_all(&supervoxels).await?;

@@ -46,9 +46,10 @@ impl<F: FnMut(Chunk) -> NodeId> Builder<'_, F> {
         touched: &[&Node],
         removed: &Set<Edge>,
     ) -> Map<SupervoxelId, NodeId> {
-        let (layout, mut piece_of) = (self.layout, Map::default());
-        let (mut added_in, mut invented_in) =
-            (Map::<Chunk, Vec<Edge>>::default(), Map::<Chunk, Vec<Edge>>::default());
+        let layout = self.layout;
+        let mut piece_of = Map::default();
+        let mut added_in = Map::<Chunk, Vec<Edge>>::default();
+        let mut invented_in = Map::<Chunk, Vec<Edge>>::default();
         for &edge in plan.added.iter().filter(|&&edge| layout.layer_of(edge) == 2) {
             added_in.entry(layout.chunk_of(edge.ends()[0])).or_default().push(edge);
         }
@@ -56,7 +57,8 @@ impl<F: FnMut(Chunk) -> NodeId> Builder<'_, F> {
             invented_in.entry(layout.chunk_of(end)).or_default().push(edge);
         }
         for nodes in touched.chunk_by(|a, b| layout.chunk_of(a.id) == layout.chunk_of(b.id)) {
-            let (chunk, old) = (layout.chunk_of(nodes[0].id), nodes.iter().filter_map(|node| node.piece()));
+            let chunk = layout.chunk_of(nodes[0].id);
+            let old = nodes.iter().filter_map(|node| node.piece());
             let holder: Map<SupervoxelId, usize> = nodes
                 .iter()
                 .enumerate()
@@ -89,7 +91,8 @@ impl<F: FnMut(Chunk) -> NodeId> Builder<'_, F> {
 impl Plan {
     /// `next_id` names each new node. How often it is called for a chunk does not depend on what it returns.
     pub(crate) fn rebuild(&self, layout: &Layout, next_id: impl FnMut(Chunk) -> NodeId) -> Rebuilt {
-        let (old, old_parents) = (&self.region.nodes, self.region.parents());
+        let old = &self.region.nodes;
+        let old_parents = self.region.parents();
         let touched = distinct(
             self.region.pieces_of(ends_of(&[&self.added[..], &self.removed].concat())).into_values(),
         );

@@ -54,7 +54,8 @@ impl Graph {
         let operations = self.operations_between(*scope.span.start(), Timestamp::MAX).await?;
         // The user's undo of someone else's edit is an edit to take back.
         let operations = standing(operations, |edit, reversal| is_meant(edit) || !is_meant(reversal));
-        let (mut rollback, mut kept_by) = (Rollback::default(), Map::<Edge, Arc<Operation>>::default());
+        let mut rollback = Rollback::default();
+        let mut kept_by = Map::<Edge, Arc<Operation>>::default();
         for operation in operations.into_iter().rev() {
             let later = operation.changes().find_map(|(edge, _)| kept_by.get(&edge)).cloned();
             if is_meant(&operation) && later.is_none() {

@@ -11,7 +11,8 @@ impl Graph {
     /// Takes an edit back, but for the edges that others have changed since. `None` if there was nothing to change.
     /// Undoing an undo is a redo.
     pub async fn undo(&self, editor: impl Into<Editor>, id: OperationId) -> Result<Option<Arc<Operation>>> {
-        let (editor, operation) = (&editor.into(), self.operation(id).await?);
+        let editor = &editor.into();
+        let operation = self.operation(id).await?;
         match operation.action {
             Action::Undo(original) => self.repeat(editor, &*self.operation(original).await?).await.map(Some),
             Action::Redo(original) => self.revert(editor, self.operation(original).await?).await,
@@ -21,7 +22,8 @@ impl Graph {
 
     /// Applies an edit again. It is refused if the edit is in force. Redoing an undo is an undo.
     pub async fn redo(&self, editor: impl Into<Editor>, id: OperationId) -> Result<Option<Arc<Operation>>> {
-        let (editor, operation) = (&editor.into(), self.operation(id).await?);
+        let editor = &editor.into();
+        let operation = self.operation(id).await?;
         match operation.action {
             Action::Undo(original) => self.revert(editor, self.operation(original).await?).await,
             Action::Redo(original) => self.repeat(editor, &*self.operation(original).await?).await.map(Some),

@@ -117,8 +117,8 @@ impl Graph {
         operations.retain(|operation| operation.time <= born);
         let verdicts = &self.verdicts(root, born, &operations).await?;
         let change = async |operation: Arc<Operation>| {
-            let ((in_neuron, is_relevant), mut after) =
-                (verdicts.of(&operation), operation.new_roots.clone());
+            let (in_neuron, is_relevant) = verdicts.of(&operation);
+            let mut after = operation.new_roots.clone();
             if in_neuron && (after.len() > 1 || matches!(operation.action, Action::Batch(_))) {
                 let clicked = operation.clicked().into_iter().filter(|&id| verdicts.holds(id)).collect();
                 let holders =

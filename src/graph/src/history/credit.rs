@@ -57,7 +57,8 @@ impl Graph {
     /// The edits that belong to a neuron by FlyWire's rule, oldest first: merges with both points in it, unless
     /// they only rejoin what was imported as one, and splits with exactly one side in it. Undone edits do not count.
     pub async fn contributions(&self, root: NodeId, with_voxels: bool) -> Result<Vec<Contribution>> {
-        let (changes, born) = (self.own_changes(root).await?, self.lives_of_roots(&[root]).await?[0].born);
+        let changes = self.own_changes(root).await?;
+        let born = self.lives_of_roots(&[root]).await?[0].born;
         // What has taken an edit back need not be in the neuron.
         let (own, places): (Set<_>, Set<_>) = (
             changes.iter().map(|change| change.operation.id).collect(),

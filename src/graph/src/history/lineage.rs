@@ -73,8 +73,8 @@ impl Graph {
     /// So it reaches one generation beyond each limit.
     pub async fn lineage(&self, roots: &[NodeId], past: Timestamp, future: Timestamp) -> Result<RootLineage> {
         let mut lineage = self.lineage_before(roots, past).await?;
-        let (mut generation, mut seen) =
-            (distinct(roots.iter().copied()), BTreeSet::from_iter(roots.iter().copied()));
+        let mut generation = distinct(roots.iter().copied());
+        let mut seen = BTreeSet::from_iter(roots.iter().copied());
         while !generation.is_empty() {
             let lives = generation.iter().map(|root| lineage.roots[root]).filter(|life| life.born <= future);
             let operations =
@@ -102,7 +102,8 @@ impl Graph {
         let older = lineage.older_roots();
         let past_of = |&root: &NodeId| {
             // Each ancestor, with what it had become by `future` if only merges lie between it and the root.
-            let (mut found, mut stack) = (BTreeMap::new(), vec![(root, Some(root))]);
+            let mut found = BTreeMap::new();
+            let mut stack = vec![(root, Some(root))];
             while let Some((node, target)) = stack.pop() {
                 if found.insert(node, target).is_some() {
                     continue;

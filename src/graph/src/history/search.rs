@@ -73,7 +73,8 @@ impl Graph {
         if let Some(after) = search.after {
             place = place.max((self.operation(after).await?.time, after));
         }
-        let (mut found, mut next) = (Vec::new(), Some(place));
+        let mut found = Vec::new();
+        let mut next = Some(place);
         while let Some(place) = next.filter(|_| found.len() < limit) {
             let candidates;
             (candidates, next) = match search.root {

@@ -43,8 +43,8 @@ pub(crate) fn standing(
     mut operations: Vec<Arc<Operation>>,
     cancels: impl Fn(&Operation, &Operation) -> bool,
 ) -> Vec<Arc<Operation>> {
-    let ((mut gone, spent), mut chains) =
-        (rolled_back(&operations, &cancels), Map::<OperationId, Vec<&Operation>>::default());
+    let (mut gone, spent) = rolled_back(&operations, &cancels);
+    let mut chains = Map::<OperationId, Vec<&Operation>>::default();
     gone.extend(spent);
     operations.retain(|operation| !gone.contains(&operation.id));
     // An edit and its undos and redos take turns, so each takes back the one before.

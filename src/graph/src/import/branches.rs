@@ -63,7 +63,8 @@ impl Build {
 
     pub(super) async fn gather_branches(&self, chunk: Chunk) -> Result<(Vec<RowWrite>, Counts)> {
         let layout = self.graph.layout();
-        let (mut ends, mut parents) = (Vec::new(), Parents::default());
+        let mut ends = Vec::new();
+        let mut parents = Parents::default();
         for below in layout.chunks_below(chunk) {
             let frontier: Frontier = self.read_note(Note::Frontier, below).await?.unwrap_or_default();
             ends.extend(frontier.ends);

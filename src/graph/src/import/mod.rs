@@ -144,7 +144,8 @@ impl Graph {
 
 impl Build {
     async fn run(self: &Arc<Self>, progress: Progress<'_>) -> Result<Counts> {
-        let (layers, mut counts) = (self.graph.layout().layers(), Counts::default());
+        let layers = self.graph.layout().layers();
+        let mut counts = Counts::default();
         let upwards = (2..=layers).map(|layer| (Pass::Gather, layer));
         let downwards = (3..=layers).rev().map(|layer| (Pass::HandDown, layer));
         for (pass, layer) in std::iter::once((Pass::ShareEdges, 2)).chain(upwards).chain(downwards) {

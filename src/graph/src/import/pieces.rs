@@ -39,7 +39,8 @@ impl Build {
         let mut input = self.dataset.source.edges(chunk).await?;
         let Some(edges) = &mut input.edges else { return Ok(input) };
         for known in edges.iter() {
-            let (edge, ends) = (known.edge, known.edge.ends());
+            let edge = known.edge;
+            let ends = known.edge.ends();
             let is_supervoxel =
                 |&end: &SupervoxelId| NodeId::from(end).layer() == 1 && self.graph.layout().admits(end);
             let problem = if !ends.iter().all(is_supervoxel)
@@ -75,7 +76,8 @@ impl Build {
     }
 
     async fn all_edges(&self, chunk: Chunk) -> Result<Vec<KnownEdge>> {
-        let (input, key) = (self.checked_edges(chunk).await?, self.note_key(Note::Inbox, chunk));
+        let input = self.checked_edges(chunk).await?;
+        let key = self.note_key(Note::Inbox, chunk);
         let inbox = self.graph.store().read_row(key.clone()).await?;
         self.ensure_notes_were_whole().await?;
         if input.edges.is_none() && !inbox.0.is_empty() {
@@ -102,8 +104,10 @@ impl Build {
 
     /// The labels of the chunk's voxels, read one stored block at a time.
     async fn labels(&self, chunk: Chunk) -> Result<Vec<SupervoxelId>> {
-        let (volume, voxels) = (&self.dataset.volume, self.graph.layout().voxels_of(chunk));
-        let (scale, mut labels) = (&volume.scales()[0], Vec::new());
+        let volume = &self.dataset.volume;
+        let voxels = self.graph.layout().voxels_of(chunk);
+        let scale = &volume.scales()[0];
+        let mut labels = Vec::new();
         for block in grid_positions(scale.chunks_in(&voxels)) {
             labels.extend(
                 volume
@@ -123,7 +127,8 @@ impl Build {
     }
 
     pub(super) async fn gather_pieces(&self, chunk: Chunk) -> Result<(Vec<RowWrite>, Counts)> {
-        let (layout, mut edges) = (self.graph.layout(), self.all_edges(chunk).await?);
+        let layout = self.graph.layout();
+        let mut edges = self.all_edges(chunk).await?;
         let ends = edges.iter().flat_map(|known| known.edge.ends());
         let mut supervoxels: Set<SupervoxelId> = ends.filter(|&end| layout.chunk_of(end) == chunk).collect();
         // A few chunks are read in any case, since only voxels can show that the chunk size is wrong.

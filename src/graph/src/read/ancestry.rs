@@ -79,12 +79,14 @@ impl Climb<'_> {
     }
 
     fn trace(&mut self, starts: &[Option<Start>]) -> Ancestry {
-        let (mut numbers, mut ways) = (Map::default(), Vec::new());
+        let mut numbers = Map::default();
+        let mut ways = Vec::new();
         let mut way_from = |start: Start| {
             let moved = start.supervoxel.and_then(|supervoxel| self.step(start.node, Some(supervoxel)));
             let (first, born) = moved.unwrap_or((start.node, self.graph.created()));
             *numbers.entry(first).or_insert_with(|| {
-                let (mut way, mut node) = (Way { nodes: vec![first], born }, first);
+                let mut way = Way { nodes: vec![first], born };
+                let mut node = first;
                 while node.layer() < self.graph.layout().layers() {
                     let imported = || Some((start.index.imported_parent(node)?, born));
                     let step = self.step(node, None).or_else(imported);
@@ -110,11 +112,14 @@ impl Climb<'_> {
     async fn run(mut self, starts: &[Option<Start<'_>>]) -> Result<Ancestry> {
         let layers = self.graph.layout().layers();
         // Starts whose hints have failed once, and those that have had a root confirmed.
-        let (mut doubted, mut confirmed) = (vec![false; starts.len()], vec![false; starts.len()]);
+        let mut doubted = vec![false; starts.len()];
+        let mut confirmed = vec![false; starts.len()];
         let mut newest_confirmed = self.graph.created();
         loop {
             let mut ancestry = self.trace(starts);
-            let (mut rows, mut edits, mut roots) = (Set::default(), Vec::new(), Vec::new());
+            let mut rows = Set::default();
+            let mut edits = Vec::new();
+            let mut roots = Vec::new();
             for way in ancestry.ways() {
                 let last = way[way.len() - 1];
                 match self.retired_by(way) {
@@ -132,7 +137,9 @@ impl Climb<'_> {
                     on_the_way.filter(|node| node.layer() < layers && !self.rows_read.contains(node)),
                 );
             }
-            let (rows, edits, roots) = (distinct(rows), distinct(edits), distinct(roots));
+            let rows = distinct(rows);
+            let edits = distinct(edits);
+            let roots = distinct(roots);
             let graph = self.graph;
             let (links, changes, states) =
                 try_join3(graph.read_links(&rows, self.at), graph.changes(&edits), graph.root_states(&roots))
@@ -199,7 +206,8 @@ impl Graph {
         let anchors = self.anchors(ids, at).await?;
         let indexes: ChunkIndexes = self.chunk_indexes(anchors.iter().flatten().copied()).await?;
         let start = |(&id, anchor): (&NodeId, Option<NodeId>)| {
-            let (index, supervoxel) = (&*indexes[&self.layout().chunk_of(anchor?)], id.as_supervoxel());
+            let index = &*indexes[&self.layout().chunk_of(anchor?)];
+            let supervoxel = id.as_supervoxel();
             let node = supervoxel.map_or(Some(id), |supervoxel| index.imported_piece(supervoxel))?;
             Some(Start { node, supervoxel, index })
         };
@@ -215,7 +223,8 @@ impl Graph {
         let layer = layer.clamp(1, self.layout().layers());
         let (high, low): (Vec<NodeId>, Vec<NodeId>) = ids.iter().partition(|id| id.layer() >= layer);
         let (births, ancestry) = futures::try_join!(self.births(&high), self.ancestry(&low, at))?;
-        let (mut births, mut low_indexes) = (births.into_iter(), 0..);
+        let mut births = births.into_iter();
+        let mut low_indexes = 0..;
         let ancestor = |&id: &NodeId| match id.layer() >= layer {
             true => births.next()?.map(|_| id),
             false => ancestry.way(low_indexes.next()?).iter().copied().find(|node| node.layer() >= layer),

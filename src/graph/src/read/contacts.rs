@@ -31,7 +31,8 @@ impl Graph {
                 "{id} is a supervoxel: ask for the contacts of its layer-2 node or its root"
             )));
         }
-        let (whole, touches) = (self.region_of(id, None).await?, self.layout().touching(bounds));
+        let whole = self.region_of(id, None).await?;
+        let touches = self.layout().touching(bounds);
         let own: Set<SupervoxelId> = whole.supervoxels().collect();
         let pieces: Vec<_> = whole.pieces().into_iter().filter(|piece| touches(piece.id)).collect();
         let mut contacts = Vec::new();

@@ -25,13 +25,15 @@ impl Graph {
         bounds: Option<VoxelBox>,
         layer: u8,
     ) -> Result<Vec<Vec<NodeId>>> {
-        let (tops, touches, layer) =
-            (self.find_nodes(ids).await?, self.layout().touching(bounds), layer.max(1));
+        let tops = self.find_nodes(ids).await?;
+        let touches = self.layout().touching(bounds);
+        let layer = layer.max(1);
         let region = self
             .descend(tops.iter().flatten().cloned().collect(), |id| id.layer() > layer && touches(id))
             .await?;
         let leaves_of = |top: Option<NodeId>| {
-            let (mut leaves, mut stack) = (Vec::new(), Vec::from_iter(top));
+            let mut leaves = Vec::new();
+            let mut stack = Vec::from_iter(top);
             while let Some(id) = stack.pop() {
                 if id.layer() <= layer {
                     leaves.push(id);

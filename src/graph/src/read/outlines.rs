@@ -18,7 +18,8 @@ pub struct Outline {
 impl Graph {
     /// The outline of each of some different layer-2 nodes, retired or not.
     pub async fn outlines(&self, ids: &[NodeId]) -> Result<Vec<Outline>> {
-        let (layout, mut outlines) = (self.layout(), Vec::with_capacity(ids.len()));
+        let layout = self.layout();
+        let mut outlines = Vec::with_capacity(ids.len());
         for (&id, node) in ids.iter().zip(self.find_nodes(ids).await?) {
             let node = node.filter(|_| id.layer() == 2).ok_or_else(|| Error::unknown_node(id))?;
             outlines.push(Outline { supervoxels: node.supervoxels().to_vec(), outgoing: Vec::new() });

@@ -90,7 +90,8 @@ impl Graph {
         tops: Vec<Arc<Node>>,
         is_chosen: impl Fn(NodeId) -> bool,
     ) -> Result<Region> {
-        let (mut nodes, mut level) = (Map::default(), tops);
+        let mut nodes = Map::default();
+        let mut level = tops;
         while !level.is_empty() {
             nodes.extend(level.iter().map(|node| (node.id, node.clone())));
             let children = level.iter().flat_map(|node| node.children()).copied();

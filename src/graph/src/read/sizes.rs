@@ -31,7 +31,8 @@ impl Cached for NodeSize {
 
 impl Graph {
     async fn chunk_sizes(&self, chunk: Chunk) -> Result<Arc<ChunkSizes>> {
-        let (id, name) = (self.layout().chunk_id(chunk), format!("sizes/{chunk}"));
+        let id = self.layout().chunk_id(chunk);
+        let name = format!("sizes/{chunk}");
         if let Some(sizes) = self.cached(id) {
             return Ok(sizes);
         }
@@ -39,8 +40,9 @@ impl Graph {
         if let Some(sizes) = stored.and_then(|bytes| record::decode(name.as_bytes(), &bytes).ok()) {
             return Ok(self.cache(id, ChunkSizes(sizes)));
         }
-        let (scale, voxels, mut sizes) =
-            (&self.volume().scales()[0], self.layout().voxels_of(chunk), Map::default());
+        let scale = &self.volume().scales()[0];
+        let voxels = self.layout().voxels_of(chunk);
+        let mut sizes = Map::default();
         for block in grid_positions(scale.chunks_in(&voxels)) {
             let labels = self.volume().read(scale, scale.chunk_bounds(block).intersect(&voxels)).await?;
             for run in labels.values.chunk_by(|a, b| a == b) {
@@ -62,11 +64,13 @@ impl Graph {
             |id: NodeId| self.cached::<NodeSize>(id.0).map(|size| known.lock().insert(id, size.0)).is_none();
         let tops = self.nodes(&distinct(ids.iter().copied().filter(|&id| is_new(id)))).await?;
         let region = self.descend(tops, is_new).await?;
-        let (mut known, pieces) = (known.into_inner(), region.pieces());
+        let mut known = known.into_inner();
+        let pieces = region.pieces();
         let by_chunk = pieces.chunk_by(|a, b| self.layout().chunk_of(a.id) == self.layout().chunk_of(b.id));
         let reads: Vec<_> =
             by_chunk.clone().map(|pieces| self.chunk_sizes(self.layout().chunk_of(pieces[0].id))).collect();
-        let (mut reads, mut by_chunk) = (futures::stream::iter(reads).buffered(CHUNKS_AT_ONCE), by_chunk);
+        let mut reads = futures::stream::iter(reads).buffered(CHUNKS_AT_ONCE);
+        let mut by_chunk = by_chunk;
         while let (Some(sizes), Some(pieces)) = (reads.try_next().await?, by_chunk.next()) {
             let size = |id| sizes.0.binary_search_by_key(id, |size| size.0).map_or(0, |at| sizes.0[at].1);
             known.extend(pieces.iter().map(|piece| (piece.id, piece.supervoxels().iter().map(size).sum())));

@@ -46,13 +46,15 @@ impl Graph {
 
     async fn survey(&self, region: &Region, mut roots: Map<SupervoxelId, NodeId>) -> Result<Survey> {
         let pieces = region.pieces();
-        let (inner, leaving) = (self.edges_among(&pieces).await?, self.edges_leaving(&pieces).await?);
+        let inner = self.edges_among(&pieces).await?;
+        let leaving = self.edges_leaving(&pieces).await?;
         let beyond =
             leaving.iter().flat_map(|(_, known)| known.edge.ends()).filter(|end| !roots.contains_key(end));
         let beyond = self.roots_by_supervoxel(distinct(beyond), Timestamp::MAX).await?;
         roots.extend(beyond);
         let active = region.active_among(&Vec::from_iter(inner.iter().map(|known| known.edge)));
-        let (mut within_roots, mut between_roots) = (Vec::new(), Vec::new());
+        let mut within_roots = Vec::new();
+        let mut between_roots = Vec::new();
         let all = inner
             .into_iter()
             .map(|known| (known, true))
@@ -69,7 +71,8 @@ impl Graph {
 
     /// How many supervoxels each node has, up to `most`. The cost follows that, and not the nodes' size.
     pub async fn supervoxel_counts(&self, ids: &[NodeId], most: usize) -> Result<Vec<usize>> {
-        let (mut counts, mut level) = (vec![0; ids.len()], Vec::from_iter(ids.iter().copied().enumerate()));
+        let mut counts = vec![0; ids.len()];
+        let mut level = Vec::from_iter(ids.iter().copied().enumerate());
         while !level.is_empty() {
             let nodes = self.nodes(&Vec::from_iter(level.iter().map(|entry| entry.1))).await?;
             let mut below = Vec::new();

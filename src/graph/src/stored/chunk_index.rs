@@ -53,7 +53,8 @@ impl ChunkIndex {
         let run = self.members.runs.partition_point(|run| run.0 <= supervoxel).checked_sub(1)?;
         let (first, before) = self.members.runs[run];
         let place = Some(supervoxel.0 - first.0).filter(|&place| place < self.run_length(run))?;
-        let (width, mut piece) = (width(self.members.piece_count), [0; 8]);
+        let width = width(self.members.piece_count);
+        let mut piece = [0; 8];
         piece[..width]
             .copy_from_slice(&self.members.pieces[(before as usize + place as usize) * width..][..width]);
         Some(NodeId(self.first_piece + u64::from_le_bytes(piece)))
@@ -129,7 +130,8 @@ impl Graph {
         of: impl IntoIterator<Item = impl Into<NodeId>>,
     ) -> Result<ChunkIndexes> {
         let chunks: Set<Chunk> = of.into_iter().map(|id| self.layout().chunk_of(id)).collect();
-        let (mut indexes, mut missing) = (ChunkIndexes::default(), Vec::new());
+        let mut indexes = ChunkIndexes::default();
+        let mut missing = Vec::new();
         for chunk in chunks {
             let id = self.layout().chunk_id(chunk);
             match self.cached(id) {

@@ -90,10 +90,13 @@ impl EdgeFile<'_> {
 
     /// `by_piece` has the edges of each of the chunk's pieces. Even without edges there is a file, so that a lost one is noticed.
     pub(crate) async fn write(&self, by_piece: Vec<Vec<KnownEdge>>) -> Result<()> {
-        let (mut contents, mut pages) = (Contents::new(), Vec::new());
-        let (mut first, mut by_piece) = (self.chunk_id() + 1, by_piece.into_iter().peekable());
+        let mut contents = Contents::new();
+        let mut pages = Vec::new();
+        let mut first = self.chunk_id() + 1;
+        let mut by_piece = by_piece.into_iter().peekable();
         while by_piece.peek().is_some() {
-            let (mut ends, mut edges) = (Vec::new(), Vec::new());
+            let mut ends = Vec::new();
+            let mut edges = Vec::new();
             while let Some(more) = by_piece.next_if(|_| edges.len() < EDGES_PER_PAGE) {
                 edges.extend(more);
                 ends.push(edges.len() as u32);
@@ -167,7 +170,8 @@ impl EdgeFile<'_> {
         let index = self.index().await?;
         let number_of = |piece: &NodeId| index.0.partition_point(|page| page.0 <= *piece).checked_sub(1);
         let numbers = distinct(pieces.iter().filter_map(number_of));
-        let (pages, mut edges) = (self.pages(&index, &numbers).await?, Vec::new());
+        let pages = self.pages(&index, &numbers).await?;
+        let mut edges = Vec::new();
         for piece in pieces {
             let found = number_of(piece).and_then(|number| {
                 pages[numbers.binary_search(&number).ok()?].edges_of((piece.0 - index.0[number].0.0) as usize)

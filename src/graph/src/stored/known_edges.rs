@@ -46,7 +46,8 @@ async fn gather(
     more: Vec<KnownEdge>,
     keep: impl Fn([SupervoxelId; 2]) -> bool,
 ) -> Result<Vec<KnownEdge>> {
-    let (mut reads, mut found) = (futures::stream::iter(reads).buffered(FILES_AT_ONCE), more);
+    let mut reads = futures::stream::iter(reads).buffered(FILES_AT_ONCE);
+    let mut found = more;
     found.retain(|known| keep(known.edge.ends()));
     while let Some(edges) = reads.try_next().await? {
         found.extend(edges.into_iter().filter(|known| keep(known.edge.ends())));
@@ -63,8 +64,8 @@ impl Graph {
         pieces: &[Arc<Node>],
         keep: impl Fn([SupervoxelId; 2]) -> bool,
     ) -> Result<Vec<KnownEdge>> {
-        let (layout, imported) =
-            (self.layout(), distinct(pieces.iter().flat_map(|piece| piece.origins()).copied()));
+        let layout = self.layout();
+        let imported = distinct(pieces.iter().flat_map(|piece| piece.origins()).copied());
         let mut reads = Vec::new();
         for share in imported.chunk_by(|&a, &b| layout.chunk_of(a) == layout.chunk_of(b)) {
             reads.push(async move { self.edge_file(layout.chunk_of(share[0])).under(share).await });
@@ -89,7 +90,8 @@ impl Graph {
 
     /// The imported edges with exactly one end in `pieces`, sorted, each with that end. It reads their chunks' whole files.
     pub(crate) async fn edges_leaving(&self, pieces: &[Arc<Node>]) -> Result<Vec<(SupervoxelId, KnownEdge)>> {
-        let (inside, mut reads) = (supervoxels_in(pieces), Vec::new());
+        let inside = supervoxels_in(pieces);
+        let mut reads = Vec::new();
         for chunk in distinct(pieces.iter().map(|piece| self.layout().chunk_of(piece.id))) {
             reads.push(async move { self.edge_file(chunk).all().await });
         }

@@ -24,7 +24,8 @@ struct Page {
 
 impl Page {
     fn of(nodes: &[Node]) -> Self {
-        let (mut ends, mut bytes) = (Vec::new(), Vec::new());
+        let mut ends = Vec::new();
+        let mut bytes = Vec::new();
         for node in nodes {
             bytes = postcard::to_extend(node, bytes).expect("nodes can be serialized");
             ends.push(bytes.len() as u32);
@@ -95,7 +96,8 @@ impl Graph {
     }
 
     async fn pages(&self, ids: Vec<u64>) -> Result<Map<u64, Arc<Page>>> {
-        let (mut pages, mut missing) = (Map::default(), Vec::new());
+        let mut pages = Map::default();
+        let mut missing = Vec::new();
         for id in ids {
             match self.cached(id) {
                 Some(page) => drop(pages.insert(id, page)),

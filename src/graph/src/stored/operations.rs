@@ -89,7 +89,8 @@ impl Graph {
         &self,
         ids: Vec<OperationId>,
     ) -> Result<Map<OperationId, Arc<Operation>>> {
-        let (mut found, mut missing) = (Map::default(), Vec::new());
+        let mut found = Map::default();
+        let mut missing = Vec::new();
         for id in distinct(ids) {
             match self.cached(id.0) {
                 Some(operation) => drop(found.insert(id, operation)),

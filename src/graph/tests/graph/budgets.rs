@@ -39,7 +39,8 @@ async fn edited(chunks: usize) -> World {
 #[tokio::test(start_paused = true)]
 async fn finding_roots_keeps_its_budget() {
     for chunks in [4, 64] {
-        let (untouched, edited) = (World::two_chains(chunks).imported().await, edited(chunks).await);
+        let untouched = World::two_chains(chunks).imported().await;
+        let edited = edited(chunks).await;
         for (world, budget) in [(&untouched, 3), (&edited, usize::from(edited.layout.layers()) + 2)] {
             let many: Vec<NodeId> = world.ids().into_iter().cycle().take(100_000).collect();
             for ids in [&many[..1], &many] {
@@ -55,7 +56,8 @@ async fn finding_roots_keeps_its_budget() {
 async fn going_down_keeps_its_budget() {
     for world in [World::two_chains(64).imported().await, edited(64).await, edited(4).await] {
         let root = world.server().await.roots(&world.ids(), LATEST).await.unwrap()[0].unwrap();
-        let (leaves, pairs) = (Counted::cold(&world).await, Counted::cold(&world).await);
+        let leaves = Counted::cold(&world).await;
+        let pairs = Counted::cold(&world).await;
         for budget in [usize::from(world.layout.layers()) + 1, 0] {
             assert!(leaves.trips(async |graph| graph.leaves(&[root], None, 1).await).await <= budget);
             assert!(pairs.trips(async |graph| graph.layer2_graph(root, None).await).await <= budget);
@@ -66,7 +68,8 @@ async fn going_down_keeps_its_budget() {
 #[tokio::test(start_paused = true)]
 async fn edits_keep_their_budget() {
     for world in [World::two_chains(64).imported().await, edited(64).await, edited(4).await] {
-        let (cold, middle) = (6 + 2 * usize::from(world.layout.layers()), world.supervoxels.len() / 2);
+        let cold = 6 + 2 * usize::from(world.layout.layers());
+        let middle = world.supervoxels.len() / 2;
         let merge = async |graph: &Graph| world.merge(graph, middle - 1, middle).await;
         let split = async |graph: &Graph| world.split(graph, &[middle - 1], &[middle]).await;
         assert!(Counted::cold(&world).await.trips(merge).await <= cold);

@@ -37,15 +37,18 @@ pub(crate) async fn edit_at_random(
 #[tokio::test(start_paused = true)]
 async fn a_batch_does_what_its_steps_do_one_by_one_or_nothing() {
     for seed in 0..60 {
-        let (world, mut random) = (World::random(seed).imported().await, Rng::with_seed(seed));
-        let (catalog, graph) = (world.catalog(world.store.clone(), 0, 1 << 20), world.server().await);
+        let world = World::random(seed).imported().await;
+        let mut random = Rng::with_seed(seed);
+        let catalog = world.catalog(world.store.clone(), 0, 1 << 20);
+        let graph = world.server().await;
         let fails = async |_, _| Err(Error::Busy);
         assert!(
             catalog.fork("steps", &graph, LATEST, fails).await.is_err()
                 && catalog.open("steps").await.is_err()
         );
         catalog.fork("steps", &graph, LATEST, async |_, _| Ok(())).await.unwrap();
-        let (sandbox, mut steps) = (catalog.open("steps").await.unwrap(), Vec::new());
+        let sandbox = catalog.open("steps").await.unwrap();
+        let mut steps = Vec::new();
         let mut last = world.step(&[0], &[0], true);
         // Merges in a row are planned together, and may then choose other edges.
         for step in (0..40).map(|_| world.random_step(&mut random)) {
@@ -55,7 +58,8 @@ async fn a_batch_does_what_its_steps_do_one_by_one_or_nothing() {
                 last = step;
             }
         }
-        let (expected, mut model) = (Model::replayed(&world, &sandbox).await, Model::of(&world));
+        let expected = Model::replayed(&world, &sandbox).await;
+        let mut model = Model::of(&world);
         let spoilt = graph.batch(USER, &[&steps[..], &[last]].concat(), any_distance()).await;
         let place = format!("edits[{}]", steps.len());
         assert!(
@@ -79,7 +83,8 @@ async fn a_batch_does_what_its_steps_do_one_by_one_or_nothing() {
 #[tokio::test(start_paused = true)]
 async fn sandboxes_and_their_original_go_separate_ways() {
     for seed in 0..24 {
-        let (world, mut random) = (World::random(seed).imported().await, Rng::with_seed(seed));
+        let world = World::random(seed).imported().await;
+        let mut random = Rng::with_seed(seed);
         let catalog = world.catalog(world.store.clone(), 0, 1 << 20);
         let mut tables = vec![("t", Model::of(&world))];
         let mut moments = Vec::new();
@@ -87,7 +92,8 @@ async fn sandboxes_and_their_original_go_separate_ways() {
             let (parent, mut model) = tables.pop().unwrap();
             let graph = catalog.open(parent).await.unwrap();
             edit_at_random(&world, &graph, &mut model, &mut random, 30).await;
-            let (at, then) = (graph.seal().await.unwrap(), model.clone());
+            let at = graph.seal().await.unwrap();
+            let then = model.clone();
             edit_at_random(&world, &graph, &mut model, &mut random, 10).await;
             assert_eq!(catalog.fork(name, &graph, at, async |_, _| Ok(())).await.unwrap(), at);
             moments.push((at, then.clone()));
@@ -115,16 +121,18 @@ async fn sandboxes_and_their_original_go_separate_ways() {
 #[tokio::test(start_paused = true)]
 async fn a_rollback_takes_back_all_that_nobody_has_built_on() {
     for seed in 0..40 {
-        let (world, mut random) = (World::random(seed).imported().await, Rng::with_seed(seed));
-        let (graph, mut model, mut log) = (world.server().await, Model::of(&world), Vec::new());
+        let world = World::random(seed).imported().await;
+        let mut random = Rng::with_seed(seed);
+        let graph = world.server().await;
+        let mut model = Model::of(&world);
+        let mut log = Vec::new();
         for user in (0..60).map(|turn| if seed % 2 == 0 || turn % 3 > 0 { USER } else { OTHER }) {
             log.extend(apply(&graph, user, &world.random_step(&mut random)).await);
         }
-        let (scope, before) = (RollbackScope::new(USER), Model::replayed(&world, &graph).await);
-        let (preview, rollback) = (
-            graph.preview_rollback(&scope).await.unwrap(),
-            graph.roll_back(UserId(9), &scope).await.unwrap(),
-        );
+        let scope = RollbackScope::new(USER);
+        let before = Model::replayed(&world, &graph).await;
+        let preview = graph.preview_rollback(&scope).await.unwrap();
+        let rollback = graph.roll_back(UserId(9), &scope).await.unwrap();
         assert_eq!((&preview.undone, &preview.blocked), (&rollback.undone, &rollback.blocked));
         let own = log.iter().filter(|operation| operation.user == USER).count();
         assert_eq!(rollback.undone.len() + rollback.blocked.len(), own);
@@ -165,13 +173,15 @@ async fn an_undo_after_the_work_of_others_leaves_that_work() {
 async fn a_long_history_is_found_by_place_as_by_lineage() {
     let mut longest = 0;
     for seed in 0..12 {
-        let (world, mut random) = (World::random(seed).imported().await, Rng::with_seed(seed));
+        let world = World::random(seed).imported().await;
+        let mut random = Rng::with_seed(seed);
         let graph = world.server().await;
         edit_at_random(&world, &graph, &mut Model::of(&world), &mut random, 500).await;
         for root in
             BTreeSet::from_iter(graph.roots(&world.ids(), LATEST).await.unwrap().into_iter().flatten())
         {
-            let (all, own) = (graph.change_log(root).await.unwrap(), graph.own_changes(root).await.unwrap());
+            let all = graph.change_log(root).await.unwrap();
+            let own = graph.own_changes(root).await.unwrap();
             let edits = |changes: &[Change]| {
                 let clicked = changes.iter().filter(|change| {
                     change.in_neuron && matches!(change.operation.action.kind(), "merge" | "split")
@@ -187,9 +197,12 @@ async fn a_long_history_is_found_by_place_as_by_lineage() {
 
 #[tokio::test(start_paused = true)]
 async fn pages_of_the_log_give_each_operation_once() {
-    let (world, mut random) = (World::random(3).imported().await, Rng::with_seed(3));
-    let (graph, mut model) = (world.server().await, Model::of(&world));
-    let (mut search, mut seen) = (Search::default(), Vec::new());
+    let world = World::random(3).imported().await;
+    let mut random = Rng::with_seed(3);
+    let graph = world.server().await;
+    let mut model = Model::of(&world);
+    let mut search = Search::default();
+    let mut seen = Vec::new();
     for round in 0..100 {
         edit_at_random(&world, &graph, &mut model, &mut random, if round < 20 { 20 } else { 0 }).await;
         seen.extend(world.server().await.search(&search, 3).await.unwrap());

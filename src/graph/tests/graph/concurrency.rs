@@ -40,7 +40,8 @@ async fn an_abandoned_lock_delays_only_its_own_neuron_and_only_briefly() {
     let world = World::two_chains(8).imported().await;
     let dying = world.server_on(Arc::new(StoppingStore::new(world.store.clone(), 12, false))).await;
     world.split(&dying, &[1], &[2]).await.unwrap_err();
-    let (graph, started) = (world.server().await, Instant::now());
+    let graph = world.server().await;
+    let started = Instant::now();
     let timed = async |a, b| {
         world.split(&graph, &[a], &[b]).await.unwrap();
         started.elapsed()
@@ -55,10 +56,8 @@ async fn an_abandoned_lock_delays_only_its_own_neuron_and_only_briefly() {
 #[tokio::test(start_paused = true)]
 async fn a_slow_clock_dates_no_edit_before_a_seal_or_before_the_roots_that_it_retires() {
     let world = World::two_chains(8).imported().await;
-    let (punctual, slow) = (
-        world.server().await,
-        world.catalog(world.store.clone(), -3_600_000, 1 << 20).open("t").await.unwrap(),
-    );
+    let punctual = world.server().await;
+    let slow = world.catalog(world.store.clone(), -3_600_000, 1 << 20).open("t").await.unwrap();
     tokio::time::sleep(Duration::from_secs(60)).await;
     let first = world.split(&punctual, &[0], &[1]).await.unwrap();
     assert!(world.merge(&slow, 0, 1).await.unwrap().time > first.time);

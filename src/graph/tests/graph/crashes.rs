@@ -25,7 +25,8 @@ async fn stop_at_every_write(edit: impl AsyncFn(&World, &Graph) -> Result<Arc<Op
     for (backwards, sweep_first) in [(false, false), (true, false), (false, true), (true, true)] {
         let mut outcomes = BTreeSet::new();
         for writes in 0.. {
-            let (folder, mut world) = (tempfile::tempdir().unwrap(), World::two_chains(8));
+            let folder = tempfile::tempdir().unwrap();
+            let mut world = World::two_chains(8);
             let open = || Arc::new(EmbeddedStore::open(&folder.path().join("store")).unwrap());
             world.store = open();
             let mut world = world.imported().await;

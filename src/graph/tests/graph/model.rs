@@ -56,8 +56,8 @@ impl Model {
     /// Compares the ways up and down at `at`, and returns each supervoxel's root.
     pub(crate) async fn assert_matches(&self, graph: &Graph, at: Timestamp) -> Vec<Option<NodeId>> {
         let ids: Vec<NodeId> = self.supervoxels.iter().map(|&id| id.into()).collect();
-        let (roots, pieces) =
-            (graph.roots(&ids, at).await.unwrap(), graph.ancestors(&ids, 2, at).await.unwrap());
+        let roots = graph.roots(&ids, at).await.unwrap();
+        let pieces = graph.ancestors(&ids, 2, at).await.unwrap();
         assert!(self.describes(&roots), "the roots are not the components");
         assert_eq!(
             groups(&pieces),

@@ -45,11 +45,14 @@ fn assert_is_as_asked(
 
 /// Returns how many operations of each kind were applied.
 async fn run(seed: u64) -> [usize; 6] {
-    let (world, mut random) = (World::random(seed).imported().await, Rng::with_seed(seed));
+    let world = World::random(seed).imported().await;
+    let mut random = Rng::with_seed(seed);
     // Two servers, whose caches go stale by each other's edits. One of them can hardly cache at all.
     let servers =
         [world.server().await, world.catalog(world.store.clone(), 0, 8 << 10).open("t").await.unwrap()];
-    let (mut model, mut counts, mut last_id) = (Model::of(&world), [0; 6], 0);
+    let mut model = Model::of(&world);
+    let mut counts = [0; 6];
+    let mut last_id = 0;
     let mut roots = model.assert_matches(&servers[0], LATEST).await;
     let mut history = vec![(servers[0].created(), model.clone(), roots.clone())];
     let mut last_root_of_piece = BTreeMap::new();
@@ -111,8 +114,10 @@ async fn roots_are_the_components_after_every_edit_and_at_every_past_time() {
 #[tokio::test(start_paused = true)]
 async fn an_undo_at_once_restores_the_edges_and_a_redo_repeats_the_edit() {
     for seed in 0..40 {
-        let (world, mut random) = (World::random(seed).imported().await, Rng::with_seed(seed));
-        let (graph, mut model) = (world.server().await, Model::of(&world));
+        let world = World::random(seed).imported().await;
+        let mut random = Rng::with_seed(seed);
+        let graph = world.server().await;
+        let mut model = Model::of(&world);
         for _ in 0..40 {
             let Ok(Some(operation)) = world.random_edit(&graph, USER, &mut random, 0).await else { continue };
             let before = model.clone();

@@ -77,7 +77,8 @@ impl Simulation {
         for step in 0..STEPS {
             sleep(Duration::from_millis(random.u64(..20))).await;
             let (graph, _) = self.any_server(&mut random);
-            let (known, ids) = (self.transcript.borrow().retired.len(), self.world.ids());
+            let known = self.transcript.borrow().retired.len();
+            let ids = self.world.ids();
             let outcome = match random.u8(..20) {
                 0 => graph.sweep().await,
                 1..3 => {
@@ -110,7 +111,9 @@ impl Simulation {
 
     /// Half the requests have a key. Those are sent twice at once, and again if no answer comes.
     async fn edit(&self, user: UserId, random: &mut Rng) -> Result<()> {
-        let (mut editor, seed, last_id) = (Editor::from(user), random.u64(..), self.last_id.get());
+        let mut editor = Editor::from(user);
+        let seed = random.u64(..);
+        let last_id = self.last_id.get();
         editor.key = random.bool().then(|| RequestKey { name: b"key".into(), digest: [0; 32] });
         let send = async |(graph, store): (Arc<Graph>, Arc<UnreliableStore>)| {
             let outcome =
@@ -155,7 +158,8 @@ async fn judge(world: &World, transcript: &Transcript) {
             Reply::Unknown => assert!(logged.len() <= 1, "an edit was applied twice"),
         }
     }
-    let (mut model, mut retired) = (Model::of(world), BTreeSet::new());
+    let mut model = Model::of(world);
+    let mut retired = BTreeSet::new();
     for moment in log.chunk_by(|a, b| a.time == b.time) {
         for operation in moment {
             for &(root, birth) in &operation.old_roots {
@@ -206,7 +210,8 @@ async fn assert_every_neuron_can_be_edited(world: &World, graph: &Arc<Graph>) {
 }
 
 async fn simulate(seed: u64, sabotage: Option<Sabotage>) -> Transcript {
-    let (world, mut random) = (World::random(seed).imported().await, Rng::with_seed(seed));
+    let world = World::random(seed).imported().await;
+    let mut random = Rng::with_seed(seed);
     let (servers, transcript, last_id) = Default::default();
     let simulation =
         Simulation { world, sabotage, servers, transcript, last_id, clients_at_work: Cell::new(CLIENTS) };
@@ -245,7 +250,9 @@ fn seeds() -> Range<u64> {
 
 #[test]
 fn the_invariants_hold_under_faults() {
-    let (mut applied, mut unknown, mut reads) = (0, 0, 0);
+    let mut applied = 0;
+    let mut unknown = 0;
+    let mut reads = 0;
     for seed in seeds() {
         let transcript = run(seed, None)
             .unwrap_or_else(|| panic!("replay this with SIMULATION_SEEDS={seed}..{}", seed + 1));

@@ -12,21 +12,23 @@ use crate::world::{LATEST, World};
 #[tokio::test(start_paused = true)]
 async fn a_survey_of_a_box_has_the_edges_that_are_in_it_or_leave_it() {
     for seed in 0..60 {
-        let (world, mut random) = (World::random(seed).imported().await, Rng::with_seed(seed));
-        let (graph, mut model, layout) = (world.server().await, Model::of(&world), &world.layout);
+        let world = World::random(seed).imported().await;
+        let mut random = Rng::with_seed(seed);
+        let graph = world.server().await;
+        let mut model = Model::of(&world);
+        let layout = &world.layout;
         edit_at_random(&world, &graph, &mut model, &mut random, 20).await;
         let roots = model.assert_matches(&graph, LATEST).await;
         let root_of = |end| roots[world.supervoxels.iter().position(|&id| id == end).unwrap()].unwrap();
         let chunk = layout.chunk_of(world.supervoxels[0]).within(random.u8(2..=layout.layers()));
         let survey = graph.survey_box(layout.voxels_of(chunk).intersect(&layout.bounds())).await.unwrap();
 
-        let (mut within, mut between) = (BTreeSet::new(), BTreeSet::new());
+        let mut within = BTreeSet::new();
+        let mut between = BTreeSet::new();
         for edge in world.edges.iter().map(|known| known.edge).filter(|edge| edge.ends()[0] != edge.ends()[1])
         {
-            let ([a, b], inside) = (
-                edge.ends().map(root_of),
-                edge.ends().map(|end| layout.chunk_of(end).within(chunk.layer) == chunk),
-            );
+            let [a, b] = edge.ends().map(root_of);
+            let inside = edge.ends().map(|end| layout.chunk_of(end).within(chunk.layer) == chunk);
             within.extend((a == b && inside == [true; 2]).then_some((edge, model.active.contains(&edge))));
             between.extend((a != b && inside != [false; 2]).then_some((edge, [a, b])));
         }

@@ -83,8 +83,8 @@ impl UnreliableStore {
 #[async_trait]
 impl Relay for UnreliableStore {
     async fn relay(&self, call: Call) -> Result<Answer> {
-        let (mut random, lost) =
-            (self.random.lock().fork(), || StoreError::new(ErrorKind::Unavailable, "simulated"));
+        let mut random = self.random.lock().fork();
+        let lost = || StoreError::new(ErrorKind::Unavailable, "simulated");
         if self.has_crashed() {
             return Err(lost());
         }
@@ -94,14 +94,17 @@ impl Relay for UnreliableStore {
             Call::Write(rows) => rows.into_iter().map(|row| Call::Write(vec![row])).collect(),
             other => vec![other],
         };
-        let (fails, spread) = (random.u32(..1000) < self.faults, delay(&mut random) + delay(&mut random));
-        let (mut prompt, loses_all) = (Vec::new(), random.bool());
+        let fails = random.u32(..1000) < self.faults;
+        let spread = delay(&mut random) + delay(&mut random);
+        let mut prompt = Vec::new();
+        let loses_all = random.bool();
         for part in parts {
             // A write may arrive long after its error. A plain one may also arrive twice, since backends repeat those.
             let is_dropped = fails && (loses_all || random.bool());
             if is_dropped && random.bool() || matches!(part, Call::Write(_)) && random.u8(..100) == 0 {
-                let (inner, part, wait) =
-                    (self.inner.clone(), part.clone(), Duration::from_millis(1 << random.u8(..14)));
+                let inner = self.inner.clone();
+                let part = part.clone();
+                let wait = Duration::from_millis(1 << random.u8(..14));
                 tokio::spawn(async move {
                     sleep(wait).await;
                     part.run(&*inner).await.unwrap();

@@ -89,7 +89,8 @@ impl World {
 
     /// Supervoxels crowd round the corners of large chunks, so that edges skip layers.
     pub(crate) fn random(seed: u64) -> Self {
-        let (mut random, grid) = (Rng::with_seed(seed), GRIDS[seed as usize % GRIDS.len()]);
+        let mut random = Rng::with_seed(seed);
+        let grid = GRIDS[seed as usize % GRIDS.len()];
         let mut chunks: Vec<[i64; 3]> = Vec::new();
         for _ in 0..random.usize(2..5) {
             let corner = grid.map(|side| (1 << random.u32(..=side.ilog2())).min(side - 1));

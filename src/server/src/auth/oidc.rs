@@ -130,7 +130,8 @@ impl Provider {
             id_token: String,
         }
         let no_code = || refused(call.request.text("error").unwrap_or("the provider sent no code"));
-        let (code, callback) = (call.request.text("code").ok_or_else(no_code)?, callback_url(call)?);
+        let code = call.request.text("code").ok_or_else(no_code)?;
+        let callback = callback_url(call)?;
         let mut form = vec![
             ("grant_type", "authorization_code"),
             ("code", code),

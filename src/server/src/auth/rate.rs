@@ -36,7 +36,8 @@ impl RateLimit {
             .caller
             .as_ref()
             .map_or(Sender::Stranger(call.request.peer), |caller| Sender::User(caller.user.id));
-        let (now, mut all) = (Instant::now(), self.rested.lock());
+        let now = Instant::now();
+        let mut all = self.rested.lock();
         if all.len() == all.capacity() {
             all.retain(|_, rested| *rested > now);
         }

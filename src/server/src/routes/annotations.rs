@@ -108,9 +108,9 @@ pub(super) fn count(call: &Call, view: &synapses::View) -> Result<Response> {
 }
 
 pub(super) fn metadata(call: &Call, table: &Table) -> Value {
-    let (about, [x, y, z], text) = (&table.about, table.resolution().0, |text: &String| {
-        Some(text.clone()).filter(|text| !text.is_empty())
-    });
+    let about = &table.about;
+    let [x, y, z] = table.resolution().0;
+    let text = |text: &String| Some(text.clone()).filter(|text| !text.is_empty());
     json!({
         "table_name": table.name(), "aligned_volume": call.graph().name(), "schema_type": table.schema(), "schema": table.schema(),
         "description": about.description, "notice_text": text(&about.notice), "flat_segmentation_source": text(&about.flat_segmentation_source),
@@ -162,8 +162,8 @@ impl Metadata {
 }
 
 async fn create(call: &Call) -> Result<Response> {
-    let (Description { table_name: name, schema_type, metadata }, mut about) =
-        (call.request.json()?, About::new(call.user()));
+    let Description { table_name: name, schema_type, metadata } = call.request.json()?;
+    let mut about = About::new(call.user());
     metadata.apply(&mut about);
     let (Some(schema), Some(x), Some(y), Some(z)) =
         (schema_type, metadata.voxel_resolution_x, metadata.voxel_resolution_y, metadata.voxel_resolution_z)
@@ -198,7 +198,8 @@ async fn delete(call: &Call) -> Result<Response> {
 }
 
 async fn rows(call: &Call) -> Result<Response> {
-    let (view, ids) = (present(call).await?, call.request.id_list("annotation_ids")?.unwrap_or_default());
+    let view = present(call).await?;
+    let ids = call.request.id_list("annotation_ids")?.unwrap_or_default();
     Ok(reply::json(&view.annotations(&named(call, &view)?, ids).await?.into()))
 }
 

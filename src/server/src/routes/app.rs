@@ -87,7 +87,8 @@ async fn asset(call: &Call) -> Result<Response> {
 }
 
 async fn session(call: &Call) -> Result<Response> {
-    let (server, mut tables) = (&call.server, Vec::new());
+    let server = &call.server;
+    let mut tables = Vec::new();
     for name in visible_tables(call).await? {
         let role = [Role::Admin, Role::Edit, Role::View].into_iter().find(|&role| call.has(role, &name));
         let visibility = server.accounts.visibility(&name).await?;

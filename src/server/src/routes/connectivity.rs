@@ -62,7 +62,8 @@ async fn partners(call: &Call) -> Result<Response> {
 }
 
 async fn matrix(call: &Call) -> Result<Response> {
-    let ((view, table), roots) = (synapses(call).await?, call.request.node_ids()?);
+    let (view, table) = synapses(call).await?;
+    let roots = call.request.node_ids()?;
     if roots.len() > LARGEST_MATRIX {
         return Err(ApiError::bad(format!(
             "a matrix may have at most {LARGEST_MATRIX} neurons: a release has the connectivity of all"
@@ -76,7 +77,8 @@ async fn matrix(call: &Call) -> Result<Response> {
 }
 
 async fn accuracy(call: &Call) -> Result<Response> {
-    let ((view, table), then) = (synapses(call).await?, call.request.time("timestamp_past")?);
+    let (view, table) = synapses(call).await?;
+    let then = call.request.time("timestamp_past")?;
     let found = view.accuracy(&table, call.node()?, then.unwrap_or(graph::Timestamp::ZERO)).await?;
     let mut answer = json!(found);
     answer["earlier_root"] = found.earlier_root.map(|root| call.request.ids.one(root)).into();

@@ -20,11 +20,15 @@ pub(super) fn routes() -> Vec<Route> {
 }
 
 async fn of_node(call: &Call) -> Result<Response> {
-    let (graph, request, id) = (call.graph(), &call.request, call.node()?);
+    let graph = call.graph();
+    let request = &call.request;
+    let id = call.node()?;
     let sites = graph.contact_sites(id, request.bounds()?, request.until("timestamp")?).await?;
-    let (layout, areas_only) = (graph.layout(), request.flag("areas_only", true)?);
+    let layout = graph.layout();
+    let areas_only = request.flag("areas_only", true)?;
     let describe = |site: &ContactSite| {
-        let (chunk, resolution) = (layout.voxels_of(layout.chunk_of(site.largest[1])), layout.resolution());
+        let chunk = layout.voxels_of(layout.chunk_of(site.largest[1]));
+        let resolution = layout.resolution();
         if areas_only {
             json!(site.area)
         } else {
@@ -43,15 +47,18 @@ async fn of_node(call: &Call) -> Result<Response> {
 }
 
 async fn of_pair(call: &Call) -> Result<Response> {
-    let (graph, request, first, second) =
-        (call.graph(), &call.request, call.node()?, NodeId(call.number("partner")?));
+    let graph = call.graph();
+    let request = &call.request;
+    let first = call.node()?;
+    let second = NodeId(call.number("partner")?);
     // At its birth the second root is current, even if it has been retired since.
     let born = graph.lives_of_roots(&[second]).await?[0].born;
     let mut sites: Vec<Value> = Vec::new();
     for site in graph.contact_sites(first, None, born).await?.iter().filter(|site| site.partner == second) {
         sites.push(json!([graph.meeting_point(site.largest).await?.0, site.area]));
     }
-    let (first, second) = (request.ids.one(first), request.ids.one(second));
+    let first = request.ids.one(first);
+    let second = request.ids.one(second);
     Ok(reply::json(
         &json!({"contact_sites": sites, "contact_sites_key": ["coordinate", "area"], "root_ids": [first, second]}),
     ))

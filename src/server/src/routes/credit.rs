@@ -25,7 +25,8 @@ pub(super) fn routes() -> Vec<Route> {
 
 /// Most edits first.
 async fn ranking(call: &Call, tallies: BTreeMap<UserId, Tally>) -> Result<Vec<Value>> {
-    let (names, mut tallies) = (Names::of(call, tallies.keys().copied()).await?, Vec::from_iter(tallies));
+    let names = Names::of(call, tallies.keys().copied()).await?;
+    let mut tallies = Vec::from_iter(tallies);
     tallies.sort_by_key(|(_, tally)| Reverse(tally.merges + tally.splits));
     let row = |(user, Tally { merges, splits, .. }): (UserId, Tally)| {
         json!({
@@ -37,11 +38,14 @@ async fn ranking(call: &Call, tallies: BTreeMap<UserId, Tally>) -> Result<Vec<Va
 }
 
 async fn contributors(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
+    let graph = call.graph();
+    let request = &call.request;
     let voxel_nm3: f64 = graph.layout().resolution().0.iter().product();
-    let (mut tallies, mut edits) = (BTreeMap::<UserId, Tally>::new(), Vec::new());
+    let mut tallies = BTreeMap::<UserId, Tally>::new();
+    let mut edits = Vec::new();
     for contribution in graph.contributions(call.node()?, request.flag("volumes", true)?).await? {
-        let (operation, voxels) = (&contribution.operation, contribution.voxels);
+        let operation = &contribution.operation;
+        let voxels = contribution.voxels;
         let tally = tallies.entry(operation.user).or_default();
         tally.merges += contribution.tally.merges;
         tally.splits += contribution.tally.splits;

@@ -88,7 +88,9 @@ pub(super) fn viewer_source(call: &Call, table: &str) -> Result<String> {
 
 /// Where the caller can fetch the table's files without sending a token.
 async fn files_url(call: &Call) -> Result<String> {
-    let (accounts, table, url) = (&call.server.accounts, call.graph().name(), call.own_url()?);
+    let accounts = &call.server.accounts;
+    let table = call.graph().name();
+    let url = call.own_url()?;
     match &call.caller {
         Some(caller) if accounts.visibility(table).await? != Visibility::Public => {
             Ok(format!("{url}/pass/{}", accounts.pass(caller.credential, table).await?))
@@ -107,8 +109,10 @@ async fn index(call: &Call) -> Result<Response> {
 }
 
 async fn table_info(call: &Call) -> Result<Response> {
-    let (server, graph) = (&call.server, call.graph());
-    let (layout, mut info) = (graph.layout(), super::voxels::volume_info(graph));
+    let server = &call.server;
+    let graph = call.graph();
+    let layout = graph.layout();
+    let mut info = super::voxels::volume_info(graph);
     info["data_dir"] = format!("{}/data/{}", files_url(call).await?, graph.name()).into();
     let mesher = server.meshes.fresh_mesher(graph).await?;
     info["mesh"] = mesher.folder().into();
@@ -128,7 +132,8 @@ async fn table_info(call: &Call) -> Result<Response> {
 
 /// Clients put this address into links that people share, so it has a pass only where they cannot log in.
 async fn precomputed_source(call: &Call, folder: &str) -> Result<String> {
-    let (table, url) = (call.graph().name(), call.own_url()?);
+    let table = call.graph().name();
+    let url = call.own_url()?;
     let is_public = call.server.accounts.visibility(table).await? == Visibility::Public;
     let url = match login_prefix(call, &url) {
         prefix if !prefix.is_empty() && !is_public => format!("{prefix}{url}"),
@@ -138,7 +143,8 @@ async fn precomputed_source(call: &Call, folder: &str) -> Result<String> {
 }
 
 async fn datastack(call: &Call) -> Result<Response> {
-    let (graph, url) = (call.graph(), call.own_url()?);
+    let graph = call.graph();
+    let url = call.own_url()?;
     let image = graph.image_files().read("info").await?.and(Some(precomputed_source(call, "image").await?));
     let skeletons = precomputed_source(call, "skeletons").await? + "/graph";
     let [x, y, z] = graph.layout().resolution().0;

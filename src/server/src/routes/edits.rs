@@ -86,7 +86,8 @@ struct Terms<'a> {
 
 impl<'a> Terms<'a> {
     fn of(call: &'a Call) -> Result<Self> {
-        let (request, mut editor) = (&call.request, Editor::from(call.user()));
+        let request = &call.request;
+        let mut editor = Editor::from(call.user());
         editor.expected_roots =
             request.id_list("expected_roots")?.map(|ids| ids.into_iter().map(NodeId).collect());
         if let Some(name) = request.header_bytes("idempotency-key") {
@@ -117,7 +118,9 @@ impl<'a> Terms<'a> {
 
     /// Starts what follows an edit, and describes it.
     fn announce(&self, operation: Option<&Arc<Operation>>) -> Value {
-        let (server, graph, ids) = (&self.call.server, self.call.graph(), self.call.request.ids);
+        let server = &self.call.server;
+        let graph = self.call.graph();
+        let ids = self.call.request.ids;
         let roots = operation.map_or(&[][..], |operation| &operation.new_roots);
         server.feeds.wake(graph);
         if self.remesh {
@@ -133,13 +136,15 @@ impl<'a> Terms<'a> {
 }
 
 async fn merge(call: &Call, within_one_root: bool) -> Result<Response> {
-    let (terms, mut options) = (Terms::of(call)?, merge_options(call)?);
+    let terms = Terms::of(call)?;
+    let mut options = merge_options(call)?;
     options.within_one_root = within_one_root;
     terms.answer(call.graph().merge(terms.editor(), call.request.two_points()?, options).await)
 }
 
 async fn split(call: &Call) -> Result<Response> {
-    let (terms, (sources, sinks)) = (Terms::of(call)?, sides(call)?);
+    let terms = Terms::of(call)?;
+    let (sources, sinks) = sides(call)?;
     terms.answer(match call.request.flag("mincut", true)? {
         true => call.graph().split(terms.editor(), &sources, &sinks).await,
         false => call.graph().remove_edges(terms.editor(), &sources, &sinks).await,
@@ -166,7 +171,8 @@ async fn batch(call: &Call) -> Result<Response> {
             Ok(Step::Split { sources: sources.points(), sinks: sinks.points() })
         }
     };
-    let (terms, body) = (Terms::of(call)?, call.request.json::<Body>()?);
+    let terms = Terms::of(call)?;
+    let body = call.request.json::<Body>()?;
     let steps = body.edits.0.into_iter().enumerate().map(step).collect::<Result<Vec<_>>>()?;
     terms.answer(call.graph().batch(terms.editor(), &steps, merge_options(call)?).await)
 }
@@ -189,7 +195,8 @@ async fn preview(call: &Call) -> Result<Response> {
 }
 
 async fn roll_back(call: &Call) -> Result<Response> {
-    let (terms, request) = (Terms::of(call)?, &call.request);
+    let terms = Terms::of(call)?;
+    let request = &call.request;
     let mut scope = RollbackScope::new(UserId(
         request.number("user_id")?.ok_or_else(|| ApiError::bad("user_id is required"))?,
     ));

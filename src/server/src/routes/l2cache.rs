@@ -88,7 +88,8 @@ async fn attributes(call: &Call) -> Result<Response> {
         Some(names) => names.split(',').map(named).collect::<Result<_>>()?,
         None => ATTRIBUTES.iter().collect(),
     };
-    let (ids, resolution) = (call.request.json::<Body>()?.l2_ids.nodes(), call.graph().layout().resolution());
+    let ids = call.request.json::<Body>()?.l2_ids.nodes();
+    let resolution = call.graph().layout().resolution();
     if ids.len() > MOST_NODES {
         return Err(ApiError::bad(format!("ask for at most {MOST_NODES} nodes at a time")));
     }

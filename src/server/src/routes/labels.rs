@@ -30,12 +30,10 @@ pub(super) fn routes() -> Vec<Route> {
 }
 
 async fn describe(call: &Call, labels: &[Label], at: Timestamp) -> Result<Vec<Value>> {
-    let (ids, anchors) =
-        (call.request.ids, Vec::from_iter(labels.iter().map(|label| NodeId::from(label.click.supervoxel))));
-    let (roots, names) = (
-        call.graph().ancestors(&anchors, u8::MAX, at).await?,
-        Names::of(call, labels.iter().map(|label| label.user)).await?,
-    );
+    let ids = call.request.ids;
+    let anchors = Vec::from_iter(labels.iter().map(|label| NodeId::from(label.click.supervoxel)));
+    let roots = call.graph().ancestors(&anchors, u8::MAX, at).await?;
+    let names = Names::of(call, labels.iter().map(|label| label.user)).await?;
     let row = |(label, root): (&Label, Option<NodeId>)| {
         json!({
             "id": ids.number(label.id), "kind": KINDS.iter().find(|kind| kind.1 == label.kind).map(|kind| kind.0), "text": label.text,
@@ -56,8 +54,9 @@ async fn of_neuron(call: &Call) -> Result<Response> {
 }
 
 async fn of_table(call: &Call) -> Result<Response> {
-    let (at, kind, text) =
-        (call.request.until("timestamp")?, call.request.choice("kind", &KINDS)?, call.request.text("text"));
+    let at = call.request.until("timestamp")?;
+    let kind = call.request.choice("kind", &KINDS)?;
+    let text = call.request.text("text");
     let mut labels = call.graph().labels(None, at).await?;
     labels.retain(|label| {
         kind.is_none_or(|kind| kind == label.kind) && text.is_none_or(|text| text == label.text)

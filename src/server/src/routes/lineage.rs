@@ -50,15 +50,19 @@ pub(super) fn routes() -> Vec<Route> {
 }
 
 async fn is_latest(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
-    let (at, lives) = (request.until("timestamp")?, graph.lives(&request.node_ids()?).await?);
+    let graph = call.graph();
+    let request = &call.request;
+    let at = request.until("timestamp")?;
+    let lives = graph.lives(&request.node_ids()?).await?;
     let is_latest = lives.iter().map(|life| life.is_some_and(|life| life.includes(at)));
     Ok(reply::json(&reply::object([("is_latest", is_latest.collect())])))
 }
 
 async fn timestamps(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
-    let (ids, at) = (request.node_ids()?, request.time("timestamp")?);
+    let graph = call.graph();
+    let request = &call.request;
+    let ids = request.node_ids()?;
+    let at = request.time("timestamp")?;
     let times: Vec<Timestamp> = if request.flag("latest", false)? {
         let ends =
             graph.lives_of_roots(&ids).await?.into_iter().map(|life| life.retired_by.map(|end| end.time));
@@ -76,9 +80,10 @@ async fn timestamps(call: &Call) -> Result<Response> {
 }
 
 async fn valid_nodes(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
-    let (ids, span) =
-        (request.node_ids()?, request.since("start_timestamp")?..=request.until("end_timestamp")?);
+    let graph = call.graph();
+    let request = &call.request;
+    let ids = request.node_ids()?;
+    let span = request.since("start_timestamp")?..=request.until("end_timestamp")?;
     let births = graph.births(&ids).await?;
     let valid =
         ids.into_iter().zip(births).filter(|(_, birth)| birth.is_some_and(|birth| span.contains(&birth)));
@@ -86,7 +91,8 @@ async fn valid_nodes(call: &Call) -> Result<Response> {
 }
 
 async fn lineage(call: &Call, roots: &[NodeId]) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
+    let graph = call.graph();
+    let request = &call.request;
     let lineage =
         graph.lineage(roots, request.since("timestamp_past")?, request.until("timestamp_future")?).await?;
     let nodes = lineage.roots.iter().map(|(&id, life)| {
@@ -107,8 +113,10 @@ async fn lineage(call: &Call, roots: &[NodeId]) -> Result<Response> {
 }
 
 async fn past_ids(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
-    let (roots, past) = (request.node_ids()?, request.time("timestamp_past")?.unwrap_or(Timestamp::ZERO));
+    let graph = call.graph();
+    let request = &call.request;
+    let roots = request.node_ids()?;
+    let past = request.time("timestamp_past")?.unwrap_or(Timestamp::ZERO);
     let found = graph.past_roots(&roots, past, request.until("timestamp_future")?).await?;
     let ancestors =
         roots.iter().zip(&found).map(|(root, past)| (root, request.ids.list(past.ancestors.iter().copied())));
@@ -118,7 +126,8 @@ async fn past_ids(call: &Call) -> Result<Response> {
 }
 
 async fn delta_roots(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
+    let graph = call.graph();
+    let request = &call.request;
     request.text("timestamp_past").ok_or_else(|| ApiError::bad("timestamp_past is required"))?;
     let operations = graph
         .operations_between(request.since("timestamp_past")?, request.until("timestamp_future")?)
@@ -136,6 +145,8 @@ fn iso(request: &Request, time: Timestamp) -> Response {
 }
 
 async fn last_edit(call: &Call) -> Result<Response> {
-    let (graph, request, root) = (call.graph(), &call.request, call.node()?);
+    let graph = call.graph();
+    let request = &call.request;
+    let root = call.node()?;
     Ok(iso(request, graph.lives_of_roots(&[root]).await?[0].born))
 }

@@ -75,7 +75,8 @@ async fn welcome(call: &Call, user: &User, path: &str) -> Result<Response> {
 }
 
 fn login_form(call: &Call, notice: &str) -> Result<Response> {
-    let (url, query) = (call.own_url()?, reply::query(&[("redirect", destination(call))]));
+    let url = call.own_url()?;
+    let query = reply::query(&[("redirect", destination(call))]);
     let by_provider = call.server.options.provider.iter().map(|_| {
         html!(
             "<p><a class='button primary' href='{}/auth/oidc/start?{}'>Log in with your own account</a>",
@@ -154,7 +155,8 @@ async fn come_back(call: &Call) -> Result<Response> {
 }
 
 async fn authorize(call: &Call) -> Result<Response> {
-    let (url, token) = (call.own_url()?, call.server.accounts.derive_session(call.identity()?, true).await?);
+    let url = call.own_url()?;
+    let token = call.server.accounts.derive_session(call.identity()?, true).await?;
     let viewers = Vec::from_iter(
         [&url].into_iter().chain(&call.server.options.viewers).filter_map(|url| origin_of(url)),
     )
@@ -171,7 +173,9 @@ async fn authorize(call: &Call) -> Result<Response> {
 }
 
 async fn account(call: &Call) -> Result<Response> {
-    let (identity, url, mut rows) = (call.identity()?, call.own_url()?, Vec::new());
+    let identity = call.identity()?;
+    let url = call.own_url()?;
+    let mut rows = Vec::new();
     for table in visible_tables(call).await? {
         let role = identity.role_on(&table).map_or("none", Role::name);
         rows.push(html!("<tr><td>{}<td>{}<td><code>{}</code>", &table, &role, &viewer_source(call, &table)?));

@@ -110,9 +110,12 @@ async fn change_tables(call: &Call) -> Result<Response> {
 }
 
 async fn summary(call: &Call) -> Result<Response> {
-    let (graph, request, root) = (call.graph(), &call.request, call.node()?);
+    let graph = call.graph();
+    let request = &call.request;
+    let root = call.node()?;
     let changes = changes(graph, root, request.flag("filtered", false)?).await?;
-    let (mut total, mut by_user) = ([0; 2], BTreeMap::<UserId, [usize; 2]>::new());
+    let mut total = [0; 2];
+    let mut by_user = BTreeMap::<UserId, [usize; 2]>::new();
     for Change { operation, .. } in &changes {
         total[usize::from(operation.is_merge())] += 1;
         by_user.entry(operation.user).or_default()[usize::from(operation.is_merge())] += 1;
@@ -127,7 +130,9 @@ async fn summary(call: &Call) -> Result<Response> {
 }
 
 async fn merges(call: &Call) -> Result<Response> {
-    let (graph, request, root) = (call.graph(), &call.request, call.node()?);
+    let graph = call.graph();
+    let request = &call.request;
+    let root = call.node()?;
     let mut merges = Vec::new();
     for change in graph.change_log(root).await? {
         merges.extend(graph.merge_clicks(&change.operation).await?);
@@ -177,7 +182,8 @@ async fn describe(graph: &Graph, operation: &Arc<Operation>) -> Result<Value> {
 }
 
 async fn details(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
+    let graph = call.graph();
+    let request = &call.request;
     let ids = request.id_list("operation_ids")?.ok_or_else(|| ApiError::bad("operation_ids is required"))?;
     let mut found = Vec::new();
     for operation in graph.operations(ids.into_iter().map(OperationId).collect()).await? {
@@ -187,9 +193,10 @@ async fn details(call: &Call) -> Result<Response> {
 }
 
 async fn of_user(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
-    let (user, with_undone) =
-        (request.number("user_id")?.map_or(call.user(), UserId), request.flag("include_undone", false)?);
+    let graph = call.graph();
+    let request = &call.request;
+    let user = request.number("user_id")?.map_or(call.user(), UserId);
+    let with_undone = request.flag("include_undone", false)?;
     let operations = graph
         .user_operations(user, request.since("start_time")?, request.until("end_time")?, with_undone)
         .await?;
@@ -201,21 +208,21 @@ async fn in_span(graph: &Graph, request: &Request) -> Result<Vec<Arc<Operation>>
 }
 
 async fn recent(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
+    let graph = call.graph();
+    let request = &call.request;
     let columns: [Column<_>; _] =
         [("operation_id", &id), ("timestamp", &millis), ("user_id", &user), ("is_merge", &is_merge)];
     Ok(reply::json(&reply::table(&in_span(graph, request).await?, &columns)))
 }
 
 async fn as_csv(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
+    let graph = call.graph();
+    let request = &call.request;
     // No cell can hold a quote or a line break.
     let mut text = String::from("user_id,action,root_ids,timestamp\n");
     for operation in in_span(graph, request).await? {
-        let (action, roots) = (
-            if operation.is_merge() { "merge" } else { "split" },
-            NUMBERS.list(operation.new_roots.iter().copied()),
-        );
+        let action = if operation.is_merge() { "merge" } else { "split" };
+        let roots = NUMBERS.list(operation.new_roots.iter().copied());
         text += &format!("{},{action},\"{roots}\",{}\n", operation.user, reply::text_time(operation.time));
     }
     Ok(reply::bytes("text/csv", text))

@@ -78,8 +78,11 @@ async fn manifest(call: &Call) -> Result<Response> {
     struct Body {
         start_layer: Option<u8>,
     }
-    let (server, graph, request) = (&call.server, call.graph(), &call.request);
-    let (id, bounds) = (call.node()?, request.bounds()?);
+    let server = &call.server;
+    let graph = call.graph();
+    let request = &call.request;
+    let id = call.node()?;
+    let bounds = request.bounds()?;
     let in_body = if request.body().is_empty() { None } else { request.json::<Body>()?.start_layer };
     let layer =
         in_body.or(request.number("start_layer")?).unwrap_or(if bounds.is_some() { 2 } else { u8::MAX });
@@ -114,7 +117,8 @@ async fn mesher_in_path(call: &Call) -> Result<Arc<Mesher>> {
 }
 
 async fn fragment(call: &Call) -> Result<Response> {
-    let (graph, name) = (call.graph(), call.part("id").replace("%3A", ":").replace("%3a", ":"));
+    let graph = call.graph();
+    let name = call.part("id").replace("%3A", ":").replace("%3a", ":");
     let id = call.node().ok().filter(|&id| graph.layout().admits(id) && name == fragment_name(graph, id));
     let id = id.ok_or_else(|| ApiError::no_file(&call.request))?;
     let fragment = reply::bytes(BINARY, mesher_in_path(call).await?.fragment(id).await?);
@@ -122,7 +126,8 @@ async fn fragment(call: &Call) -> Result<Response> {
 }
 
 async fn mesh_info(call: &Call) -> Result<Response> {
-    let (graph, mesher) = (call.graph(), mesher_in_path(call).await?);
+    let graph = call.graph();
+    let mesher = mesher_in_path(call).await?;
     let sharding = json!({
         "@type": "neuroglancer_uint64_sharded_v1", "hash": "identity", "preshift_bits": 0, "shard_bits": 0,
         "minishard_bits": 0, "minishard_index_encoding": "raw", "data_encoding": "raw",

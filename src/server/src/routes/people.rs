@@ -237,7 +237,8 @@ async fn page_of_people(call: &Call, notice: Html) -> Result<Response> {
 }
 
 async fn submit(call: &Call) -> Result<Response> {
-    let (field, mut change) = (|name| call.request.field(name), Change::default());
+    let field = |name| call.request.field(name);
+    let mut change = Change::default();
     let with_link = async |link: String| {
         page_of_people(
             call,

@@ -109,7 +109,8 @@ fn filters(given: BTreeMap<String, Value>) -> Result<Vec<Filter>> {
 }
 
 fn query_of(call: &Call, body: Body) -> Result<Query> {
-    let (mut query, listed) = (Query::default(), body.tables.unwrap_or_default());
+    let mut query = Query::default();
+    let listed = body.tables.unwrap_or_default();
     let first =
         call.value("name").map(str::to_owned).or(body.table).or(listed.first().map(|first| first.0.clone()));
     query.table = first.ok_or_else(|| ApiError::bad("the query must name a table, or tables"))?;
@@ -150,17 +151,16 @@ fn tables_of(query: &Query) -> impl Iterator<Item = &String> {
 }
 
 async fn query(call: &Call) -> Result<Response> {
-    let (request, is_live) = (&call.request, call.value("version").is_none());
+    let request = &call.request;
+    let is_live = call.value("version").is_none();
     let body: Body = if request.body().is_empty() { Body::default() } else { request.json()? };
     let time = body
         .timestamp
         .as_ref()
         .map_or(Some(Timestamp::MAX), time_of)
         .ok_or_else(|| ApiError::bad("timestamp must be a time in ISO 8601, or seconds since 1970"))?;
-    let (view, query) = (
-        if is_live { call.annotations().live(time).await? } else { in_path(call).await? },
-        query_of(call, body)?,
-    );
+    let view = if is_live { call.annotations().live(time).await? } else { in_path(call).await? };
+    let query = query_of(call, body)?;
     let mut warnings = Vec::new();
     for name in tables_of(&query) {
         let notice = readable(call, &view, name)?.about.notice;

@@ -83,7 +83,9 @@ async fn ancestors(graph: &Graph, request: &Request, ids: &[NodeId]) -> Result<V
 }
 
 async fn root(call: &Call) -> Result<Response> {
-    let (graph, request, id) = (call.graph(), &call.request, call.node()?);
+    let graph = call.graph();
+    let request = &call.request;
+    let id = call.node()?;
     match (ancestors(graph, request, &[id]).await?[0], graph.layout().admits(id)) {
         (NodeId(0), true) if graph.births(&[id]).await?[0].is_some() => {
             Err(ApiError::bad(format!("node {id} did not exist yet at that time")))
@@ -106,7 +108,8 @@ async fn packed_roots(call: &Call) -> Result<Response> {
 }
 
 async fn roots_from_coords(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
+    let graph = call.graph();
+    let request = &call.request;
     #[derive(Deserialize)]
     struct Body {
         coords: List<[f64; 3]>,
@@ -126,7 +129,8 @@ async fn roots_from_coords(call: &Call) -> Result<Response> {
 }
 
 async fn supervoxel_lookup(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
+    let graph = call.graph();
+    let request = &call.request;
     let clicks = graph.resolve(&request.json::<Points>()?.points()).await?;
     let ids: Vec<NodeId> = clicks.iter().map(|click| click.supervoxel.into()).collect();
     match graph.births(&ids).await?.iter().position(Option::is_none) {
@@ -136,7 +140,9 @@ async fn supervoxel_lookup(call: &Call) -> Result<Response> {
 }
 
 async fn children(call: &Call) -> Result<Response> {
-    let (graph, request, id) = (call.graph(), &call.request, call.node()?);
+    let graph = call.graph();
+    let request = &call.request;
+    let id = call.node()?;
     Ok(reply::json(&json!({"children_ids": request.ids.list(graph.children(id).await?)})))
 }
 
@@ -151,13 +157,18 @@ fn is_in_one_chunk(call: &Call) -> bool {
 }
 
 async fn leaves(call: &Call) -> Result<Response> {
-    let (graph, request, id) = (call.graph(), &call.request, call.node()?);
+    let graph = call.graph();
+    let request = &call.request;
+    let id = call.node()?;
     Ok(request.ids.reply("leaf_ids", &leaves_of(graph, request, &[id]).await?[0]))
 }
 
 async fn leaves_many(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
-    let (mut ids, mut found, mut count) = (request.node_ids()?, Vec::new(), 0);
+    let graph = call.graph();
+    let request = &call.request;
+    let mut ids = request.node_ids()?;
+    let mut found = Vec::new();
+    let mut count = 0;
     ids.sort_unstable();
     ids.dedup();
     for some in ids.chunks(ROOTS_AT_ONCE.max(ids.len() / ROOTS_AT_ONCE)) {
@@ -175,7 +186,9 @@ async fn leaves_many(call: &Call) -> Result<Response> {
 }
 
 async fn layer2_graph(call: &Call) -> Result<Response> {
-    let (graph, request, id) = (call.graph(), &call.request, call.node()?);
+    let graph = call.graph();
+    let request = &call.request;
+    let id = call.node()?;
     let bounds = request.bounds()?;
     let pairs = graph.layer2_graph(id, bounds).await?.into_iter().map(|pair| request.ids.list(pair));
     let response = reply::json(&reply::object([("edge_graph", pairs.collect())]));
@@ -187,12 +200,12 @@ async fn layer2_graph(call: &Call) -> Result<Response> {
 }
 
 async fn subgraph(call: &Call) -> Result<Response> {
-    let (graph, request, id) = (call.graph(), &call.request, call.node()?);
+    let graph = call.graph();
+    let request = &call.request;
+    let id = call.node()?;
     let edges = graph.subgraph(id, request.bounds()?).await?;
-    let (nodes, areas) = (
-        request.ids.edges(edges.iter().map(|known| known.edge)),
-        Value::from_iter(edges.iter().map(|known| known.area)),
-    );
+    let nodes = request.ids.edges(edges.iter().map(|known| known.edge));
+    let areas = Value::from_iter(edges.iter().map(|known| known.area));
     // JSON has no infinity, but Python reads this word as one.
     let text = |affinity: f32| {
         if affinity.is_infinite() { "Infinity".into() } else { Value::from(f64::from(affinity)).to_string() }
@@ -205,7 +218,9 @@ async fn subgraph(call: &Call) -> Result<Response> {
 }
 
 async fn chunk_members(call: &Call, is_binary: bool) -> Result<Response> {
-    let (graph, request, chunk) = (call.graph(), &call.request, call.node()?);
+    let graph = call.graph();
+    let request = &call.request;
+    let chunk = call.node()?;
     if chunk.layer() != 2 || !graph.layout().admits(chunk) {
         return Err(ApiError::bad(format!("{chunk} is not the id of a layer-2 chunk of this table")));
     }
@@ -223,15 +238,19 @@ async fn chunk_members(call: &Call, is_binary: bool) -> Result<Response> {
 }
 
 async fn minimal_cover(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
+    let graph = call.graph();
+    let request = &call.request;
     Ok(reply::packed(graph.minimal_cover(&request.node_ids()?, request.until("timestamp")?).await?))
 }
 
 async fn find_path(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
-    let (layout, is_precise) = (graph.layout(), request.flag("precision_mode", true)?);
-    let (path, mut points, mut without_mesh) =
-        (graph.find_path(request.two_points()?).await?, Vec::new(), Vec::new());
+    let graph = call.graph();
+    let request = &call.request;
+    let layout = graph.layout();
+    let is_precise = request.flag("precision_mode", true)?;
+    let path = graph.find_path(request.two_points()?).await?;
+    let mut points = Vec::new();
+    let mut without_mesh = Vec::new();
     for &piece in &path {
         let point = match is_precise {
             true => call.server.meshes.mesher(graph).await?.central_point(piece).await?,
@@ -242,6 +261,7 @@ async fn find_path(call: &Call) -> Result<Response> {
             None => without_mesh.push(piece),
         }
     }
-    let (path, without_mesh) = (request.ids.list(path), request.ids.list(without_mesh));
+    let path = request.ids.list(path);
+    let without_mesh = request.ids.list(without_mesh);
     Ok(reply::json(&json!({"l2_path": path, "centroids_list": points, "failed_l2_ids": without_mesh})))
 }

@@ -90,7 +90,8 @@ async fn difference(call: &Call) -> Result<Response> {
 }
 
 async fn file(call: &Call) -> Result<Response> {
-    let (tables, name) = (call.annotations(), call.part("file").to_owned());
+    let tables = call.annotations();
+    let name = call.part("file").to_owned();
     let release = tables.find_release(call.part("version")).await?;
     let file = release
         .files
@@ -98,9 +99,11 @@ async fn file(call: &Call) -> Result<Response> {
         .find(|file| file.name == name)
         .ok_or_else(|| ApiError::no_file(&call.request))?;
     file.table.iter().try_for_each(|table| readable(call, &tables.released(&release), table).map(drop))?;
-    let (folder, size) = (tables.release_files(&release), file.bytes);
+    let folder = tables.release_files(&release);
+    let size = file.bytes;
     let next_piece = move |done: u64| {
-        let (folder, name) = (folder.clone(), name.clone());
+        let folder = folder.clone();
+        let name = name.clone();
         let read =
             async move || Ok(if done < size { Some(folder.read_piece(&name, done).await?.0) } else { None });
         async move {

@@ -49,7 +49,8 @@ async fn published(call: &Call) -> Result<Response> {
 }
 
 async fn publish(call: &Call, is_published: bool) -> Result<Response> {
-    let (graph, roots) = (call.graph(), call.request.node_ids()?);
+    let graph = call.graph();
+    let roots = call.request.node_ids()?;
     // One bad id changes nothing.
     graph.lives_of_roots(&roots).await?;
     for &root in &roots {

@@ -59,11 +59,10 @@ async fn clouds(call: &Call, roots: &[NodeId]) -> Result<Vec<Cloud>> {
 }
 
 async fn search(call: &Call, query: &Cloud, itself: Option<NodeId>) -> Result<Response> {
-    let (request, (scoring, kind)) = (&call.request, method(call)?);
-    let (limit, count) = (
-        request.number("limit")?.unwrap_or(10),
-        request.number("candidates")?.unwrap_or(nblast::USUAL_CANDIDATES),
-    );
+    let request = &call.request;
+    let (scoring, kind) = method(call)?;
+    let limit = request.number("limit")?.unwrap_or(10);
+    let count = request.number("candidates")?.unwrap_or(nblast::USUAL_CANDIDATES);
     if count > MOST_CANDIDATES {
         return Err(ApiError::bad(format!("candidates may be at most {MOST_CANDIDATES}")));
     }
@@ -77,7 +76,8 @@ async fn search(call: &Call, query: &Cloud, itself: Option<NodeId>) -> Result<Re
 }
 
 async fn matrix(call: &Call) -> Result<Response> {
-    let (roots, (scoring, kind)) = (call.request.node_ids()?, method(call)?);
+    let roots = call.request.node_ids()?;
+    let (scoring, kind) = method(call)?;
     let count = call.request.number("clusters")?;
     if roots.len() > LARGEST_MATRIX {
         return Err(ApiError::bad(format!(

@@ -98,7 +98,8 @@ fn flat_dict(call: &Call, root: NodeId, skeleton: &Skeleton) -> Vec<u8> {
 }
 
 async fn one(call: &Call) -> Result<Response> {
-    let (root, wants_swc) = (call.node()?, wants_swc(call)?);
+    let root = call.node()?;
+    let wants_swc = wants_swc(call)?;
     let skeleton = analysis::keep_skeleton(call.graph(), root, Basis::Graph).await?;
     let file =
         if wants_swc { gzipped(skeleton.swc_lines().as_bytes()) } else { flat_dict(call, root, &skeleton) };
@@ -112,7 +113,8 @@ fn limited(ids: Vec<NodeId>) -> Result<Vec<NodeId>> {
 
 /// Ids that are not of roots are left out.
 async fn kept(call: &Call, ids: Vec<NodeId>) -> Result<Vec<(NodeId, Arc<Skeleton>)>> {
-    let (ids, mut found) = (graph::distinct(limited(ids)?), Vec::new());
+    let ids = graph::distinct(limited(ids)?);
+    let mut found = Vec::new();
     let roots = ids.iter().zip(call.graph().lives(&ids).await?).filter_map(|(&id, life)| life.map(|_| id));
     let keep = |root| {
         let graph = call.graph().clone();

@@ -54,7 +54,8 @@ pub(super) fn basis(request: &Request) -> Result<Basis> {
 }
 
 async fn traced(call: &Call) -> Result<Arc<Skeleton>> {
-    let (request, mut tracing) = (&call.request, Tracing::default());
+    let request = &call.request;
+    let mut tracing = Tracing::default();
     let radius_nm = request.length("soma_radius")?.map_or(Soma::USUAL_RADIUS_NM, |radius| radius as f32);
     tracing.basis = basis(request)?;
     tracing.reach_nm = request.length("reach")?.map(|reach| reach as f32);
@@ -69,7 +70,8 @@ async fn traced(call: &Call) -> Result<Arc<Skeleton>> {
 
 /// With the keys of CAVE's skeleton service.
 pub(super) fn as_json(call: &Call, skeleton: &Skeleton) -> Value {
-    let (vertices, nodes) = (skeleton.vertices(), skeleton.layer2_nodes());
+    let vertices = skeleton.vertices();
+    let nodes = skeleton.layer2_nodes();
     json!({
         "vertices": Vec::from_iter(vertices.iter().map(|vertex| vertex.position)),
         "edges": Vec::from_iter(skeleton.edges()),
@@ -84,9 +86,11 @@ pub(super) fn as_json(call: &Call, skeleton: &Skeleton) -> Value {
 }
 
 async fn measures(call: &Call) -> Result<Response> {
-    let (graph, skeleton) = (call.graph(), traced(call).await?);
+    let graph = call.graph();
+    let skeleton = traced(call).await?;
     let nodes = analysis::measures(graph, &graph.leaves(&[call.node()?], None, 2).await?.concat()).await?;
-    let (nodes, resolution) = (nodes.iter().flatten(), graph.layout().resolution());
+    let nodes = nodes.iter().flatten();
+    let resolution = graph.layout().resolution();
     Ok(reply::json(&json!({
         "volume_nm3": nodes.clone().map(|node| volume_nm3(node, resolution)).sum::<f64>(),
         "area_nm2": nodes.map(|node| node.area_nm2).sum::<f64>(),
@@ -114,7 +118,8 @@ pub(super) async fn info(call: &Call) -> Result<Response> {
 
 pub(super) async fn precomputed(call: &Call) -> Result<Response> {
     let skeleton = analysis::keep_skeleton(call.graph(), call.node()?, basis_in_path(call)?).await?;
-    let (vertices, edges) = (skeleton.vertices(), Vec::from_iter(skeleton.edges()));
+    let vertices = skeleton.vertices();
+    let edges = Vec::from_iter(skeleton.edges());
     let words = [vertices.len() as u32, edges.len() as u32]
         .into_iter()
         .chain(vertices.iter().flat_map(|vertex| vertex.position).map(|at| (at as f32).to_bits()))

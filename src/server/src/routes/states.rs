@@ -71,7 +71,8 @@ async fn post(call: &Call) -> Result<Response> {
 }
 
 async fn replace(call: &Call) -> Result<Response> {
-    let (id, state) = (call.number("state")?, state_in(call)?);
+    let id = call.number("state")?;
+    let state = state_in(call)?;
     let replaced = |old: &State| match old.owner == state.owner || call.has(Role::Admin, ALL_TABLES) {
         true => Ok(Some(State { owner: old.owner, json: state.json.clone() })),
         false => Err(Error::Refused(format!("state {id} is someone else's"))),

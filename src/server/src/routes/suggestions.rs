@@ -77,7 +77,8 @@ async fn somas(call: &Call) -> Result<Vec<SupervoxelId>> {
 }
 
 async fn suggestions(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
+    let graph = call.graph();
+    let request = &call.request;
     let correction =
         request.choice("kind", &KINDS)?.ok_or_else(|| ApiError::bad("kind is required: merge or split"))?;
     let (scope, blocks) = match (request.number("root_id")?, request.number("block")?) {
@@ -90,8 +91,8 @@ async fn suggestions(call: &Call) -> Result<Response> {
         return Err(ApiError::bad(format!("limit must be from 1 to {LARGEST_LIMIT}")));
     }
     let somas = if correction == Correction::Split { somas(call).await? } else { Vec::new() };
-    let (sure, mut rows) =
-        (analysis::soma_splits(graph, &somas, scope, call.user(), limit).await?, Vec::new());
+    let sure = analysis::soma_splits(graph, &somas, scope, call.user(), limit).await?;
+    let mut rows = Vec::new();
     let uses_tips = request.flag("with_tips", false)? && correction == Correction::Merge;
     let pool = if uses_tips { WEIGHED_PER_ROW * limit } else { limit };
     let mut likely = analysis::suggest(graph, correction, scope, call.user(), pool).await?;

@@ -64,11 +64,10 @@ pub(super) fn volume_info(graph: &Graph) -> Value {
 }
 
 async fn file(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
-    let (missing, (folder, name)) = (
-        || ApiError::no_file(request),
-        call.part("file").rsplit_once('/').unwrap_or(("", call.part("file"))),
-    );
+    let graph = call.graph();
+    let request = &call.request;
+    let missing = || ApiError::no_file(request);
+    let (folder, name) = call.part("file").rsplit_once('/').unwrap_or(("", call.part("file")));
     let scale = graph
         .volume()
         .scales()
@@ -79,7 +78,8 @@ async fn file(call: &Call) -> Result<Response> {
 }
 
 async fn image_file(call: &Call) -> Result<Response> {
-    let (graph, request) = (call.graph(), &call.request);
+    let graph = call.graph();
+    let request = &call.request;
     match Vec::from_iter(call.part("file").split('/'))[..] {
         ["info"] => {
             let info = graph.image_files().read_decoded("info").await?;
@@ -137,7 +137,8 @@ async fn whole(files: &Files, name: &str, accepts_gzip: bool) -> Result<Option<R
 
 async fn part(files: &Files, name: &str, range: Range<u64>) -> Result<Option<Response>> {
     let Some((_, size)) = files.read_range(name, 0..1).await? else { return whole(files, name, false).await };
-    let (is_whole, range) = (range == (0..u64::MAX), range.start..range.end.min(size));
+    let is_whole = range == (0..u64::MAX);
+    let range = range.start..range.end.min(size);
     if range.is_empty() || range.end - range.start > LARGEST_REPLY {
         return Err(ApiError::new(
             416,

@@ -18,7 +18,8 @@ async fn probe(store: &BigtableStore) -> std::result::Result<(), Status> {
 }
 
 pub(super) async fn prepare(store: &BigtableStore) -> Result<()> {
-    let (mut retry, mut was_created) = (Retry::for_writes(&store.connection), false);
+    let mut retry = Retry::for_writes(&store.connection);
+    let mut was_created = false;
     loop {
         let Err(status) = probe(store).await else { return Ok(()) };
         let is_missing = status.code() == Code::NotFound || status.message().contains("family");
@@ -39,7 +40,8 @@ pub(super) async fn prepare(store: &BigtableStore) -> Result<()> {
 
 /// Several servers may do this at once.
 async fn create(store: &BigtableStore) -> Result<()> {
-    let (connection, address) = (&store.connection, &store.connection.address);
+    let connection = &store.connection;
+    let address = &store.connection.address;
     let mut client =
         BigtableTableAdminClient::new(connection.endpoint("bigtableadmin.googleapis.com")?.connect_lazy());
     // Each increment leaves a version behind.

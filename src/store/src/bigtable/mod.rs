@@ -43,10 +43,12 @@ impl BigtableStore {
 
     /// Reads rows in key order. A stream that breaks is resumed after its last whole row.
     async fn read_rows(&self, mut wanted: Wanted, at: Timestamp) -> Result<Vec<(Key, Row)>> {
-        let (mut rows, mut retry) = (Vec::new(), Retry::for_reads(&self.connection));
+        let mut rows = Vec::new();
+        let mut retry = Retry::for_reads(&self.connection);
         // To the service, asking for no rows means the whole table.
         while !wanted.is_empty() {
-            let (mut merger, request) = (RowMerger::default(), wanted.request(&self.connection.address, at));
+            let mut merger = RowMerger::default();
+            let request = wanted.request(&self.connection.address, at);
             let attempt = async {
                 let (mut client, request) = self.connection.call(request).await?;
                 let mut stream = answered(0, client.read_rows(request)).await?.into_inner();
@@ -72,9 +74,11 @@ impl BigtableStore {
 
     /// One request's worth of rows. Only the entries that fail, or get no answer, are sent again.
     async fn write_batch(&self, rows: Vec<RowWrite>) -> Result<()> {
-        let (mut left, mut retry) = (rows, Retry::for_writes(&self.connection));
+        let mut left = rows;
+        let mut retry = Retry::for_writes(&self.connection);
         loop {
-            let (mut codes, request) = (BTreeMap::new(), requests::mutate(&self.connection.address, &left));
+            let mut codes = BTreeMap::new();
+            let request = requests::mutate(&self.connection.address, &left);
             let attempt = async {
                 let (mut client, request) = self.connection.call(request).await?;
                 let mut stream =

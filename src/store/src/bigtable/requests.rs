@@ -179,8 +179,9 @@ pub(super) fn check_and_mutate(
             )
         }
     };
-    let (table_name, app_profile_id, row_key) =
-        (address.table_name(), address.app_profile.clone(), row.key.clone());
+    let table_name = address.table_name();
+    let app_profile_id = address.app_profile.clone();
+    let row_key = row.key.clone();
     wire::CheckAndMutateRowRequest {
         table_name,
         app_profile_id,

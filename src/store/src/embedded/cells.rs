@@ -104,7 +104,8 @@ pub(super) fn scan(
     range: &KeyRange,
     limit: usize,
 ) -> Result<Vec<(Key, Row)>> {
-    let (mut start, end) = (prefix_of(&[&range.start]), prefix_of(&[&range.end]));
+    let mut start = prefix_of(&[&range.start]);
+    let end = prefix_of(&[&range.end]);
     let mut rows = Vec::new();
     while rows.len() < limit && start < end {
         let Some(first) = table.range(start.as_slice()..end.as_slice())?.next() else { break };

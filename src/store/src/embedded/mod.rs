@@ -78,7 +78,8 @@ fn commit(
     changes: impl Iterator<Item = Change>,
 ) -> std::result::Result<Vec<u64>, redb::Error> {
     let transaction = database.begin_write()?;
-    let (mut table, mut counters) = (transaction.open_table(CELLS)?, transaction.open_table(COUNTERS)?);
+    let mut table = transaction.open_table(CELLS)?;
+    let mut counters = transaction.open_table(COUNTERS)?;
     let mut answers = Vec::new();
     for change in changes {
         answers.push(match &change {

@@ -65,7 +65,8 @@ impl HarshServer {
     async fn accept(self: Arc<Self>, listener: TcpListener) {
         while let Ok((stream, _)) = listener.accept().await {
             stream.set_nodelay(true).unwrap();
-            let (server, cut) = (self.clone(), Arc::new(Notify::new()));
+            let server = self.clone();
+            let cut = Arc::new(Notify::new());
             let cutter = cut.clone();
             let service =
                 hyper::service::service_fn(move |request| server.clone().answer(request, cutter.clone()));
@@ -108,10 +109,8 @@ impl HarshServer {
         cut: Arc<Notify>,
     ) -> Result<Response<impl Body<Data = Bytes, Error = Status> + use<>>, Status> {
         let (head, body) = request.into_parts();
-        let (method, body) = (
-            head.uri.path().rsplit('/').next().unwrap(),
-            body.collect().await.unwrap().to_bytes().split_off(5),
-        );
+        let method = head.uri.path().rsplit('/').next().unwrap();
+        let body = body.collect().await.unwrap().to_bytes().split_off(5);
         let fault = self.next_fault(method);
         let is_addressed = head.headers.get("x-goog-request-params").is_some_and(|value| value == ROUTING)
             && head.headers.contains_key("grpc-timeout");
@@ -177,8 +176,8 @@ impl HarshServer {
         if body.len() > 512 << 10 || row_keys.len() + row_ranges.len() == 0 {
             return Err(Status::invalid_argument("the request is too large, or is for the whole table"));
         }
-        let (mut stream, mut chunks) =
-            (self.emulator.clone().read_rows(request).await?.into_inner(), Vec::new());
+        let mut stream = self.emulator.clone().read_rows(request).await?.into_inner();
+        let mut chunks = Vec::new();
         while let Some(message) = stream.message().await? {
             chunks.extend(message.chunks);
         }

@@ -94,7 +94,8 @@ async fn a_broken_read_resumes_after_its_last_whole_row() {
     let Some((_emulator, server, store)) = harshly().await else { return };
     store.write((0..6).map(put).collect()).await.unwrap();
     let keys: Vec<Key> = (0..6).map(key).collect();
-    let (rows, range) = (store.read(&keys, Timestamp::MAX).await.unwrap(), KeyRange::prefix(b"k"));
+    let rows = store.read(&keys, Timestamp::MAX).await.unwrap();
+    let range = KeyRange::prefix(b"k");
     for code in
         [Code::Unavailable, Code::DeadlineExceeded, Code::Aborted, Code::Cancelled, Code::Internal, Code::Ok]
     {

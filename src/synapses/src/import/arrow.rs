@@ -69,7 +69,8 @@ fn cells(array: &dyn Array) -> Option<Vec<Cell<'static>>> {
         DataType::LargeList(_) => lists(array.as_list::<i64>().iter())?,
         DataType::FixedSizeList(..) => lists(array.as_fixed_size_list().iter())?,
         DataType::Dictionary(..) => {
-            let (keys, values) = (cells(array.as_any_dictionary().keys())?, cells(array.as_any_dictionary().values())?);
+            let keys = cells(array.as_any_dictionary().keys())?;
+            let values = cells(array.as_any_dictionary().values())?;
             let look_up = |key| match key {
                 Cell::Typed(Value::Int(index)) => values.get(index as usize).cloned(),
                 null => Some(null),
@@ -131,7 +132,8 @@ impl Source for ArrowSource {
     }
 
     fn visit(&self, visit: Visit) -> Result<()> {
-        let (mut number, mut row) = (0, Vec::new());
+        let mut number = 0;
+        let mut row = Vec::new();
         for batch in batches(&self.input)? {
             let batch = batch.map_err(|error| self.input.broken(error))?;
             for start in (0..batch.num_rows()).step_by(ROWS_AT_ONCE) {

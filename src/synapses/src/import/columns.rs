@@ -122,7 +122,8 @@ pub(super) fn recognise(names: &[String], options: &ImportOptions, is_json: bool
             vec![only]
         }
         (pre, _) => {
-            let (role, names) = (if pre.is_some() { "post" } else { "pre" }, names.join(", "));
+            let role = if pre.is_some() { "post" } else { "pre" };
+            let names = names.join(", ");
             return Err(format!(
                 "no columns hold the {role}synaptic point: name them with --column {role}=X,Y,Z, or give single points another --table. There are: {names}"
             ));

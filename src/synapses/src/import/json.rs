@@ -50,7 +50,8 @@ fn cell(json: Json) -> Cell<'static> {
 
 impl JsonSource {
     pub(super) fn open(input: Input, is_list: bool) -> Result<Self> {
-        let (source, mut keys) = (Self { input, is_list, names: Vec::new() }, Object::new());
+        let source = Self { input, is_list, names: Vec::new() };
+        let mut keys = Object::new();
         source.each(|object| {
             keys.extend(object.into_iter().map(|(key, _)| (key, Json::Null)));
             if keys.len() <= MOST_KEYS {

@@ -56,8 +56,10 @@ impl Chunks {
         ask: impl Fn(Vec<VoxelPos>) -> F,
         mut note: impl FnMut(&[T]) -> Result<()>,
     ) -> Result<Sorter> {
-        let (mut questions, mut answers, mut rows, mut total) =
-            (Sorter::new(scratch)?, Sorter::new(scratch)?, rows.sorted()?, 0);
+        let mut questions = Sorter::new(scratch)?;
+        let mut answers = Sorter::new(scratch)?;
+        let mut rows = rows.sorted()?;
+        let mut total = 0;
         while let Some((_, bytes)) = rows.next()? {
             let row: Row = decode(bytes)?;
             for position in points.iter().filter_map(|point| point.position(&row)) {
@@ -66,9 +68,13 @@ impl Chunks {
                 total += 1;
             }
         }
-        let (mut questions, mut unread, mut unwritten, mut done) = (questions.sorted()?, Ok(()), Ok(()), 0);
+        let mut questions = questions.sorted()?;
+        let mut unread = Ok(());
+        let mut unwritten = Ok(());
+        let mut done = 0;
         let mut next_group = || {
-            let (chunk, mut group) = (questions.next_key().map(|key| key.0), (Vec::new(), Vec::new()));
+            let chunk = questions.next_key().map(|key| key.0);
+            let mut group = (Vec::new(), Vec::new());
             while let Some((_, number)) =
                 questions.next_key().filter(|key| Some(key.0) == chunk && group.0.len() < MOST_AT_ONCE)
             {
@@ -106,7 +112,8 @@ pub(super) async fn bind_all(
     rows: &mut Sorter,
     progress: Progress<'_>,
 ) -> Result<(Sorter, Sorter)> {
-    let (scale, mut supervoxels) = (&tables.graph.volume().scales()[0], Sorter::new(&tables.scratch)?);
+    let scale = &tables.graph.volume().scales()[0];
+    let mut supervoxels = Sorter::new(&tables.scratch)?;
     let chunks = Chunks {
         bounds: scale.bounds(),
         size: scale.chunk_size(),
@@ -173,18 +180,18 @@ impl Displacement {
                 ))
                 .into());
         }
-        let (chunks, points) = (
-            Chunks { bounds: self.field.bounds(), size: FIELD_CHUNK, resolution: self.cell_size },
-            Vec::from_iter(&definition.points),
-        );
+        let chunks = Chunks { bounds: self.field.bounds(), size: FIELD_CHUNK, resolution: self.cell_size };
+        let points = Vec::from_iter(&definition.points);
         let ask = |cells: Vec<VoxelPos>| {
             let own = self.clone();
             async move { own.vectors(&cells) }
         };
         let mut vectors =
             chunks.look_up((scratch, progress), (definition, &points, &mut rows), ask, |_| Ok(())).await?;
-        let (mut vectors, mut rows, mut moved, mut unmoved) =
-            (vectors.sorted()?, rows.sorted()?, Sorter::new(scratch)?, 0);
+        let mut vectors = vectors.sorted()?;
+        let mut rows = rows.sorted()?;
+        let mut moved = Sorter::new(scratch)?;
+        let mut unmoved = 0;
         let originals = Vec::from_iter(
             points.iter().map(|point| definition.column(&format!("{}_position{IN_FILE}_x", point.name))),
         );

@@ -96,7 +96,8 @@ async fn store(
     progress: Progress<'_>,
     total: u64,
 ) -> Result<SortedFile> {
-    let (mut writer, mut records) = (SortedWriter::new(files, name), sorter.sorted()?);
+    let mut writer = SortedWriter::new(files, name);
+    let mut records = sorter.sorted()?;
     for done in 0u64.. {
         let Some(((key, _), record)) = records.next()? else { break };
         writer.push(key, record).await?;
@@ -116,12 +117,16 @@ impl Tables {
         report: &mut Imported,
         progress: Progress<'_>,
     ) -> Result<Base> {
-        let (points, files) = (Vec::from_iter(definition.bound()), self.files(folder));
+        let points = Vec::from_iter(definition.bound());
+        let files = self.files(folder);
         let (mut bindings, mut supervoxels) = lookup::bind_all(self, definition, &mut rows, progress).await?;
         let mut by_place = points.iter().map(|_| Sorter::new(&self.scratch)).collect::<Result<Vec<_>>>()?;
-        let (mut by_id, mut bindings, mut rows) =
-            (SortedWriter::new(&files, "id"), bindings.sorted()?, rows.sorted()?);
-        let (mut places, mut record, mut done) = (Vec::new(), Vec::new(), 0u64);
+        let mut by_id = SortedWriter::new(&files, "id");
+        let mut bindings = bindings.sorted()?;
+        let mut rows = rows.sorted()?;
+        let mut places = Vec::new();
+        let mut record = Vec::new();
+        let mut done = 0u64;
         while let Some(((id, _), bytes)) = rows.next()? {
             let mut row: Row = decode(bytes)?;
             for point in &points {
@@ -143,8 +148,8 @@ impl Tables {
                 progress("storing by id", done, report.rows);
             }
         }
-        let (mut distinct, mut supervoxels) =
-            (SortedWriter::new(&files, "supervoxels"), supervoxels.sorted()?);
+        let mut distinct = SortedWriter::new(&files, "supervoxels");
+        let mut supervoxels = supervoxels.sorted()?;
         while let Some(((supervoxel, _), _)) = supervoxels.next_count()? {
             distinct.push(supervoxel, &[]).await?;
         }

@@ -75,7 +75,8 @@ impl<'a> Reader<'a> {
         let schema = if roles.points.len() > 1 { "synapse" } else { "representative_point" };
         let definition = Definition::new(&options.table, schema, options.voxel_size.unwrap_or(usual))?;
 
-        let (mut surveys, mut count) = (vec![Survey::default(); source.names().len()], 0u64);
+        let mut surveys = vec![Survey::default(); source.names().len()];
+        let mut count = 0u64;
         let is_list = Vec::from_iter(
             (0..surveys.len()).map(|column| roles.points.iter().any(|point| point.columns == [column])),
         );
@@ -136,7 +137,8 @@ impl<'a> Reader<'a> {
     }
 
     fn define(&mut self, surveys: &[Survey]) -> std::result::Result<(), String> {
-        let (names, points) = (self.source.names(), &self.roles.points);
+        let names = self.source.names();
+        let points = &self.roles.points;
         let placed = Vec::from_iter(points.iter().flat_map(|point| point.columns.iter().copied()));
         let position_kind = if placed.iter().any(|&column| surveys[column].has_fractions(self.marks[column]))
         {
@@ -226,7 +228,8 @@ impl<'a> Reader<'a> {
     }
 
     fn row(&self, number: u64, cells: &[Cell]) -> std::result::Result<Row, String> {
-        let (definition, mut row) = (&self.definition, Row::with_capacity(self.definition.columns.len()));
+        let definition = &self.definition;
+        let mut row = Row::with_capacity(self.definition.columns.len());
         row.push(match self.roles.id {
             None => number.into(),
             Some(column) => {
@@ -267,7 +270,10 @@ impl<'a> Reader<'a> {
 
     /// Reads it again. Each row's key is its id and its line.
     pub(super) fn rows_by_id(&self, scratch: &Path, progress: Progress) -> Result<Sorter> {
-        let (mut rows, mut number, mut last, mut is_rising) = (Sorter::new(scratch)?, 0u64, None, true);
+        let mut rows = Sorter::new(scratch)?;
+        let mut number = 0u64;
+        let mut last = None;
+        let mut is_rising = true;
         self.source.visit(&mut |line, cells| {
             number += 1;
             if number.is_multiple_of(ROWS_PER_REPORT) {

@@ -95,8 +95,9 @@ impl Source for TextSource {
     }
 
     fn visit(&self, visit: Visit) -> Result<()> {
-        let (mut records, mut record, mut line) =
-            (reader(self.input.text()?, self.delimiter), ByteRecord::new(), 0);
+        let mut records = reader(self.input.text()?, self.delimiter);
+        let mut record = ByteRecord::new();
+        let mut line = 0;
         let named = self.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
         while records.read_byte_record(&mut record).map_err(|error| self.input.broken(error))? {
             // The reader counts line feeds, and stops before the one that follows a return.

@@ -59,10 +59,8 @@ impl Rows {
 impl Difference {
     async fn add_table(&mut self, views: &[View; 2], name: String) -> Result<()> {
         let tables = views.each_ref().map(|view| view.table(&name).ok());
-        let (mut first, mut second) = (
-            Rows::new(&views[0], tables[0].as_ref()).await?,
-            Rows::new(&views[1], tables[1].as_ref()).await?,
-        );
+        let mut first = Rows::new(&views[0], tables[0].as_ref()).await?;
+        let mut second = Rows::new(&views[1], tables[1].as_ref()).await?;
         let roots = Vec::from_iter(
             tables[0].iter().flat_map(|table| table.definition.bound()).map(|point| point.root()),
         );
@@ -101,10 +99,8 @@ impl Tables {
             self.graph.operations_between(first.at.min(second.at), first.at.max(second.at)).await?;
         let operations =
             operations.iter().filter(|operation| operation.time > first.at.min(second.at)).count();
-        let (views, mut difference) = (
-            [first, second].map(|release| self.released(release)),
-            Difference { operations, ..Difference::default() },
-        );
+        let views = [first, second].map(|release| self.released(release));
+        let mut difference = Difference { operations, ..Difference::default() };
         let tables = Vec::from_iter(views.iter().flat_map(View::tables));
         let is_wanted = |name: &String| tables.iter().filter(|table| table.name() == name).all(&wanted);
         for name in BTreeSet::from_iter(tables.iter().map(|table| table.name().to_owned()).filter(is_wanted))

@@ -20,7 +20,9 @@ pub(crate) const SUMMARIES: [&str; 2] = ["connectivity", "neurons"];
 const MANIFEST: &str = "manifest.json";
 
 fn measure(file: &mut File) -> std::io::Result<(u64, String)> {
-    let (mut hash, mut buffer, mut size) = (Sha256::new(), vec![0; 1 << 20], 0);
+    let mut hash = Sha256::new();
+    let mut buffer = vec![0; 1 << 20];
+    let mut size = 0;
     file.rewind()?;
     while let count @ 1.. = file.read(&mut buffer)? {
         hash.update(&buffer[..count]);
@@ -49,10 +51,13 @@ async fn write_table(
     let scratch = &view.tables.scratch;
     let writer =
         |columns| ParquetWriter::new(tempfile::tempfile_in(scratch).map_err(scratch_failed)?, columns);
-    let (mut all, mut census, sides) =
-        (writer(table.definition.columns.clone())?, Census::new(scratch)?, table.definition.sides());
-    let (mut cursor, title, total, mut done) =
-        (view.scan(table).await?, format!("writing {}", table.name()), view.count(table), 0);
+    let mut all = writer(table.definition.columns.clone())?;
+    let mut census = Census::new(scratch)?;
+    let sides = table.definition.sides();
+    let mut cursor = view.scan(table).await?;
+    let title = format!("writing {}", table.name());
+    let total = view.count(table);
+    let mut done = 0;
     while let Some(rows) = cursor.next().await? {
         done += rows.len() as u64;
         progress(&title, done, total);
@@ -92,7 +97,8 @@ async fn write_table(
 }
 
 pub(super) async fn write(view: &View, folder: &Files, progress: Progress<'_>) -> Result<Vec<ReleaseFile>> {
-    let (tables, mut files) = (view.tables(), Vec::new());
+    let tables = view.tables();
+    let mut files = Vec::new();
     for table in &tables {
         files.extend(write_table(view, table, folder, progress).await?);
     }

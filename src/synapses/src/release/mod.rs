@@ -111,7 +111,8 @@ impl Tables {
         self.live(Timestamp::MAX).await?;
         check()?;
         // The server that took the newest annotation may have a clock that is ahead.
-        let (sealed, newest) = (self.graph.seal().await?, self.state.read().newest);
+        let sealed = self.graph.seal().await?;
+        let newest = self.state.read().newest;
         if newest > sealed {
             self.graph.settle_until(newest).await?;
         }
@@ -139,8 +140,8 @@ impl Tables {
         let plan = async |files: &Vec<ReleaseFile>| {
             self.check_name(name)?;
             let version = self.state.read().releases.len() as u64 + 1;
-            let (name, Stamp { entries, time: at }) =
-                (name.map_or(format!("v{version}"), str::to_owned), view.moment);
+            let name = name.map_or(format!("v{version}"), str::to_owned);
+            let Stamp { entries, time: at } = view.moment;
             let release = Release {
                 version,
                 name,
@@ -201,7 +202,8 @@ impl Tables {
     /// Makes the scheduled release if it is due. Of servers that try at once, one does.
     pub async fn release_if_due(self: &Arc<Self>, user: UserId) -> Result<Option<Release>> {
         let ensure_due = || {
-            let (state, now) = (self.state.read(), self.graph.now().millis());
+            let state = self.state.read();
+            let now = self.graph.now().millis();
             let last = state
                 .releases
                 .iter()

@@ -26,7 +26,8 @@ impl Flat {
         rows.iter_mut()
             .for_each(|row| *row = (*row * self.shape[outer.len()] + last.start) * self.number_size);
         let length = last.len() * self.number_size;
-        let (mut bytes, mut span) = (Vec::with_capacity(rows.len() * length), Vec::new());
+        let mut bytes = Vec::with_capacity(rows.len() * length);
+        let mut span = Vec::new();
         for near in
             rows.chunk_by(|a, b| b - a <= length + LARGEST_GAP && a / LARGEST_READ == b / LARGEST_READ)
         {

@@ -21,7 +21,8 @@ const DEEPEST: usize = 8;
 
 /// Each token is a run of literal bytes, or a length and a distance to copy from.
 fn decompress_lzf(packed: &[u8]) -> Option<Vec<u8>> {
-    let (mut plain, mut bytes) = (Vec::new(), packed.iter().map(|&byte| usize::from(byte)));
+    let mut plain = Vec::new();
+    let mut bytes = packed.iter().map(|&byte| usize::from(byte));
     while let Some(token) = bytes.next() {
         let length = match token >> 5 {
             0 => {

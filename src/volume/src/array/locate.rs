@@ -92,8 +92,8 @@ pub(super) fn open(location: &str, opening: &Opening, ranks: Range<usize>) -> Re
         ["zarr://", "zarr2://", "zarr3://", "n5://"].iter().find_map(|format| location.strip_prefix(format));
     let (path, dataset) = split_dataset(bare.unwrap_or(location).trim_end_matches('/'));
     let (folder, name) = Files::open_parent(path)?;
-    let (folder, whole) =
-        (BlockingFiles::new(folder), BlockingFiles::new(Files::open(path, Path::new("."))?));
+    let folder = BlockingFiles::new(folder);
+    let whole = BlockingFiles::new(Files::open(path, Path::new("."))?);
     let mut version = format!("{whole} {dataset} {}", version_of(&whole));
     let is_hdf5_or_file = !dataset.is_empty() || whole.files().is_local();
     let may_be_folder = if is_hdf5_or_file { Path::new(&whole.to_string()).is_dir() } else { true };

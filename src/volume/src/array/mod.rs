@@ -184,7 +184,8 @@ impl Array {
             ranges[dimension] =
                 if axis == 3 { channel..channel + 1 } else { local(&bounds.min)..local(&bounds.max) };
         }
-        let (bytes, size) = ((self.stored.read)(&ranges)?, self.number().size());
+        let bytes = (self.stored.read)(&ranges)?;
+        let size = self.number().size();
         if bytes.len() != size * bounds.count() {
             return Err(self.invalid("is truncated or damaged"));
         }

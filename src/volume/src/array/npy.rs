@@ -11,7 +11,9 @@ pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 
 /// The text of a Python dictionary that comes before the numbers.
 fn header(mut file: &File) -> Option<String> {
-    let (mut start, mut length, mut text) = ([0; 8], [0; 4], String::new());
+    let mut start = [0; 8];
+    let mut length = [0; 4];
+    let mut text = String::new();
     file.read_exact(&mut start).ok()?;
     file.read_exact(&mut length[..if start[6] == 1 { 2 } else { 4 }]).ok()?;
     file.take(u32::from_le_bytes(length).into()).read_to_string(&mut text).ok()?;
@@ -37,18 +39,20 @@ pub(super) fn open(mut file: File, place: &str) -> Result<Stored> {
     let sides = field("'shape':(", ')').ok_or_else(damaged)?.split_terminator(',');
     let mut shape: Vec<usize> =
         sides.map(|side| side.parse().map_err(|_| damaged())).collect::<Result<_>>()?;
-    let (is_reversed, is_big_endian) = (header.contains("'fortran_order':True"), code.starts_with('>'));
+    let is_reversed = header.contains("'fortran_order':True");
+    let is_big_endian = code.starts_with('>');
     if is_reversed {
         shape.reverse();
     }
     let failed = |error| VolumeError::access(place, error);
-    let (start, length) = (file.stream_position().map_err(failed)?, file.metadata().map_err(failed)?.len());
+    let start = file.stream_position().map_err(failed)?;
+    let length = file.metadata().map_err(failed)?.len();
     let needed = shape.iter().try_fold(number.size(), |size, &side| size.checked_mul(side));
     if needed.is_none_or(|needed| needed as u64 > length - start) {
         return Err(damaged());
     }
-    let (flat, place) =
-        (Flat { file, start, shape: shape.clone(), number_size: number.size() }, place.to_owned());
+    let flat = Flat { file, start, shape: shape.clone(), number_size: number.size() };
+    let place = place.to_owned();
     let read = move |ranges: &[_]| {
         let mut bytes = flat.read(ranges).map_err(|error| VolumeError::access(&place, error))?;
         if is_big_endian {

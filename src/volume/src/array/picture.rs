@@ -49,7 +49,8 @@ pub(super) fn form_of_page(page: &mut Decoder<impl Read + Seek>) -> Decoded<Form
     let mut first = |tag| {
         Decoded::Ok(page.find_tag_unsigned_vec::<u16>(tag)?.and_then(|all| all.first().copied()).unwrap_or(1))
     };
-    let (channels, bits) = (first(Tag::SamplesPerPixel)?.into(), first(Tag::BitsPerSample)?);
+    let channels = first(Tag::SamplesPerPixel)?.into();
+    let bits = first(Tag::BitsPerSample)?;
     if channels > 1 && first(Tag::PlanarConfiguration)? == 2 {
         return Err(format!("it has {channels} channels in separate planes, as an RGB image may").into());
     }
@@ -92,7 +93,8 @@ fn decode_png(reader: impl BufRead + Seek, wanted: bool) -> Decoded<(Form, Vec<u
     let mut decoder = png::Decoder::new_with_limits(reader, png::Limits { bytes: usize::MAX });
     decoder.set_transformations(png::Transformations::EXPAND);
     let mut reader = decoder.read_info()?;
-    let ((width, height), (colour, depth)) = (reader.info().size(), reader.output_color_type());
+    let (width, height) = reader.info().size();
+    let (colour, depth) = reader.output_color_type();
     let number = Number::Unsigned(depth as usize / 8);
     let form = Form { width: width as usize, height: height as usize, channels: colour.samples(), number };
     let mut pixels = vec![0; if wanted { form.bytes() } else { 0 }];

@@ -46,8 +46,12 @@ pub(super) fn open(files: &BlockingFiles, resolution: Option<Resolution>) -> Res
             scale.encoding
         )));
     }
-    let (origin, [x, y, z], channels) = (scale.bounds().min, scale.bounds().shape(), info.num_channels);
-    let (files, frame, size) = (files.clone(), Some((origin, scale.resolution)), number.size());
+    let origin = scale.bounds().min;
+    let [x, y, z] = scale.bounds().shape();
+    let channels = info.num_channels;
+    let files = files.clone();
+    let frame = Some((origin, scale.resolution));
+    let size = number.size();
     let read = move |ranges: &[Range<usize>]| {
         let wanted = VoxelBox {
             min: from_fn(|axis| origin[axis] + ranges[3 - axis].start as i64),
@@ -59,8 +63,8 @@ pub(super) fn open(files: &BlockingFiles, resolution: Option<Resolution>) -> Res
             let bounds = scale.chunk_bounds(position);
             let chunk = decode(&stored, &scale, bounds, number, channels)
                 .ok_or_else(|| scale.damaged(files.files(), position))?;
-            let (channel, shared) =
-                (&chunk[size * bounds.count() * ranges[0].start..], bounds.intersect(&wanted));
+            let channel = &chunk[size * bounds.count() * ranges[0].start..];
+            let shared = bounds.intersect(&wanted);
             for (to, from) in wanted.rows(shared).zip(bounds.rows(shared)) {
                 bytes[size * to.start..size * to.end]
                     .copy_from_slice(&channel[size * from.start..size * from.end]);

@@ -51,8 +51,9 @@ fn decode(folder: &BlockingFiles, name: &str, with_pixels: bool) -> Result<(Form
 
 pub(super) fn open(folder: BlockingFiles, names: Vec<String>, opening: &Opening) -> Result<Stored> {
     let names = in_order(names).map_err(|problem| VolumeError::invalid(&folder, problem))?;
-    let (count, is_local, (form, _)) =
-        (names.len(), folder.files().is_local(), decode(&folder, &names[0], false)?);
+    let count = names.len();
+    let is_local = folder.files().is_local();
+    let (form, _) = decode(&folder, &names[0], false)?;
     let checked = move |number: usize, with_pixels| match decode(&folder, &names[number], with_pixels)? {
         (same, pixels) if same == form => Ok(pixels),
         (other, _) => Err(VolumeError::invalid(

@@ -77,7 +77,8 @@ pub(super) fn open_tiff(file: File, opening: &Opening, place: &str) -> Result<St
         move |error| VolumeError::invalid(&place, format!("cannot be read as a TIFF stack: {error}"));
     let survey = || -> Decoded<_> {
         let mut tiff = picture::open_tiff(BufReader::new(file))?;
-        let (form, mut pages) = (picture::form_of_page(&mut tiff)?, 1);
+        let form = picture::form_of_page(&mut tiff)?;
+        let mut pages = 1;
         let description = tiff.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
         while tiff.more_images() {
             tiff.next_image()?;

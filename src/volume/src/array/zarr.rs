@@ -118,7 +118,8 @@ pub(super) fn open(files: &BlockingFiles) -> Result<Option<Stored>> {
 }
 
 fn open_array(files: &BlockingFiles, description: &Value) -> Result<Stored> {
-    let (is_n5, place) = (description["blockSize"].is_array(), files.to_string());
+    let is_n5 = description["blockSize"].is_array();
+    let place = files.to_string();
     let failed = move |error: &dyn std::fmt::Display| {
         VolumeError::invalid(
             &place,

@@ -56,7 +56,8 @@ impl Files {
 
     /// Appends a file that is not empty to a local one.
     pub async fn download(&self, name: &str, to: &mut File) -> Result<()> {
-        let (mut done, mut size) = (0, 1);
+        let mut done = 0;
+        let mut size = 1;
         while done < size {
             let piece;
             (piece, size) = self.read_piece(name, done).await?;
@@ -73,9 +74,10 @@ mod tests {
 
     #[tokio::test]
     async fn a_file_of_several_pieces_goes_to_a_bucket_and_back() {
-        let (files, content) =
-            (Files::in_memory(), Vec::from_iter((0..2 * PIECE_BYTES + 5).map(|at| (at % 251) as u8)));
-        let (mut sent, mut received) = (tempfile::tempfile().unwrap(), tempfile::tempfile().unwrap());
+        let files = Files::in_memory();
+        let content = Vec::from_iter((0..2 * PIECE_BYTES + 5).map(|at| (at % 251) as u8));
+        let mut sent = tempfile::tempfile().unwrap();
+        let mut received = tempfile::tempfile().unwrap();
         sent.write_all(&content).unwrap();
         files.upload("large", sent).await.unwrap();
         files.download("large", &mut received).await.unwrap();

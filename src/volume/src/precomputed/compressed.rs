@@ -16,11 +16,12 @@ fn rows(block: VoxelBox, part: VoxelBox) -> impl Iterator<Item = (usize, usize, 
     let shared = block.intersect(&part);
     let [width, height, depth] = shared.shape();
     let place_in = |outer: VoxelBox| {
-        let ([x0, y0, z0], [row, rows, _]) =
-            (std::array::from_fn(|axis| (shared.min[axis] - outer.min[axis]) as usize), outer.shape());
+        let [x0, y0, z0] = std::array::from_fn(|axis| (shared.min[axis] - outer.min[axis]) as usize);
+        let [row, rows, _] = outer.shape();
         move |y, z| x0 + row * (y0 + y + rows * (z0 + z))
     };
-    let (in_block, in_part) = (place_in(block), place_in(part));
+    let in_block = place_in(block);
+    let in_part = place_in(part);
     (0..if shared.is_empty() { 0 } else { depth })
         .flat_map(move |z| (0..height).map(move |y| (in_block(y, z), in_part(y, z), width)))
 }
@@ -70,7 +71,8 @@ pub(crate) fn decode(
 /// Encodes 64-bit labels. `None` if the chunk is too varied for the format's 24-bit offsets.
 pub(super) fn encode(labels: &Labels, block_size: [i64; 3]) -> Option<Vec<u8>> {
     let mut channel = vec![0u32; 2 * blocks(labels.bounds, block_size).count()];
-    let (mut runs, mut table) = (Vec::new(), Vec::new());
+    let mut runs = Vec::new();
+    let mut table = Vec::new();
     for (number, block) in blocks(labels.bounds, block_size).enumerate() {
         runs.clear();
         rows(block, labels.bounds).for_each(|(mut place, at, length)| {

@@ -115,7 +115,8 @@ impl LabelVolume {
         let reads =
             grid_positions(scale.chunks_in(&bounds)).map(|position| self.read_chunk(scale, position, bounds));
         let mut chunks = futures::stream::iter(reads).buffer_unordered(CHUNKS_AT_ONCE);
-        let (mut labels, mut has_gaps) = (None, false);
+        let mut labels = None;
+        let mut has_gaps = false;
         while let Some(chunk) = chunks.try_next().await? {
             match chunk {
                 Some(chunk) if chunk.bounds == bounds => return Ok(chunk),

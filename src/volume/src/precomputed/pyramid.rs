@@ -116,7 +116,8 @@ impl Pyramid {
 
     /// Makes a chunk from the next finer scale: with the mean of an image, or the most common label.
     pub fn shrink(&self, level: usize, chunk: VoxelBox) -> Result<()> {
-        let (finer, array) = (&self.scales[level - 1], self.array(level - 1)?);
+        let finer = &self.scales[level - 1];
+        let array = self.array(level - 1)?;
         let factors = factors_above(finer.resolution);
         let covered = VoxelBox {
             min: from_fn(|axis| chunk.min[axis] * factors[axis]),

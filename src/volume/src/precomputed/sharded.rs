@@ -94,7 +94,8 @@ impl Sharding {
         }
         let index = numbers(&part(start..end, self.minishard_index_encoding).await?);
         let count = index.len() / 3;
-        let (mut current, mut end) = (0u64, 0u64);
+        let mut current = 0u64;
+        let mut end = 0u64;
         for row in 0..count {
             current = current.wrapping_add(index[row]);
             let start = end.wrapping_add(index[count + row]);
