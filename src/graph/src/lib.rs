@@ -51,4 +51,5 @@ pub use records::Records;
 pub use reviews::{Correction, Review, Verdict};
 pub use shard::Shard;
 pub use store::Timestamp;
+pub use store::time::parse_iso;
 pub use stored::known_edges::KnownEdge;

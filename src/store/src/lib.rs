@@ -8,6 +8,7 @@ mod error;
 pub mod limits;
 mod local;
 pub mod testing;
+pub mod time;
 
 use async_trait::async_trait;
 
