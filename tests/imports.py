@@ -10,6 +10,7 @@ It prints each fault with the lines that cause it, and exits with status 1 if th
 - An inherent `impl Foo` belongs in the module or folder that defines `Foo`, because a method call needs no
   import and would hide a cycle. Within the folder, a call of such a method on `self` counts as an import.
 - Test code and `compat` modules may use anything, but only the crate's root may use `compat`.
+  Another module may only re-export from it with `pub use`, to keep an old path of its own.
 
 Rust is read as tokens and is not compiled, so macros are not expanded.
 """
@@ -70,6 +71,7 @@ class Module:
     # The paths that `use` binds to each name. Glob imports are under "*".
     bound: dict[str, list[Names]] = field(default_factory=lambda: defaultdict(list))
     paths: list[tuple[Names, int]] = field(default_factory=list)
+    reexport_lines: set[int] = field(default_factory=set)
     impls: list["Impl"] = field(default_factory=list)
 
     def root(self) -> "Module":
@@ -242,6 +244,8 @@ def read_module(module: Module, tokens: list[Token], folder: Path) -> None:
             index = read_child(module, tokens, index, folder)
         elif text == "use" and following != "<":
             index = read_use_tree(module, tokens, index + 1 + (following == "$"), ())
+            if previous == "pub":
+                module.reexport_lines.update(range(line, tokens[index].line + 1))
         elif text == "impl" and previous in ("", "{", "}", ";", "]"):
             module.impls.append(read_impl(tokens, index))
             index += 1
@@ -326,7 +330,7 @@ def rust_imports(root: Module, base: Path) -> tuple[list[Import], list[str]]:
                     continue
                 if not used.is_compat():
                     imports.append(Import(module.names, used.names, where))
-                elif module is not root:
+                elif module is not root and line not in module.reexport_lines:
                     faults.append(f"only the crate's root may use `compat`:\n    {where}")
 
     impls = [(module, impl, owner) for module in modules for impl in module.impls for owner in resolve(module, impl.type) if owner.item]

@@ -98,6 +98,7 @@ SOUND = {
     "trait impl": with_b("", a="use crate::b::B; impl<T> From<T> for B {}"),
     "impl in the folder": {**FOLDER, "f/a.rs": "pub struct A;", "f/b.rs": "use super::a::A; impl A {}"},
     "compat": with_b("", compat="impl crate::a::A {}", lib="mod a; mod b; mod compat; pub use compat::*;"),
+    "old path": with_b("pub use crate::compat::Old;", compat="pub type Old = u8;", lib="mod b; mod compat;"),
     "typescript": {"a.ts": 'import { b } from "./b";', "b.ts": '// import "./a";\nimport "a";'},
 }
 
