@@ -1,178 +1,72 @@
-//! The tables of a store.
+//! The [`Catalog`], which opens tables by name and makes new ones.
 
-use std::path::Path;
 use std::sync::Arc;
 
-use parking_lot::{Mutex, RwLock};
-use serde::{Deserialize, Serialize};
-use store::{Condition, Key, RowWrite, Store, Timestamp};
-use volume::{Files, LabelVolume};
+use parking_lot::RwLock;
+use store::Timestamp;
 
-use crate::cache::Cache;
-use crate::collections::Map;
-use crate::keys::{Keys, VALUE};
-use crate::{Clock, Error, Graph, Layout, Result, record};
+use crate::admin::{Copied, Copier, Dataset, Importer};
+use crate::error::{Error, Result};
+use crate::graph::Graph;
+use crate::model::Counts;
+use crate::storage::{Base, Contents, Environment, Records, Registry, Stage, Stores};
+use crate::support::{Map, Progress};
 
-const CATALOG: Keys = Keys(0);
-/// The column with a table's id and stage.
-const STEP: &[u8] = b"s";
-const LONGEST_NAME: usize = 100;
-
-/// All that a graph takes from the world.
-pub struct Environment {
-    pub(crate) store: Arc<dyn Store>,
-    pub(crate) files: Files,
-    pub(crate) clock: Arc<dyn Clock>,
-    pub(crate) random: Mutex<fastrand::Rng>,
-    pub(crate) cache: Cache,
-}
-
-impl Environment {
-    /// `files` is for bulk data. `seed` spreads retries, and should differ between servers.
-    pub fn new(
-        store: Arc<dyn Store>,
-        files: Files,
-        clock: Arc<dyn Clock>,
-        seed: u64,
-        cache_bytes: u64,
-    ) -> Self {
-        Self {
-            store,
-            files,
-            clock,
-            random: Mutex::new(fastrand::Rng::with_seed(seed)),
-            cache: Cache::new(cache_bytes),
-        }
-    }
-}
-
-/// How far a table is. Only a ready one is served.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Stage {
-    Building,
-    /// Whole, but the build's scratch rows are still being deleted.
-    Cleaning,
-    Ready,
-}
-
-/// A table's row in the catalog.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Table {
-    /// Starts its keys, and is never used again.
-    pub(crate) id: u32,
-    pub(crate) stage: Stage,
-    /// The birth of the imported nodes.
-    pub(crate) created: Timestamp,
-    /// Where its bulk files are, among those of all tables.
-    pub(crate) folder: String,
-    pub(crate) contents: Contents,
-    /// What a sandbox starts from.
-    pub(crate) base: Option<Box<Base>>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Base {
-    pub(crate) table: Table,
-    pub(crate) at: Timestamp,
-}
-
-impl Table {
-    /// The table that was imported: itself, unless it is a sandbox.
-    pub(crate) fn imported(&self) -> &Self {
-        self.base.as_ref().map_or(self, |base| base.table.imported())
-    }
-
-    /// The folder of the volumes that are the table's own.
-    pub(crate) fn voxel_folder(&self) -> &str {
-        self.contents
-            .volume_location
-            .as_ref()
-            .filter(|_| self.contents.foreign_volume().is_none())
-            .unwrap_or(&self.imported().folder)
-    }
-
-    fn row(&self, key: &Key) -> RowWrite {
-        RowWrite::set(
-            key.clone(),
-            [record::cell(key, VALUE, self), record::cell(key, STEP, &(self.id, self.stage))],
-        )
-    }
-}
-
-/// What a table is made from. A build resumes only if this is the same.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Contents {
-    pub(crate) layout: Layout,
-    /// `None` if the voxels are in the table's folder. A relative path names another folder of the bulk
-    /// files that is the table's own. Both hold `volume`, and perhaps `image`.
-    pub(crate) volume_location: Option<String>,
-    pub(crate) volume_info: String,
-    pub(crate) origin: String,
-}
-
-impl Contents {
-    /// Where the volume is, if the table only refers to it.
-    pub(crate) fn foreign_volume(&self) -> Option<&str> {
-        self.volume_location
-            .as_deref()
-            .filter(|location| location.starts_with('/') || location.contains("://"))
-    }
-}
-
-/// Opens tables by name.
+/// The tables of one store. The [crate's example](crate#example) imports one and opens it.
 pub struct Catalog {
-    pub(crate) env: Arc<Environment>,
+    env: Arc<Environment>,
+    registry: Registry,
     opened: RwLock<Map<String, Arc<Graph>>>,
 }
 
-fn key_of(name: &str) -> Result<Key> {
-    let is_plain = |c: char| c.is_ascii_alphanumeric() || "_-.".contains(c);
-    if name.len() <= LONGEST_NAME
-        && name.starts_with(|c: char| c.is_ascii_alphanumeric())
-        && name.chars().all(is_plain)
-    {
-        return Ok(CATALOG.named(name.as_bytes()));
-    }
-    Err(Error::Refused(format!(
-        "a table's name must be up to {LONGEST_NAME} ASCII letters, digits, '_', '-' and '.', starting with a letter or digit"
-    )))
-}
-
 impl Catalog {
-    /// The tables of `environment`'s store.
+    /// Makes the catalog of the tables in the environment's store.
     pub fn new(environment: Environment) -> Self {
-        Self { env: Arc::new(environment), opened: RwLock::default() }
+        let env = Arc::new(environment);
+        Self { registry: Registry::new(env.clone()), env, opened: RwLock::default() }
     }
 
-    /// Fails if no table may have this name.
+    /// Checks that a table could have this name.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Error::Refused`] unless the name has up to 100 ASCII letters, digits, `_`, `-` and `.`, and
+    /// starts with a letter or a digit.
     pub fn check_name(name: &str) -> Result<()> {
-        key_of(name).map(drop)
+        Registry::check_name(name)
     }
 
-    /// The time by the environment's clock.
+    /// Returns the time by the environment's clock.
     pub fn now(&self) -> Timestamp {
-        self.env.clock.now()
+        self.env.now()
     }
 
-    /// The names of the tables that are ready, in order.
+    /// Opens a collection of values that belong to no table. A collection must always be opened with the same type.
+    pub fn records<T>(&self, collection: &str) -> Records<T> {
+        Records::new(self.env.clone(), collection)
+    }
+
+    /// Returns the names of the tables that are ready, in order.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the store cannot be read, or if a table's entry is damaged.
     pub async fn names(&self) -> Result<Vec<String>> {
-        let mut names = Vec::new();
-        for (key, row) in self.env.store.scan_all(CATALOG.all()).await? {
-            if record::get::<Table>(&key, &row, VALUE)?.is_some_and(|table| table.stage == Stage::Ready) {
-                names.push(String::from_utf8_lossy(&key[CATALOG.named(&[]).len()..]).into_owned());
-            }
-        }
-        Ok(names)
+        self.registry.ready_names().await
     }
 
-    /// The table of that name, if it is ready.
+    /// Opens a table. Every call for one name returns the same [`Graph`].
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Error::NotFound`] if there is no such table, or if it is still being made.
     pub async fn open(&self, name: &str) -> Result<Arc<Graph>> {
         if let Some(graph) = self.opened.read().get(name) {
             return Ok(graph.clone());
         }
-        match self.env.entry(name).await? {
-            Some(table) if table.stage == Stage::Ready => {
-                let graph = Arc::new(self.graph(name, table)?);
+        match self.registry.entry(name).await? {
+            Some(entry) if entry.stage == Stage::Ready => {
+                let graph = Arc::new(Graph::new(Stores::open(self.env.clone(), name, entry)?));
                 Ok(self.opened.write().entry(name.to_owned()).or_insert(graph).clone())
             }
             Some(_) => Err(Error::NotFound(format!(
@@ -182,86 +76,101 @@ impl Catalog {
         }
     }
 
-    pub(crate) fn graph(&self, name: &str, table: Table) -> Result<Graph> {
-        if !table.contents.layout.is_well_formed() {
-            return Err(Error::damaged(format!("table {name} has an impossible layout")));
-        }
-        let files = self.env.files.join(&table.folder);
-        let voxels = match table.contents.foreign_volume() {
-            Some(location) => Files::open(location, Path::new("/"))?,
-            None => self.env.files.join(table.voxel_folder()).join("volume"),
-        };
-        let info = serde_json::from_str(&table.contents.volume_info).map_err(Error::damaged)?;
-        Ok(Graph::new(self.env.clone(), name, table, files, LabelVolume::with_info(voxels, info)?))
-    }
-
-    /// The unfinished table of this name and these contents, or else a new one, which was `created` now unless given.
-    pub(crate) async fn begin(
+    /// Opens the stores of a table that is not ready yet, and enters it in the catalog first if necessary.
+    async fn begin(
         &self,
         name: &str,
         contents: Contents,
         created: Option<Timestamp>,
         base: Option<Base>,
-    ) -> Result<Graph> {
-        let key = key_of(name)?;
-        loop {
-            match self.env.entry(name).await? {
-                Some(table) if table.stage == Stage::Ready => {
-                    return Err(Error::Refused(format!("table {name} exists already")));
-                }
-                Some(table) if table.contents == contents => return self.graph(name, table),
-                Some(table) => self.discard(name, &table).await?,
-                None => {
-                    let id = self.env.store.increment(CATALOG.named(b"#tables"), 1).await? as u32;
-                    let now = self.now();
-                    let folder = format!("tables/{name}-{}-{id}", now.millis());
-                    let created = created.unwrap_or(now);
-                    let table = Table {
-                        id,
-                        stage: Stage::Building,
-                        created,
-                        folder,
-                        contents: contents.clone(),
-                        base: base.clone().map(Box::new),
-                    };
-                    self.env.store.write_if(Condition::Absent(VALUE.into()), table.row(&key)).await?;
-                }
-            }
+    ) -> Result<Stores> {
+        Stores::open(self.env.clone(), name, self.registry.begin(name, contents, created, base).await?)
+    }
+
+    async fn publish(&self, stores: &Stores) -> Result<()> {
+        self.registry.advance(stores.table.name(), stores.table.entry(), Stage::Building, Stage::Ready).await
+    }
+
+    /// Makes the table `name` from a dataset, or finishes making it, and returns its size.
+    /// The table cannot be opened until this returns.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Error::Refused`] if the name is invalid or taken, and with that or [`Error::File`] if the
+    /// dataset is invalid. Bad input leaves no trace. After any other failure, the same call continues from where
+    /// it stopped.
+    pub async fn import(&self, name: &str, dataset: Dataset, progress: Progress<'_>) -> Result<Counts> {
+        dataset.volume.ensure_readable(&dataset.volume.scales()[0])?;
+        let stores = self.begin(name, dataset.contents(), None, None).await?;
+        Importer::new(self.registry.clone(), &stores, dataset).run(progress).await
+    }
+
+    /// Makes the table `name` a copy of `source`, with the same ids and times. `source` may be in another store,
+    /// and may be edited meanwhile. The copy cannot be opened until this returns.
+    ///
+    /// If the source only refers to a volume that is stored elsewhere, then so does the copy, unless
+    /// `with_volume` is set. `add_files` is given the copy just before it is published.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Error::Refused`] if the name is invalid or taken. It also fails if either store does, if the
+    /// source is damaged, or with the error of `add_files`. Another call then starts the copy afresh.
+    pub async fn copy(
+        &self,
+        name: &str,
+        source: &Arc<Graph>,
+        with_volume: bool,
+        add_files: impl AsyncFnOnce(Arc<Graph>) -> Result<()>,
+        progress: Progress<'_>,
+    ) -> Result<Copied> {
+        let at = source.snapshot().await?;
+        let mut contents = source.stores().table.entry().contents.clone();
+        if with_volume || contents.foreign_volume().is_none() {
+            contents.volume_location = None;
         }
+        // An unfinished copy shows another moment. Naming the moment here makes sure that it is not resumed.
+        contents.origin = format!("{} at {}", source.identity(), at.millis());
+        let stores = self.begin(name, contents, Some(source.created()), None).await?;
+        let copied = Copier::new(source.stores(), &stores).run(at, progress).await?;
+        add_files(Arc::new(Graph::new(stores.clone()))).await?;
+        self.publish(&stores).await?;
+        Ok(copied)
     }
 
-    /// Moves a table on from the stage `from`. Another process may have done so already.
-    pub(crate) async fn advance(&self, name: &str, table: &Table, from: Stage, to: Stage) -> Result<()> {
-        let key = key_of(name)?;
-        self.replace(&key, &Table { stage: from, ..table.clone() }, Some(to)).await?;
-        match self.env.entry(name).await? {
-            Some(now) if now.id == table.id => Ok(()),
-            _ => Err(Error::Refused(format!("another process has replaced table {name}"))),
+    /// Makes the table `name` a sandbox, which starts as `source` was at the time `at` and is then edited on its
+    /// own. A time in the future stands for the present. Returns the moment that was used.
+    ///
+    /// `prepare` is given the sandbox and that moment just before the sandbox is published.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Error::Refused`] if the name is invalid or taken, or if `source` did not exist yet at that
+    /// time. It also fails if the store does, or with the error of `prepare`.
+    pub async fn fork(
+        &self,
+        name: &str,
+        source: &Graph,
+        at: Timestamp,
+        prepare: impl AsyncFnOnce(Arc<Graph>, Timestamp) -> Result<()>,
+    ) -> Result<Timestamp> {
+        let at = source.snapshot().await?.min(at);
+        if at < source.created() {
+            return Err(Error::Refused(format!("table {} did not exist yet at that time", source.name())));
         }
-    }
-
-    /// Gives a table another stage, or none, unless it has changed. A whole entry can be too large to compare.
-    async fn replace(&self, key: &Key, table: &Table, stage: Option<Stage>) -> Result<bool> {
-        let unchanged = Condition::Equals(STEP.into(), record::encode(key, &(table.id, table.stage)));
-        let row = stage
-            .map_or_else(|| RowWrite::delete(key.clone()), |stage| Table { stage, ..table.clone() }.row(key));
-        Ok(self.env.store.write_if(unchanged, row).await?)
-    }
-
-    /// Removes an unfinished table, unless it has moved on.
-    pub(crate) async fn discard(&self, name: &str, table: &Table) -> Result<()> {
-        let key = key_of(name)?;
-        if self.replace(&key, table, None).await? {
-            self.env.store.delete_all(Keys(table.id).all()).await?;
-            self.env.files.join(&table.folder).delete_all().await?;
+        // An unfinished table of this name would be discarded below, and it may be days into its import.
+        if self.registry.entry(name).await?.is_some_and(|entry| entry.base.is_none()) {
+            return Err(Error::Refused(format!("table {name} exists already")));
         }
-        Ok(())
-    }
-}
-
-impl Environment {
-    pub(crate) async fn entry(&self, name: &str) -> Result<Option<Table>> {
-        let Ok(key) = key_of(name) else { return Ok(None) };
-        record::get(&key, &self.store.read_row(key.clone()).await?, VALUE)
+        let original = source.stores().table.entry();
+        let mut contents = original.contents.clone();
+        // An unfinished sandbox may be half prepared. A random number here makes sure that it is not resumed.
+        let attempt = self.env.random(..);
+        contents.origin = format!("a fork of {} at {}, attempt {attempt}", source.identity(), at.millis());
+        let base = Base { table: original.clone(), at };
+        let stores = self.begin(name, contents, Some(source.created()), Some(base)).await?;
+        stores.fence.raise(at).await?;
+        prepare(Arc::new(Graph::new(stores.clone())), at).await?;
+        self.publish(&stores).await?;
+        Ok(at)
     }
 }

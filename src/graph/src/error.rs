@@ -3,12 +3,14 @@
 use store::{ErrorKind, StoreError};
 use volume::VolumeError;
 
-use crate::{NodeId, OperationId};
+use crate::ids::{NodeId, OperationId};
 
 /// The result of a call to a graph.
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// Why a call failed. After any of these but the last two, the graph is as it was.
+/// The reason that a call failed.
+///
+/// The graph is unchanged after any of these, except [`Self::Unconfirmed`] and [`Self::OutcomeUnknown`].
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -21,19 +23,19 @@ pub enum Error {
     /// The edit would retire a root that its sender did not expect.
     #[error("the neuron has changed since you saw it")]
     Stale {
-        /// The roots of all that the edit is about.
+        /// The current roots of all the supervoxels that the edit concerns.
         current_roots: Vec<NodeId>,
     },
-    /// The request's key is that of another request, which this operation answered.
+    /// The idempotency key was used before for a different request, which became this operation.
     #[error("this idempotency key was used for another request, which is operation {0}")]
     KeyReused(OperationId),
     /// Other edits held the neuron for too long. The same request may be sent again.
     #[error("other edits have kept this neuron busy")]
     Busy,
-    /// The store failed.
+    /// The store could not be reached, or holds damaged data.
     #[error(transparent)]
     Store(#[from] StoreError),
-    /// A bulk file could not be used.
+    /// A bulk file, such as the volume or an edge file, is missing, unreadable or invalid.
     #[error(transparent)]
     File(#[from] VolumeError),
     /// The store failed just as something other than an edit was being written.
@@ -42,9 +44,9 @@ pub enum Error {
     /// The store failed just as the edit was being committed.
     #[error("operation {operation} may or may not have been applied, because {cause}; its details will tell")]
     OutcomeUnknown {
-        /// It is in the log if, and only if, it was applied.
+        /// The id of the operation, which is in the log if, and only if, the edit was applied.
         operation: OperationId,
-        /// The failure.
+        /// The failure of the store.
         cause: StoreError,
     },
 }
@@ -58,14 +60,12 @@ impl Error {
         Self::Refused(why.into())
     }
 
-    /// For an id that names no node.
+    /// Makes the error for an id that names no node.
     pub fn unknown_node(id: impl Into<NodeId>) -> Self {
         Self::NotFound(format!("there is no node {}", id.into()))
     }
-}
 
-/// Tells the operator of a failure that no caller will hear of. Unlike `eprintln!`, it survives a full disk.
-pub fn report(message: std::fmt::Arguments) {
-    use std::io::Write;
-    let _ = writeln!(std::io::stderr(), "{message}");
+    pub(crate) fn unknown_root(id: impl Into<NodeId>) -> Self {
+        Self::NotFound(format!("there is no root {}", id.into()))
+    }
 }

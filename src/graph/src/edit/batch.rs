@@ -1,31 +1,37 @@
-//! Many merges and splits as one operation.
+//! A batch applies many merges and splits as one operation.
 //!
-//! They are played through on nodes that exist only in memory, and their net change of edges is committed.
+//! The steps are simulated on nodes that exist only in memory, and their net change of edges is committed.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Located, MergeOptions, Plan, ends_of};
-use crate::collections::{Map, distinct};
-use crate::node::{Parents, top};
-use crate::read::Drafts;
-use crate::{Action, Chunk, Edge, Editor, Error, Graph, NodeId, Operation, Point, Result, SupervoxelId};
+use super::merge::{self, MergeOptions};
+use super::planner::{Located, Planner};
+use super::service::EditService;
+use super::split;
+use crate::error::{Error, Result};
+use crate::ids::{RootId, SupervoxelId, node_ids};
+use crate::model::{
+    Action, Chunk, DraftNodes, Edge, EditPlan, Editor, Operation, Parents, Point, ends_of, rebuild, top,
+};
+use crate::support::{Map, distinct};
 
 /// One edit of a batch.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Step {
-    /// As [`Graph::merge`].
+    /// Joins the objects at two points, as [`Graph::merge`](crate::Graph::merge) does.
     Merge([Point; 2]),
-    /// As [`Graph::split`].
+    /// Separates two groups of points, as [`Graph::split`](crate::Graph::split) does.
     Split {
-        /// One side.
+        /// The points on one side of the split.
         sources: Vec<Point>,
-        /// The other.
+        /// The points on the other side.
         sinks: Vec<Point>,
     },
 }
 
+/// Returns a function that adds the index of the step at fault to an error.
 fn in_step(index: usize) -> impl Fn(Error) -> Error {
     move |error| match error {
         Error::Refused(cause) | Error::NotFound(cause) => Error::Refused(format!("edits[{index}]: {cause}")),
@@ -34,16 +40,18 @@ fn in_step(index: usize) -> impl Fn(Error) -> Error {
 }
 
 /// The graph as the steps so far have left it.
-struct Rehearsal<'a> {
-    graph: &'a Graph,
-    /// The roots of the clicked supervoxels, as they were when last looked up.
-    root_of: Map<SupervoxelId, NodeId>,
-    successors: Map<NodeId, Vec<NodeId>>,
-    drafts: Drafts,
+struct Simulation<'a> {
+    planner: &'a Planner,
+    /// The roots of the clicked supervoxels, as they were when each was last looked up.
+    root_of: Map<SupervoxelId, RootId>,
+    /// For each root that a step has replaced, the roots that it became.
+    successors: Map<RootId, Vec<RootId>>,
+    drafts: DraftNodes,
+    /// How many temporary ids have been used in each chunk.
     drafted: Map<Chunk, u64>,
 }
 
-impl Rehearsal<'_> {
+impl Simulation<'_> {
     async fn locate(&mut self, supervoxels: &[SupervoxelId]) -> Result<Located> {
         for &supervoxel in supervoxels {
             let mut root = self.root_of[&supervoxel];
@@ -51,38 +59,32 @@ impl Rehearsal<'_> {
                 root = match next[..] {
                     [only] => only,
                     _ => {
-                        let region =
-                            self.graph.region_around(&self.drafts, next, None, &[supervoxel]).await?;
-                        top(&region.parents(), region.pieces_of([supervoxel])[&supervoxel])
+                        let hierarchy = self.planner.hierarchy();
+                        let region = hierarchy.region_around(&self.drafts, next, None, &[supervoxel]).await?;
+                        RootId::trusted(top(&region.parents(), region.l2_nodes_of([supervoxel])[&supervoxel]))
                     }
                 };
             }
             self.root_of.insert(supervoxel, root);
         }
-        let root_of: Map<_, _> = supervoxels.iter().map(|&id| (id, self.root_of[&id])).collect();
-        Ok(Located {
-            roots: distinct(root_of.values().copied()),
-            root_of,
-            locks: Vec::new(),
-            drafts: self.drafts.clone(),
-        })
+        Ok(Located::new(supervoxels.iter().map(|&id| (id, self.root_of[&id])).collect(), self.drafts.clone()))
     }
 
-    /// A split, or a run of merges. Those are all planned on the graph as it is before them, which saves
-    /// rebuilding a growing neuron for each.
-    async fn plan(&mut self, run: &[(usize, &Action)]) -> Result<Plan> {
+    /// Plans one split, or a run of consecutive merges. The merges are all planned on the graph as it is before
+    /// the first of them, which saves rebuilding a growing neuron for each.
+    async fn plan(&mut self, run: &[(usize, &Action)]) -> Result<EditPlan> {
         let mut joined = Parents::default();
         let mut roots = Vec::new();
         let mut added = Vec::new();
-        let mut invented = Vec::new();
+        let mut fake_edges = Vec::new();
         for &(index, action) in run {
             let located = self.locate(&action.clicked()).await?;
             let plan = match action {
                 Action::Merge(clicks) => {
-                    self.graph.plan_merge(*clicks, &located, false).await.map_err(in_step(index))?
+                    merge::plan(self.planner, *clicks, &located, false).await.map_err(in_step(index))?
                 }
                 Action::Split { sources, sinks } => {
-                    return self.graph.plan_split(sources, sinks, &located).await.map_err(in_step(index));
+                    return split::plan(self.planner, sources, sinks, &located).await.map_err(in_step(index));
                 }
                 _ => unreachable!("a batch has only merges and splits"),
             };
@@ -95,77 +97,80 @@ impl Rehearsal<'_> {
             joined.insert(a.max(b), a.min(b));
             roots.extend(located.roots);
             added.extend(plan.added);
-            invented.extend(plan.invented);
+            fake_edges.extend(plan.fake_edges);
         }
-        let region = self.graph.region_around(&self.drafts, &distinct(roots), None, &ends_of(&added)).await?;
-        Ok(Plan { region, added, removed: Vec::new(), invented })
+        let ends = ends_of(added.iter().copied());
+        let region =
+            self.planner.hierarchy().region_around(&self.drafts, &distinct(roots), None, &ends).await?;
+        Ok(EditPlan { region, added, removed: Vec::new(), fake_edges })
     }
 
-    fn apply(&mut self, plan: &Plan) {
-        let layout = self.graph.layout();
+    fn apply(&mut self, plan: &EditPlan) {
+        let layout = self.planner.layout();
         let rebuilt =
-            plan.rebuild(layout, |chunk| layout.draft_id(chunk, self.drafted.entry(chunk).or_default()));
+            rebuild(plan, layout, |chunk| layout.draft_id(chunk, self.drafted.entry(chunk).or_default()));
         Arc::make_mut(&mut self.drafts)
             .extend(rebuilt.nodes.into_iter().map(|node| (node.id, Arc::new(node))));
         rebuilt.lineage.into_iter().for_each(|(old, new)| self.successors.entry(old).or_default().push(new));
     }
 }
 
-impl Graph {
-    /// Applies all of the steps in order, or none of them. An error names the step at fault.
-    pub async fn batch(
-        &self,
-        editor: impl Into<Editor>,
-        steps: &[Step],
-        options: MergeOptions,
-    ) -> Result<Arc<Operation>> {
-        let mut actions = Vec::new();
-        for (index, step) in steps.iter().enumerate() {
-            let action = match step {
-                Step::Merge(points) => self.resolve_merge(*points, options).await.map(Action::Merge),
-                Step::Split { sources, sinks } => self
-                    .resolve_sides(sources, sinks)
-                    .await
-                    .map(|(sources, sinks)| Action::Split { sources, sinks }),
-            };
-            actions.push(action.map_err(in_step(index))?);
-        }
-        let batch = Action::Batch(actions.clone());
-        let clicked = distinct(batch.clicked());
-        let births = self.births(&Vec::from_iter(clicked.iter().map(|&id| id.into()))).await?;
-        if let Some((&unknown, _)) = clicked.iter().zip(births).find(|(_, birth)| birth.is_none()) {
-            let index = actions.iter().take_while(|action| !action.clicked().contains(&unknown)).count();
-            return Err(in_step(index)(Error::unknown_node(unknown)));
-        }
-        self.apply(&editor.into(), batch, clicked, async |located| self.plan_batch(&actions, located).await)
-            .await
+pub(crate) async fn apply(
+    edits: &EditService,
+    editor: &Editor,
+    steps: &[Step],
+    options: MergeOptions,
+) -> Result<Arc<Operation>> {
+    let planner = edits.planner();
+    let mut actions = Vec::new();
+    for (index, step) in steps.iter().enumerate() {
+        let action = match step {
+            Step::Merge(points) => merge::resolve(planner, *points, options).await.map(Action::Merge),
+            Step::Split { sources, sinks } => split::resolve(planner, sources, sinks)
+                .await
+                .map(|(sources, sinks)| Action::Split { sources, sinks }),
+        };
+        actions.push(action.map_err(in_step(index))?);
     }
+    let batch = Action::Batch(actions.clone());
+    let clicked = distinct(batch.clicked());
+    let births = planner.hierarchy().births(&node_ids(&clicked)).await?;
+    if let Some((&unknown, _)) = clicked.iter().zip(births).find(|(_, birth)| birth.is_none()) {
+        let index = actions.iter().take_while(|action| !action.clicked().contains(&unknown)).count();
+        return Err(in_step(index)(Error::unknown_node(unknown)));
+    }
+    edits.apply(editor, batch, clicked, async |located| plan(planner, &actions, located).await).await
+}
 
-    async fn plan_batch(&self, actions: &[Action], located: &Located) -> Result<Plan> {
-        let (successors, drafts, drafted) = Default::default();
-        let mut rehearsal =
-            Rehearsal { graph: self, root_of: located.root_of.clone(), successors, drafts, drafted };
-        let mut is_added = BTreeMap::<Edge, bool>::new();
-        let mut invented = Vec::new();
-        let numbered: Vec<_> = actions.iter().enumerate().collect();
-        let mut runs =
-            numbered.chunk_by(|a, b| matches!((a.1, b.1), (Action::Merge(_), Action::Merge(_)))).peekable();
-        while let Some(run) = runs.next() {
-            let plan = rehearsal.plan(run).await?;
-            for (edge, is_active) in plan.changes() {
-                if is_added.remove(&edge).is_none() {
-                    is_added.insert(edge, is_active);
-                }
+async fn plan(planner: &Planner, actions: &[Action], located: &Located) -> Result<EditPlan> {
+    let mut simulation = Simulation {
+        planner,
+        root_of: located.root_of.clone(),
+        successors: Map::default(),
+        drafts: DraftNodes::default(),
+        drafted: Map::default(),
+    };
+    let mut net_changes = BTreeMap::<Edge, bool>::new();
+    let mut fake_edges = Vec::new();
+    let numbered: Vec<_> = actions.iter().enumerate().collect();
+    let mut runs =
+        numbered.chunk_by(|a, b| matches!((a.1, b.1), (Action::Merge(_), Action::Merge(_)))).peekable();
+    while let Some(run) = runs.next() {
+        let plan = simulation.plan(run).await?;
+        for (edge, is_active) in plan.changes() {
+            // A second change of an edge restores its first state, so the two cancel out.
+            if net_changes.remove(&edge).is_none() {
+                net_changes.insert(edge, is_active);
             }
-            if runs.peek().is_some() {
-                rehearsal.apply(&plan);
-            }
-            invented.extend(plan.invented);
         }
-        if is_added.is_empty() {
-            return Err(Error::refused("the batch as a whole changes nothing"));
+        if runs.peek().is_some() {
+            simulation.apply(&plan);
         }
-        invented.retain(|edge| is_added.contains_key(edge));
-        Ok(Plan { invented, ..self.plan_changes(is_added.into_iter().collect(), located).await? })
+        fake_edges.extend(plan.fake_edges);
     }
+    if net_changes.is_empty() {
+        return Err(Error::refused("the batch as a whole changes nothing"));
+    }
+    fake_edges.retain(|edge| net_changes.contains_key(edge));
+    Ok(EditPlan { fake_edges, ..planner.plan_changes(net_changes.into_iter().collect(), located).await? })
 }

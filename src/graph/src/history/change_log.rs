@@ -1,47 +1,54 @@
-//! The edits that made a root.
+//! A root's change log, which lists the edits that led to it.
 
 use std::sync::Arc;
 
 use futures::{StreamExt, TryStreamExt};
 use store::Timestamp;
 
-use crate::collections::{Map, Set, distinct};
-use crate::{Action, Click, Graph, NodeId, Operation, Result, RootLineage, SupervoxelId};
+use super::History;
+use super::lineage::RootLineage;
+use crate::error::Result;
+use crate::ids::{NodeId, RootId, SupervoxelId};
+use crate::model::{Action, Click, Operation};
+use crate::support::{Map, Set, distinct};
 
-/// Beyond this many generations of ancestors, it is quicker to look for a root's own edits by place.
+/// When a root has more generations of earlier versions than this, its own edits are found sooner through the
+/// spatial index of the log.
 const LONGEST_WALK: usize = 64;
-const LOOK_UPS_AT_ONCE: usize = 64;
+const LOOKUPS_AT_ONCE: usize = 64;
 
-/// One edit among a root's ancestors.
+/// One of the edits that led to a root.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Change {
-    /// The edit.
+    /// The record of the edit.
     pub operation: Arc<Operation>,
-    /// The ancestors that it retired.
+    /// The earlier versions of the root that the edit retired.
     pub before: Vec<NodeId>,
-    /// The ancestors that it made, or the root itself.
+    /// The versions of the root that the edit made, which may include the root itself.
     pub after: Vec<NodeId>,
-    /// Whether the root holds all the clicks of a merge, or any of a split. For a batch, of any of its edits.
+    /// Whether the edit lies in the root. A merge does if the root holds all its clicks, a split if the root holds
+    /// any of them, and a batch if any of its steps does.
     pub in_neuron: bool,
-    /// Whether a merge joined what was apart at import, or a split's sides were still apart at the root's birth.
+    /// Whether the edit made a lasting difference. A merge did if it joined supervoxels that were apart at the
+    /// import, and a split did if its sides were still apart when the root was born.
     pub is_relevant: bool,
 }
 
-/// Where the clicks of some operations ended up.
-pub(super) struct Verdicts {
-    root: NodeId,
-    at_birth: Map<SupervoxelId, NodeId>,
-    at_import: Map<SupervoxelId, NodeId>,
+/// The roots of the supervoxels that some operations clicked, both at the import and when `root` was born.
+pub(super) struct ClickRoots {
+    root: RootId,
+    at_birth: Map<SupervoxelId, RootId>,
+    at_import: Map<SupervoxelId, RootId>,
 }
 
-impl Verdicts {
+impl ClickRoots {
     pub(super) fn holds(&self, supervoxel: SupervoxelId) -> bool {
         self.at_birth.get(&supervoxel) == Some(&self.root)
     }
 
-    /// Whether it is in the neuron, and whether it is relevant.
-    pub(super) fn of_clicks(&self, clicked: &[SupervoxelId], is_merge: bool) -> (bool, bool) {
+    /// Returns [`Change::in_neuron`] and [`Change::is_relevant`] for a merge or a split with these clicks.
+    pub(super) fn classify_clicks(&self, clicked: &[SupervoxelId], is_merge: bool) -> (bool, bool) {
         let are_apart = |roots: &Map<_, _>| clicked.iter().any(|id| roots.get(id) != roots.get(&clicked[0]));
         match is_merge {
             true => (clicked.iter().all(|&id| self.holds(id)), are_apart(&self.at_import)),
@@ -49,97 +56,100 @@ impl Verdicts {
         }
     }
 
-    fn of(&self, operation: &Operation) -> (bool, bool) {
+    fn classify(&self, operation: &Operation) -> (bool, bool) {
         let Action::Batch(steps) = &operation.action else {
-            return self
-                .of_clicks(&operation.clicked(), operation.is_merge() && operation.new_roots.len() == 1);
+            return self.classify_clicks(
+                &operation.clicked(),
+                operation.is_merge() && operation.new_roots.len() == 1,
+            );
         };
-        let verdicts =
-            steps.iter().map(|step| self.of_clicks(&step.clicked(), matches!(step, Action::Merge(_))));
-        verdicts.max().unwrap_or_default()
+        let classes =
+            steps.iter().map(|step| self.classify_clicks(&step.clicked(), matches!(step, Action::Merge(_))));
+        classes.max().unwrap_or_default()
     }
 }
 
-impl Graph {
-    pub(super) async fn verdicts(
+impl History {
+    pub(super) async fn click_roots(
         &self,
-        root: NodeId,
+        root: RootId,
         born: Timestamp,
         operations: &[Arc<Operation>],
-    ) -> Result<Verdicts> {
+    ) -> Result<ClickRoots> {
         let clicked: Vec<SupervoxelId> =
             operations.iter().flat_map(|operation| operation.clicked()).collect();
         let (at_birth, at_import) = futures::try_join!(
-            self.roots_by_supervoxel(clicked.clone(), born),
-            self.roots_by_supervoxel(clicked, self.created())
+            self.hierarchy.roots_by_supervoxel(clicked.clone(), born),
+            self.hierarchy.roots_by_supervoxel(clicked, self.table.created())
         )?;
-        Ok(Verdicts { root, at_birth, at_import })
+        Ok(ClickRoots { root, at_birth, at_import })
     }
 
     async fn changes_in(
         &self,
-        root: NodeId,
-        RootLineage { roots: family, .. }: RootLineage,
+        root: RootId,
+        RootLineage { roots: versions, .. }: RootLineage,
     ) -> Result<Vec<Change>> {
         let operations = self
-            .operations(family.values().filter_map(|life| Some(life.made_by?.operation)).collect())
+            .log
+            .get_many(versions.values().filter_map(|life| Some(life.made_by?.operation)).collect())
             .await?;
-        let verdicts = self.verdicts(root, family[&root].born, &operations).await?;
+        let clicks = self.click_roots(root, versions[&root.node()].born, &operations).await?;
         let change = |operation: Arc<Operation>| {
-            let (in_neuron, is_relevant) = verdicts.of(&operation);
+            let (in_neuron, is_relevant) = clicks.classify(&operation);
             let before =
-                operation.old_roots.iter().map(|old| old.0).filter(|id| family.contains_key(id)).collect();
-            let after = operation.new_roots.iter().copied().filter(|id| family.contains_key(id)).collect();
+                operation.old_roots.iter().map(|old| old.0).filter(|id| versions.contains_key(id)).collect();
+            let after = operation.new_roots.iter().copied().filter(|id| versions.contains_key(id)).collect();
             Change { operation, before, after, in_neuron, is_relevant }
         };
         Ok(operations.into_iter().map(change).collect())
     }
 
-    /// The edits among the ancestors of `root`, oldest first.
-    pub async fn change_log(&self, root: NodeId) -> Result<Vec<Change>> {
+    pub(crate) async fn change_log(&self, root: RootId) -> Result<Vec<Change>> {
         self.changes_in(root, self.lineage_before(&[root], Timestamp::ZERO).await?).await
     }
 
-    /// Those of them that are in the neuron. The cost follows the neuron, not all that it was once part of.
-    pub async fn own_changes(&self, root: NodeId) -> Result<Vec<Change>> {
+    pub(crate) async fn own_changes(&self, root: RootId) -> Result<Vec<Change>> {
         let mut changes = match self.walk_back(&[root], Timestamp::ZERO, LONGEST_WALK).await? {
-            (family, true) => self.changes_in(root, family).await?,
-            (family, false) => self.changes_by_place(root, family.roots[&root].born).await?,
+            (versions, true) => self.changes_in(root, versions).await?,
+            (versions, false) => self.changes_by_position(root, versions.roots[&root.node()].born).await?,
         };
         changes.retain(|change| change.in_neuron && !change.after.is_empty());
         Ok(changes)
     }
 
-    /// Here the ancestors that an edit made are those that hold its clicks in the neuron.
-    async fn changes_by_place(&self, root: NodeId, born: Timestamp) -> Result<Vec<Change>> {
-        let own: Set<SupervoxelId> = self.region_of(root, None).await?.supervoxels().collect();
-        let mut operations = self.operations_at(&own).await?;
+    /// Finds a root's edits through the spatial index. Without the lineage to go by, the versions that an edit made
+    /// are taken to be those of its new roots that held the clicks which are now in the neuron.
+    async fn changes_by_position(&self, root: RootId, born: Timestamp) -> Result<Vec<Change>> {
+        let own: Set<SupervoxelId> =
+            self.hierarchy.region_of(root.node(), None).await?.supervoxels().collect();
+        let mut operations = self.log.at(&own).await?;
         operations.retain(|operation| operation.time <= born);
-        let verdicts = &self.verdicts(root, born, &operations).await?;
+        let clicks = &self.click_roots(root, born, &operations).await?;
         let change = async |operation: Arc<Operation>| {
-            let (in_neuron, is_relevant) = verdicts.of(&operation);
+            let (in_neuron, is_relevant) = clicks.classify(&operation);
             let mut after = operation.new_roots.clone();
             if in_neuron && (after.len() > 1 || matches!(operation.action, Action::Batch(_))) {
-                let clicked = operation.clicked().into_iter().filter(|&id| verdicts.holds(id)).collect();
-                let holders =
-                    distinct(self.roots_by_supervoxel(clicked, operation.time).await?.into_values());
-                after.retain(|new| holders.binary_search(new).is_ok());
+                let clicked = operation.clicked().into_iter().filter(|&id| clicks.holds(id)).collect();
+                let holders = distinct(
+                    self.hierarchy.roots_by_supervoxel(clicked, operation.time).await?.into_values(),
+                );
+                after.retain(|&new| holders.binary_search(&RootId::trusted(new)).is_ok());
             }
             let before =
                 distinct(operation.lineage.iter().filter(|link| after.contains(&link.1)).map(|link| link.0));
             Ok(Change { operation, before, after, in_neuron, is_relevant })
         };
-        futures::stream::iter(operations).map(change).buffered(LOOK_UPS_AT_ONCE).try_collect().await
+        futures::stream::iter(operations).map(change).buffered(LOOKUPS_AT_ONCE).try_collect().await
     }
 
-    /// The two clicks of each merge that an operation is, holds or repeats.
-    pub async fn merge_clicks(&self, operation: &Operation) -> Result<Vec<[Click; 2]>> {
+    pub(crate) async fn merge_clicks(&self, operation: &Operation) -> Result<Vec<[Click; 2]>> {
         let clicks_of = |action: &Action| {
             let merge = |step: &Action| if let Action::Merge(clicks) = step { Some(*clicks) } else { None };
             action.steps().iter().filter_map(merge).collect()
         };
         Ok(match operation.action {
-            Action::Redo(original) => clicks_of(&self.operation(original).await?.action),
+            Action::Redo(original) => clicks_of(&self.log.get(original).await?.action),
             _ => clicks_of(&operation.action),
         })
     }

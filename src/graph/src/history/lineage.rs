@@ -1,47 +1,52 @@
-//! Which roots came from which.
+//! The lineage of roots, which says which roots each edit made from which.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use store::Timestamp;
 
-use crate::collections::{Map, distinct};
-use crate::{Error, Graph, Life, NodeId, Result};
+use super::History;
+use crate::error::{Error, Result};
+use crate::ids::{NodeId, RootId, node_ids};
+use crate::model::Life;
+use crate::support::{Map, distinct};
 
-/// Some roots and the edits between them.
+/// Some roots, with the links that edits have made between them.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct RootLineage {
-    /// Each root's life.
+    /// Each root, with the span of time in which it was current.
     pub roots: BTreeMap<NodeId, Life>,
-    /// Pairs of an older and a newer root.
+    /// The pairs of an older root and a newer one that an edit made from it.
     pub links: BTreeSet<(NodeId, NodeId)>,
 }
 
-/// A root's ancestors at a past time.
+/// The earlier versions that a root had at a past time.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct PastRoots {
-    /// Those that were current then, or the root itself.
+    /// The earlier versions that were current then. If the root already existed, this is the root itself.
     pub ancestors: Vec<NodeId>,
-    /// Those of them that reached the root by merges alone, each with what it had become by a later time.
+    /// Those of the `ancestors` that became the root through merges alone, each with the root that it had become
+    /// by the later time that was asked about.
     pub merged_into: Vec<(NodeId, NodeId)>,
 }
 
-impl Graph {
-    /// Walks back from `roots` through the births at or after `since`.
-    pub(super) async fn lineage_before(&self, roots: &[NodeId], since: Timestamp) -> Result<RootLineage> {
+impl History {
+    /// Walks back from `roots` through the edits that were made at or after `since`.
+    pub(super) async fn lineage_before(&self, roots: &[RootId], since: Timestamp) -> Result<RootLineage> {
         Ok(self.walk_back(roots, since, usize::MAX).await?.0)
     }
 
-    /// The same for at most so many generations. Also says whether those were all.
+    /// Walks back as [`Self::lineage_before`] does, for at most `generations` edits along any line.
+    /// It also returns whether it reached the end.
     pub(super) async fn walk_back(
         &self,
-        roots: &[NodeId],
+        roots: &[RootId],
         since: Timestamp,
         generations: usize,
     ) -> Result<(RootLineage, bool)> {
         let mut generation: Vec<(NodeId, Life)> =
-            roots.iter().copied().zip(self.lives_of_roots(roots).await?).collect();
+            node_ids(roots).into_iter().zip(self.hierarchy.root_lives(roots).await?).collect();
         let mut lineage = RootLineage { roots: generation.iter().copied().collect(), links: BTreeSet::new() };
         for _ in 0..generations {
             if generation.is_empty() {
@@ -49,8 +54,7 @@ impl Graph {
             }
             let made = generation.drain(..).filter_map(|(root, life)| Some((root, life.made_by?)));
             let made: Vec<_> = made.filter(|(_, birth)| birth.time >= since).collect();
-            let operations =
-                self.operations_by_id(made.iter().map(|(_, birth)| birth.operation).collect()).await?;
+            let operations = self.log.by_id(made.iter().map(|(_, birth)| birth.operation).collect()).await?;
             for (root, birth) in made {
                 let operation = operations.get(&birth.operation);
                 let operation =
@@ -58,7 +62,7 @@ impl Graph {
                 for &(older, _) in operation.lineage.iter().filter(|link| link.1 == root) {
                     let made_by =
                         operation.old_roots[operation.old_roots.partition_point(|old| old.0 < older)].1;
-                    let life = Life { born: self.time_of(made_by), made_by, retired_by: Some(birth) };
+                    let life = Life { born: self.table.time_of(made_by), made_by, retired_by: Some(birth) };
                     lineage.links.insert((older, root));
                     if lineage.roots.insert(older, life).is_none() {
                         generation.push((older, life));
@@ -69,39 +73,45 @@ impl Graph {
         Ok((lineage, generation.is_empty()))
     }
 
-    /// The ancestors of `roots` through births from `past` on, and the descendants of those born by `future`.
-    /// So it reaches one generation beyond each limit.
-    pub async fn lineage(&self, roots: &[NodeId], past: Timestamp, future: Timestamp) -> Result<RootLineage> {
+    pub(crate) async fn lineage(
+        &self,
+        roots: &[RootId],
+        past: Timestamp,
+        future: Timestamp,
+    ) -> Result<RootLineage> {
         let mut lineage = self.lineage_before(roots, past).await?;
-        let mut generation = distinct(roots.iter().copied());
-        let mut seen = BTreeSet::from_iter(roots.iter().copied());
+        let mut generation = distinct(node_ids(roots));
+        let mut seen = BTreeSet::from_iter(node_ids(roots));
         while !generation.is_empty() {
             let lives = generation.iter().map(|root| lineage.roots[root]).filter(|life| life.born <= future);
-            let operations =
-                self.operations(lives.filter_map(|life| Some(life.retired_by?.operation)).collect()).await?;
+            let operations = self
+                .log
+                .get_many(lives.filter_map(|life| Some(life.retired_by?.operation)).collect())
+                .await?;
             let links = operations.iter().flat_map(|operation| operation.lineage.iter().copied());
             let links: Vec<_> =
                 links.filter(|(old, _)| seen.contains(old) && lineage.roots[old].born <= future).collect();
             generation = links.iter().map(|link| link.1).filter(|&newer| seen.insert(newer)).collect();
-            lineage.roots.extend(generation.iter().copied().zip(self.lives_of_roots(&generation).await?));
+            let newer = Vec::from_iter(generation.iter().copied().map(RootId::trusted));
+            lineage.roots.extend(generation.iter().copied().zip(self.hierarchy.root_lives(&newer).await?));
             lineage.links.extend(links);
         }
         Ok(lineage)
     }
 
-    /// What each of `roots` was at `past`.
-    pub async fn past_roots(
+    pub(crate) async fn past_roots(
         &self,
-        roots: &[NodeId],
+        roots: &[RootId],
         past: Timestamp,
         future: Timestamp,
     ) -> Result<Vec<PastRoots>> {
         let lineage = self.lineage_before(roots, past.next()).await?;
         let makers = lineage.roots.values().filter_map(|life| life.made_by).filter(|birth| birth.time > past);
-        let operations = self.operations_by_id(makers.map(|birth| birth.operation).collect()).await?;
+        let operations = self.log.by_id(makers.map(|birth| birth.operation).collect()).await?;
         let older = lineage.older_roots();
         let past_of = |&root: &NodeId| {
-            // Each ancestor, with what it had become by `future` if only merges lie between it and the root.
+            // This maps each earlier version to what it had become by `future`, or to `None` if a split lies
+            // between it and the root.
             let mut found = BTreeMap::new();
             let mut stack = vec![(root, Some(root))];
             while let Some((node, target)) = stack.pop() {
@@ -122,7 +132,7 @@ impl Graph {
             let merged_into = found.iter().filter_map(|(&node, &target)| Some((node, target?))).collect();
             PastRoots { ancestors: found.into_keys().collect(), merged_into }
         };
-        Ok(roots.iter().map(past_of).collect())
+        Ok(node_ids(roots).iter().map(past_of).collect())
     }
 }
 

@@ -1,4 +1,4 @@
-//! Pages of the log, in an order that later edits cannot disturb.
+//! Searches the log page by page, in an order that later edits cannot disturb.
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -6,25 +6,29 @@ use std::sync::Arc;
 use store::Timestamp;
 use volume::VoxelBox;
 
-use crate::{Action, Graph, NodeId, Operation, OperationId, Result, UserId};
+use super::History;
+use crate::error::{Error, Result};
+use crate::ids::{NodeId, OperationId, UserId};
+use crate::model::{Action, Operation};
 
 const ROWS_AT_ONCE: usize = 1024;
 
-/// Which operations are wanted. Each condition that is given must hold.
+/// The conditions of a search of the log. An operation matches if it meets every condition that is given.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Search {
-    /// Who made them.
+    /// The user who made the operation.
     pub user: Option<UserId>,
-    /// When.
+    /// The span that the operation's time must lie in.
     pub span: RangeInclusive<Timestamp>,
-    /// Any of these names that [`Action::kind`] gives, or all if there are none.
+    /// The kinds of operation, as [`Action::kind`] names them. An empty list allows every kind.
     pub kinds: Vec<String>,
-    /// A box that holds a click. An undo, a redo or a rollback has the clicks of the edits that it is about.
+    /// A box that must hold one of the operation's clicks. An undo, a redo or a rollback is given the clicks of
+    /// the edits that it concerns.
     pub bounds: Option<VoxelBox>,
-    /// A root that they are in: see [`Graph::own_changes`].
+    /// A root that the operation must lie in, as for [`Graph::own_changes_of`](crate::Graph::own_changes_of).
     pub root: Option<NodeId>,
-    /// The last operation of the page before.
+    /// The last operation of the previous page. Only later operations match.
     pub after: Option<OperationId>,
 }
 
@@ -41,7 +45,7 @@ impl Default for Search {
     }
 }
 
-impl Graph {
+impl History {
     async fn has_click_in(&self, operation: &Arc<Operation>, bounds: VoxelBox) -> Result<bool> {
         let mut edits = vec![operation.clone()];
         while let Some(edit) = edits.pop() {
@@ -53,7 +57,7 @@ impl Graph {
             } else {
                 Vec::from_iter(edit.action.original())
             };
-            edits.extend(self.operations(others).await?);
+            edits.extend(self.log.get_many(others).await?);
         }
         Ok(false)
     }
@@ -69,21 +73,23 @@ impl Graph {
     }
 
     async fn find(&self, search: &Search, last: Timestamp, limit: usize) -> Result<Vec<Arc<Operation>>> {
-        let mut place = (*search.span.start(), OperationId(0));
+        let mut cursor = (*search.span.start(), OperationId(0));
         if let Some(after) = search.after {
-            place = place.max((self.operation(after).await?.time, after));
+            cursor = cursor.max((self.log.get(after).await?.time, after));
         }
         let mut found = Vec::new();
-        let mut next = Some(place);
-        while let Some(place) = next.filter(|_| found.len() < limit) {
+        let mut next = Some(cursor);
+        while let Some(cursor) = next.filter(|_| found.len() < limit) {
             let candidates;
             (candidates, next) = match search.root {
-                Some(root) => {
+                Some(id) => {
+                    let root = self.table.layout().root_id(id).ok_or_else(|| Error::unknown_root(id))?;
                     (self.own_changes(root).await?.into_iter().map(|change| change.operation).collect(), None)
                 }
-                None => self.log_page(place, last, ROWS_AT_ONCE).await?,
+                None => self.log.page(cursor, last, ROWS_AT_ONCE).await?,
             };
-            for operation in candidates.into_iter().filter(|operation| (operation.time, operation.id) > place)
+            for operation in
+                candidates.into_iter().filter(|operation| (operation.time, operation.id) > cursor)
             {
                 if found.len() < limit && self.matches(search, &operation).await? {
                     found.push(operation);
@@ -93,14 +99,15 @@ impl Graph {
         Ok(found)
     }
 
-    /// The first `limit` matches, by time and then by id. No operation will ever appear before the last of them.
-    pub async fn search(&self, search: &Search, limit: usize) -> Result<Vec<Arc<Operation>>> {
-        let settled = *self.writer.settled.lock();
+    pub(crate) async fn search(&self, search: &Search, limit: usize) -> Result<Vec<Arc<Operation>>> {
+        let fenced_until = self.snapshots.fenced_until();
         let found = self.find(search, *search.span.end(), limit).await?;
-        match found.last().map(|last| last.time).filter(|&time| time > settled && search.root.is_none()) {
+        match found.last().map(|last| last.time).filter(|&time| time > fenced_until && search.root.is_none())
+        {
             None => Ok(found),
             Some(time) => {
-                self.settle_until(time).await?;
+                // An edit that is still under way could otherwise appear later, behind the end of this page.
+                self.snapshots.fence_until(time).await?;
                 self.find(search, time, limit).await
             }
         }

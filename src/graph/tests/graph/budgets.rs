@@ -1,4 +1,4 @@
-//! Sequential round trips to the store, which must not grow with the neuron or the batch.
+//! Counts the sequential round trips to the store, which must not grow with the neuron or the batch.
 
 use std::sync::Arc;
 
@@ -25,7 +25,7 @@ impl Counted {
     }
 }
 
-/// Two long neurons, in which every layer has been edited more than once.
+/// Makes two long neurons, in which every layer has been edited more than once.
 async fn edited(chunks: usize) -> World {
     let world = World::two_chains(chunks).imported().await;
     let graph = world.server().await;
@@ -45,8 +45,8 @@ async fn finding_roots_keeps_its_budget() {
             let many: Vec<NodeId> = world.ids().into_iter().cycle().take(100_000).collect();
             for ids in [&many[..1], &many] {
                 let server = Counted::cold(world).await;
-                assert!(server.trips(async |graph| graph.roots(ids, LATEST).await).await <= budget);
-                assert_eq!(server.trips(async |graph| graph.roots(ids, LATEST).await).await, 1);
+                assert!(server.trips(async |graph| graph.roots_of(ids, LATEST).await).await <= budget);
+                assert_eq!(server.trips(async |graph| graph.roots_of(ids, LATEST).await).await, 1);
             }
         }
     }
@@ -55,12 +55,12 @@ async fn finding_roots_keeps_its_budget() {
 #[tokio::test(start_paused = true)]
 async fn going_down_keeps_its_budget() {
     for world in [World::two_chains(64).imported().await, edited(64).await, edited(4).await] {
-        let root = world.server().await.roots(&world.ids(), LATEST).await.unwrap()[0].unwrap();
+        let root = world.server().await.roots_of(&world.ids(), LATEST).await.unwrap()[0].unwrap();
         let leaves = Counted::cold(&world).await;
         let pairs = Counted::cold(&world).await;
         for budget in [usize::from(world.layout.layers()) + 1, 0] {
-            assert!(leaves.trips(async |graph| graph.leaves(&[root], None, 1).await).await <= budget);
-            assert!(pairs.trips(async |graph| graph.layer2_graph(root, None).await).await <= budget);
+            assert!(leaves.trips(async |graph| graph.leaves(&[root.node()], None, 1).await).await <= budget);
+            assert!(pairs.trips(async |graph| graph.l2_graph(root.node(), None).await).await <= budget);
         }
     }
 }

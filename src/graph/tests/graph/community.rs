@@ -61,9 +61,9 @@ async fn a_batch_does_what_its_steps_do_one_by_one_or_nothing() {
         let expected = Model::replayed(&world, &sandbox).await;
         let mut model = Model::of(&world);
         let spoilt = graph.batch(USER, &[&steps[..], &[last]].concat(), any_distance()).await;
-        let place = format!("edits[{}]", steps.len());
+        let culprit = format!("edits[{}]", steps.len());
         assert!(
-            matches!(&spoilt, Err(Error::Refused(why)) if why.starts_with(&place)),
+            matches!(&spoilt, Err(Error::Refused(why)) if why.starts_with(&culprit)),
             "seed {seed}: {spoilt:?}"
         );
         model.assert_matches(&graph, LATEST).await;
@@ -92,15 +92,15 @@ async fn sandboxes_and_their_original_go_separate_ways() {
             let (parent, mut model) = tables.pop().unwrap();
             let graph = catalog.open(parent).await.unwrap();
             edit_at_random(&world, &graph, &mut model, &mut random, 30).await;
-            let at = graph.seal().await.unwrap();
+            let at = graph.snapshot().await.unwrap();
             let then = model.clone();
             edit_at_random(&world, &graph, &mut model, &mut random, 10).await;
             assert_eq!(catalog.fork(name, &graph, at, async |_, _| Ok(())).await.unwrap(), at);
             moments.push((at, then.clone()));
             tables.extend([(parent, model), (name, then)]);
         }
-        for turn in 0..9 {
-            let (name, model) = &mut tables[turn % 3];
+        for round in 0..9 {
+            let (name, model) = &mut tables[round % 3];
             edit_at_random(&world, &catalog.open(name).await.unwrap(), model, &mut random, 15).await;
         }
         let restarted = world.catalog(world.store.clone(), 0, 1 << 20);
@@ -126,7 +126,7 @@ async fn a_rollback_takes_back_all_that_nobody_has_built_on() {
         let graph = world.server().await;
         let mut model = Model::of(&world);
         let mut log = Vec::new();
-        for user in (0..60).map(|turn| if seed % 2 == 0 || turn % 3 > 0 { USER } else { OTHER }) {
+        for user in (0..60).map(|round| if seed % 2 == 0 || round % 3 > 0 { USER } else { OTHER }) {
             log.extend(apply(&graph, user, &world.random_step(&mut random)).await);
         }
         let scope = RollbackScope::new(USER);
@@ -158,7 +158,7 @@ async fn an_undo_after_the_work_of_others_leaves_that_work() {
     let own = world.merge(&graph, 2, 3).await.unwrap();
     apply(&graph, OTHER, &world.step(&[0], &[1], false)).await.unwrap();
     graph.undo(USER, own.id).await.unwrap().unwrap();
-    let roots = graph.roots(&world.ids(), LATEST).await.unwrap();
+    let roots = graph.roots_of(&world.ids(), LATEST).await.unwrap();
     assert_eq!(Vec::from_iter(roots.chunk_by(|a, b| a == b).map(<[_]>::len)), [1, 2, 3]);
 
     // Someone who has cut and joined the same place means it to be joined.
@@ -170,7 +170,7 @@ async fn an_undo_after_the_work_of_others_leaves_that_work() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_long_history_is_found_by_place_as_by_lineage() {
+async fn a_long_history_is_found_by_position_as_by_lineage() {
     let mut longest = 0;
     for seed in 0..12 {
         let world = World::random(seed).imported().await;
@@ -178,10 +178,10 @@ async fn a_long_history_is_found_by_place_as_by_lineage() {
         let graph = world.server().await;
         edit_at_random(&world, &graph, &mut Model::of(&world), &mut random, 500).await;
         for root in
-            BTreeSet::from_iter(graph.roots(&world.ids(), LATEST).await.unwrap().into_iter().flatten())
+            BTreeSet::from_iter(graph.roots_of(&world.ids(), LATEST).await.unwrap().into_iter().flatten())
         {
-            let all = graph.change_log(root).await.unwrap();
-            let own = graph.own_changes(root).await.unwrap();
+            let all = graph.change_log_of(root).await.unwrap();
+            let own = graph.own_changes_of(root).await.unwrap();
             let edits = |changes: &[Change]| {
                 let clicked = changes.iter().filter(|change| {
                     change.in_neuron && matches!(change.operation.action.kind(), "merge" | "split")
@@ -233,6 +233,6 @@ async fn a_split_that_was_undone_earns_no_credit_when_another_makes_it_again() {
     let undone = world.split(&graph, &[0], &[1]).await.unwrap();
     graph.undo(UserId(9), undone.id).await.unwrap().unwrap();
     let kept = apply(&graph, OTHER, &world.step(&[0], &[1], false)).await.unwrap();
-    let credited = graph.contributions(kept.new_roots[0], false).await.unwrap();
+    let credited = graph.contributions_to(kept.new_root_ids()[0], false).await.unwrap();
     assert_eq!(Vec::from_iter(credited.into_iter().map(|contribution| contribution.operation)), [kept]);
 }

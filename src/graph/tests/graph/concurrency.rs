@@ -1,4 +1,4 @@
-//! Edits that meet.
+//! Tests edits that run at the same time, or that meet an abandoned lock.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -54,13 +54,13 @@ async fn an_abandoned_lock_delays_only_its_own_neuron_and_only_briefly() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_slow_clock_dates_no_edit_before_a_seal_or_before_the_roots_that_it_retires() {
+async fn a_slow_clock_dates_no_edit_before_a_snapshot_or_before_the_roots_that_it_retires() {
     let world = World::two_chains(8).imported().await;
     let punctual = world.server().await;
     let slow = world.catalog(world.store.clone(), -3_600_000, 1 << 20).open("t").await.unwrap();
     tokio::time::sleep(Duration::from_secs(60)).await;
     let first = world.split(&punctual, &[0], &[1]).await.unwrap();
     assert!(world.merge(&slow, 0, 1).await.unwrap().time > first.time);
-    let seal = punctual.seal().await.unwrap();
-    assert!(world.split(&slow, &[6], &[7]).await.unwrap().time > seal);
+    let fence = punctual.snapshot().await.unwrap();
+    assert!(world.split(&slow, &[6], &[7]).await.unwrap().time > fence);
 }

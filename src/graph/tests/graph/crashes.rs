@@ -1,4 +1,4 @@
-//! A writer stops at each of its writes in turn, and a new server takes over.
+//! A writer stops at each of its writes in round, and a new server takes over.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -22,7 +22,7 @@ async fn has_stopped(store: &Arc<StoppingStore>) -> bool {
 
 /// Stops `edit` at every write, on a real file that is then opened again.
 async fn stop_at_every_write(edit: impl AsyncFn(&World, &Graph) -> Result<Arc<Operation>>) {
-    for (backwards, sweep_first) in [(false, false), (true, false), (false, true), (true, true)] {
+    for (backwards, scan_first) in [(false, false), (true, false), (false, true), (true, true)] {
         let mut outcomes = BTreeSet::new();
         for writes in 0.. {
             let folder = tempfile::tempdir().unwrap();
@@ -46,8 +46,8 @@ async fn stop_at_every_write(edit: impl AsyncFn(&World, &Graph) -> Result<Arc<Op
             assert_eq!(is_applied, answer.is_ok(), "after {writes} writes: {answer:?}");
             let roots = model.assert_matches(&graph, LATEST).await;
             outcomes.insert(is_applied);
-            if sweep_first {
-                graph.sweep().await.unwrap();
+            if scan_first {
+                graph.recovery_scan().await.unwrap();
                 assert_eq!(model.assert_matches(&*world.server().await, LATEST).await, roots);
             }
             for (a, b) in [(0, 1), (6, 7)] {

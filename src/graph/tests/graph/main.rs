@@ -1,4 +1,4 @@
-//! The graph through its public interface, against a plain model.
+//! Tests the graph through its public interface, and compares it with a plain model.
 #![expect(clippy::unwrap_used, reason = "helpers of tests may panic too")]
 
 mod budgets;
@@ -7,7 +7,8 @@ mod concurrency;
 mod crashes;
 mod model;
 mod random_edits;
+mod released_names;
 mod simulation;
-mod surveys;
+mod subgraphs;
 mod unreliable;
 mod world;

@@ -1,4 +1,4 @@
-//! The oracle: a set of active edges, and union-find.
+//! The oracle for the other tests. It is a plain set of active edges, whose components union-find gives.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -13,11 +13,11 @@ pub(crate) struct Model {
     pub(crate) active: BTreeSet<Edge>,
 }
 
-/// The places of equal labels.
+/// Groups the indexes of equal labels.
 fn groups<T: Ord>(labels: impl IntoIterator<Item = T>) -> BTreeSet<Vec<usize>> {
     let mut groups: BTreeMap<T, Vec<usize>> = BTreeMap::new();
-    for (place, label) in labels.into_iter().enumerate() {
-        groups.entry(label).or_default().push(place);
+    for (index, label) in labels.into_iter().enumerate() {
+        groups.entry(label).or_default().push(index);
     }
     groups.into_values().collect()
 }
@@ -49,31 +49,33 @@ impl Model {
         groups(sets.into_labeling())
     }
 
-    pub(crate) fn describes(&self, roots: &[Option<NodeId>]) -> bool {
+    pub(crate) fn describes(&self, roots: &[Option<RootId>]) -> bool {
         !roots.contains(&None) && groups(roots) == self.components(|_| true)
     }
 
-    /// Compares the ways up and down at `at`, and returns each supervoxel's root.
-    pub(crate) async fn assert_matches(&self, graph: &Graph, at: Timestamp) -> Vec<Option<NodeId>> {
+    /// Compares the roots, L2 nodes and leaves at the time `at` with the model, and returns each supervoxel's root.
+    pub(crate) async fn assert_matches(&self, graph: &Graph, at: Timestamp) -> Vec<Option<RootId>> {
         let ids: Vec<NodeId> = self.supervoxels.iter().map(|&id| id.into()).collect();
-        let roots = graph.roots(&ids, at).await.unwrap();
-        let pieces = graph.ancestors(&ids, 2, at).await.unwrap();
+        let roots = graph.roots_of(&ids, at).await.unwrap();
+        let l2_nodes = graph.l2_nodes_of(&self.supervoxels, at).await.unwrap();
         assert!(self.describes(&roots), "the roots are not the components");
         assert_eq!(
-            groups(&pieces),
+            groups(&l2_nodes),
             self.components(|&[a, b]| graph.layout().chunk_of(a) == graph.layout().chunk_of(b))
         );
         for members in groups(&roots) {
             let root = roots[members[0]].unwrap();
-            let leaves = graph.leaves(&[root], None, 1).await.unwrap().concat();
+            let leaves = graph.leaves(&[root.node()], None, 1).await.unwrap().concat();
             assert_eq!(leaves.len(), members.len());
+            let own = distinct(members.iter().map(|&member| l2_nodes[member].unwrap()));
+            assert_eq!(distinct(graph.l2_leaves(&[root.node()], None).await.unwrap().concat()), own);
             assert!(members.iter().all(|&member| leaves.contains(&ids[member])));
-            assert!(graph.lives(&[root]).await.unwrap()[0].unwrap().includes(at));
+            assert!(graph.root_lives(&[root]).await.unwrap()[0].includes(at));
         }
         roots
     }
 
-    /// The model after every operation in the log.
+    /// Returns the model after every operation in the log.
     pub(crate) async fn replayed(world: &World, graph: &Graph) -> Self {
         let mut model = Self::of(world);
         for operation in graph.operations_between(Timestamp::ZERO, Timestamp::MAX).await.unwrap() {

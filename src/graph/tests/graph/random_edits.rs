@@ -1,4 +1,4 @@
-//! Thousands of random edits, each compared with the model, and every past state afterwards.
+//! Makes thousands of random edits, and compares the graph with the model after each and at every past time.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -8,19 +8,19 @@ use fastrand::Rng;
 use crate::model::Model;
 use crate::world::{LATEST, USER, World};
 
-/// What each kind of edit promises, beyond leaving a sound graph.
+/// Checks what each kind of edit promises, beyond leaving a sound graph.
 fn assert_is_as_asked(
     operation: &Operation,
     world: &World,
-    before: &[Option<NodeId>],
-    after: &[Option<NodeId>],
+    before: &[Option<RootId>],
+    after: &[Option<RootId>],
 ) {
-    let place = |id| world.supervoxels.iter().position(|&other| other == id).unwrap();
+    let index_of = |id| world.supervoxels.iter().position(|&other| other == id).unwrap();
     let moves: BTreeSet<_> = before
         .iter()
         .zip(after)
         .filter(|(old, new)| old != new)
-        .map(|(old, new)| (old.unwrap(), new.unwrap()))
+        .map(|(old, new)| (old.unwrap().node(), new.unwrap().node()))
         .collect();
     assert_eq!(operation.lineage, Vec::from_iter(moves));
     let is_infinite =
@@ -28,7 +28,7 @@ fn assert_is_as_asked(
     assert!(!operation.removed.iter().any(is_infinite));
     match &operation.action {
         Action::Merge(clicks) => {
-            let [a, b] = clicks.map(|click| place(click.supervoxel));
+            let [a, b] = clicks.map(|click| index_of(click.supervoxel));
             assert!(before[a] != before[b] && after[a] == after[b] && operation.removed.is_empty());
         }
         Action::Split { sources, .. } => {
@@ -36,7 +36,7 @@ fn assert_is_as_asked(
             assert!(
                 sources
                     .iter()
-                    .all(|click| after[place(click.supervoxel)] == after[place(sources[0].supervoxel)])
+                    .all(|click| after[index_of(click.supervoxel)] == after[index_of(sources[0].supervoxel)])
             );
         }
         _ => {}
@@ -55,7 +55,7 @@ async fn run(seed: u64) -> [usize; 6] {
     let mut last_id = 0;
     let mut roots = model.assert_matches(&servers[0], LATEST).await;
     let mut history = vec![(servers[0].created(), model.clone(), roots.clone())];
-    let mut last_root_of_piece = BTreeMap::new();
+    let mut last_root_of_l2_node = BTreeMap::new();
     for _ in 0..150 {
         let operation = match world.random_edit(&servers[random.usize(..2)], USER, &mut random, last_id).await
         {
@@ -67,8 +67,8 @@ async fn run(seed: u64) -> [usize; 6] {
         let before =
             std::mem::replace(&mut roots, model.assert_matches(&servers[random.usize(..2)], LATEST).await);
         assert_is_as_asked(&operation, &world, &before, &roots);
-        let pieces = servers[0].ancestors(&world.ids(), 2, LATEST).await.unwrap();
-        last_root_of_piece.extend(pieces.into_iter().flatten().zip(roots.iter().copied()));
+        let l2_nodes = servers[0].ancestors(&world.ids(), 2, LATEST).await.unwrap();
+        last_root_of_l2_node.extend(l2_nodes.into_iter().flatten().zip(roots.iter().copied()));
         history.push((operation.time, model.clone(), roots.clone()));
         last_id = operation.id.0;
         counts[Action::KINDS.iter().position(|&kind| kind == operation.action.kind()).unwrap()] += 1;
@@ -90,8 +90,8 @@ async fn run(seed: u64) -> [usize; 6] {
         for &(at, model, roots) in &moments {
             assert_eq!(&model.assert_matches(graph, at).await, roots);
         }
-        let pieces: Vec<_> = last_root_of_piece.keys().copied().collect();
-        assert!(graph.roots(&pieces, LATEST).await.unwrap().iter().eq(last_root_of_piece.values()));
+        let l2_nodes: Vec<_> = last_root_of_l2_node.keys().copied().collect();
+        assert!(graph.roots_of(&l2_nodes, LATEST).await.unwrap().iter().eq(last_root_of_l2_node.values()));
     }
     assert_eq!(Model::replayed(&world, &*world.server().await).await, model);
     let counted = servers[1].check(&|_, _, _| ()).await.unwrap();

@@ -1,4 +1,4 @@
-//! Servers and clients over a store that delays, fails and loses replies, with crashes, pauses and wrong clocks.
+//! Runs servers and clients over a store that delays, fails and loses replies, with crashes, pauses and wrong clocks.
 //!
 //! A run depends on its seed alone. `SIMULATION_SEEDS=17..18` replays one, and `0..10000` runs many.
 
@@ -31,14 +31,14 @@ enum Reply {
 /// All that clients were told.
 #[derive(Debug, Default, PartialEq)]
 struct Transcript {
-    /// Each request has a user of its own, which finds it in the log.
+    /// The reply to each edit. Each request has a user of its own, by which it is found in the log.
     edits: BTreeMap<UserId, Reply>,
     /// The roots that answered edits have retired, in order.
-    retired: Vec<NodeId>,
+    retired: Vec<RootId>,
     /// Every supervoxel's root, with the length of `retired` when the look-up began.
-    reads: Vec<(usize, Vec<Option<NodeId>>)>,
-    /// The same as of a sealed moment.
-    sealed: Vec<(usize, Timestamp, Vec<Option<NodeId>>)>,
+    reads: Vec<(usize, Vec<Option<RootId>>)>,
+    /// The same for the reads of snapshots, each with its time.
+    snapshots: Vec<(usize, Timestamp, Vec<Option<RootId>>)>,
 }
 
 struct Simulation {
@@ -80,16 +80,16 @@ impl Simulation {
             let known = self.transcript.borrow().retired.len();
             let ids = self.world.ids();
             let outcome = match random.u8(..20) {
-                0 => graph.sweep().await,
+                0 => graph.recovery_scan().await,
                 1..3 => {
                     let read = async {
-                        let at = graph.seal().await?;
-                        Ok((known, at, graph.roots(&ids, at).await?))
+                        let at = graph.snapshot().await?;
+                        Ok((known, at, graph.roots_of(&ids, at).await?))
                     };
-                    read.await.map(|read| self.transcript.borrow_mut().sealed.push(read))
+                    read.await.map(|read| self.transcript.borrow_mut().snapshots.push(read))
                 }
                 3..8 => graph
-                    .roots(&ids, LATEST)
+                    .roots_of(&ids, LATEST)
                     .await
                     .map(|roots| self.transcript.borrow_mut().reads.push((known, roots))),
                 _ => self.edit(UserId(USER.0 + 1 + number * STEPS + step), &mut random).await,
@@ -135,7 +135,7 @@ impl Simulation {
             Ok(None) | Err(_) => Reply::NotApplied,
             Ok(Some(operation)) => {
                 self.last_id.set(operation.id.0);
-                transcript.retired.extend(operation.old_roots.iter().map(|old| old.0));
+                transcript.retired.extend(operation.old_root_ids());
                 Reply::Applied(operation.clone())
             }
         };
@@ -171,22 +171,22 @@ async fn judge(world: &World, transcript: &Transcript) {
             }
             model.apply(operation);
         }
-        assert!(model.describes(&graph.roots(&world.ids(), moment[0].time).await.unwrap()));
+        assert!(model.describes(&graph.roots_of(&world.ids(), moment[0].time).await.unwrap()));
     }
     model.assert_matches(&graph, LATEST).await;
 
-    let sealed = transcript.sealed.iter().map(|(known, _, roots)| (known, roots));
-    for (&known, roots) in transcript.reads.iter().map(|(known, roots)| (known, roots)).chain(sealed) {
+    let snapshots = transcript.snapshots.iter().map(|(known, _, roots)| (known, roots));
+    for (&known, roots) in transcript.reads.iter().map(|(known, roots)| (known, roots)).chain(snapshots) {
         for root in BTreeSet::from_iter(roots) {
             assert!(!transcript.retired[..known].contains(&root.unwrap()), "a read missed an answered edit");
             let members =
                 world.ids().into_iter().zip(roots).filter(|(_, other)| *other == root).map(|(id, _)| id);
-            let leaves = graph.leaves(&[root.unwrap()], None, 1).await.unwrap().concat();
+            let leaves = graph.leaves(&[root.unwrap().node()], None, 1).await.unwrap().concat();
             assert_eq!(BTreeSet::from_iter(members), BTreeSet::from_iter(leaves), "a read saw half an edit");
         }
     }
-    for (_, at, roots) in &transcript.sealed {
-        assert_eq!(&graph.roots(&world.ids(), *at).await.unwrap(), roots, "a sealed moment has changed");
+    for (_, at, roots) in &transcript.snapshots {
+        assert_eq!(&graph.roots_of(&world.ids(), *at).await.unwrap(), roots, "a snapshot has changed");
     }
 
     // A copy needs nothing that the interrupted edits have left undone.
@@ -196,7 +196,10 @@ async fn judge(world: &World, transcript: &Transcript) {
         log.len()
     );
     let copy = elsewhere.open("u").await.unwrap();
-    assert_eq!(model.assert_matches(&copy, LATEST).await, graph.roots(&world.ids(), LATEST).await.unwrap());
+    assert_eq!(
+        model.assert_matches(&copy, LATEST).await,
+        graph.roots_of(&world.ids(), LATEST).await.unwrap()
+    );
     assert_every_neuron_can_be_edited(world, &copy).await;
 }
 
@@ -212,9 +215,14 @@ async fn assert_every_neuron_can_be_edited(world: &World, graph: &Arc<Graph>) {
 async fn simulate(seed: u64, sabotage: Option<Sabotage>) -> Transcript {
     let world = World::random(seed).imported().await;
     let mut random = Rng::with_seed(seed);
-    let (servers, transcript, last_id) = Default::default();
-    let simulation =
-        Simulation { world, sabotage, servers, transcript, last_id, clients_at_work: Cell::new(CLIENTS) };
+    let simulation = Simulation {
+        world,
+        sabotage,
+        servers: RefCell::default(),
+        transcript: RefCell::default(),
+        last_id: Cell::new(0),
+        clients_at_work: Cell::new(CLIENTS),
+    };
     for _ in 0..random.usize(2..=4) {
         let server = simulation.start_server(&mut random).await;
         simulation.servers.borrow_mut().push(server);
@@ -258,7 +266,7 @@ fn the_invariants_hold_under_faults() {
             .unwrap_or_else(|| panic!("replay this with SIMULATION_SEEDS={seed}..{}", seed + 1));
         applied += transcript.edits.values().filter(|reply| matches!(reply, Reply::Applied(_))).count();
         unknown += transcript.edits.values().filter(|&reply| *reply == Reply::Unknown).count();
-        reads += transcript.reads.len() + transcript.sealed.len();
+        reads += transcript.reads.len() + transcript.snapshots.len();
     }
     println!("{applied} edits answered, {unknown} with no answer, {reads} reads");
     assert!(applied as u64 > seeds().end - seeds().start);
@@ -274,7 +282,7 @@ fn a_seed_replays_exactly() {
 #[test]
 fn a_broken_step_of_the_commit_is_caught() {
     for sabotage in
-        [Sabotage::LockBlindly, Sabotage::DecideBlindly, Sabotage::IgnoreSeal, Sabotage::UnlockBlindly]
+        [Sabotage::LockBlindly, Sabotage::DecideBlindly, Sabotage::IgnoreFence, Sabotage::UnlockBlindly]
     {
         let caught = (0..1000).find(|&seed| run(seed, Some(sabotage)).is_none()).unwrap();
         assert!(run(caught, None).is_some());

@@ -12,30 +12,30 @@ use store::testing::{Answer, Call, Relay};
 use store::{Condition, ErrorKind, Result, Row, Store, StoreError};
 use tokio::time::sleep;
 
-/// Has the effect of a fault in one step of the commit protocol.
+/// Breaks one step of the commit protocol, to prove that the simulation would catch such a fault.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Sabotage {
     LockBlindly,
     UnlockBlindly,
     DecideBlindly,
-    IgnoreSeal,
+    IgnoreFence,
 }
 
 /// The kinds of row, from `docs/storage.md`.
 const ROOT_STATE: u8 = 4;
 const OPERATION: u8 = 5;
-const SEAL: u8 = 9;
+const SNAPSHOT_FENCE: u8 = 9;
 
 pub(crate) struct UnreliableStore {
     inner: Arc<dyn Store>,
     random: Mutex<Rng>,
-    /// Of every thousand calls.
+    /// How many of every thousand calls fail.
     faults: u32,
     sabotage: Option<Sabotage>,
     crashed: AtomicBool,
 }
 
-/// Mostly short, but now and then longer than others wait for a lock.
+/// Returns a delay that is mostly short, but now and then longer than others wait for a lock.
 fn delay(random: &mut Rng) -> Duration {
     let longest = if random.u8(..) == 0 { 9_000 } else { 4 };
     Duration::from_millis(random.u64(..longest))
@@ -72,7 +72,7 @@ impl UnreliableStore {
             {
                 self.inner.write(vec![row]).await.map(|()| Answer::WriteIf(true))
             }
-            (Some(Sabotage::IgnoreSeal), Call::Read(keys, _)) if keys[0][4] == SEAL => {
+            (Some(Sabotage::IgnoreFence), Call::Read(keys, _)) if keys[0][4] == SNAPSHOT_FENCE => {
                 Ok(Answer::Read(vec![Row::default()]))
             }
             (_, call) => call.run(&*self.inner).await,

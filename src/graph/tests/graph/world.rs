@@ -14,7 +14,7 @@ use volume::{Files, LabelVolume, Resolution, VoxelBox};
 pub(crate) const USER: UserId = UserId(7);
 pub(crate) const LATEST: Timestamp = Timestamp::MAX;
 const CHUNK_SIZE: [i64; 3] = [100, 100, 10];
-/// Chunks on each axis, for 3 to 8 layers.
+/// The numbers of chunks on each axis. These grids have from 3 to 8 layers.
 const GRIDS: [[i64; 3]; 8] =
     [[1, 1, 1], [2, 2, 2], [3, 2, 1], [5, 5, 3], [2, 16, 1], [2, 1, 17], [33, 2, 1], [64, 1, 2]];
 
@@ -61,7 +61,7 @@ pub(crate) struct World {
 }
 
 impl World {
-    /// Not yet imported. `chunks` has the position of each supervoxel, and `edges` names them by their places in it.
+    /// Makes a world that is not imported yet. `chunks` has the position of each supervoxel, and `edges` names them by their indexes in it.
     pub(crate) fn new(grid: [i64; 3], chunks: &[[i64; 3]], edges: &[(usize, usize, f32, bool)]) -> Self {
         let min = [-70, 30, 5];
         let bounds = VoxelBox { min, max: from_fn(|axis| min[axis] + grid[axis] * CHUNK_SIZE[axis] - 3) };
@@ -115,7 +115,7 @@ impl World {
         Self::new(grid, &chunks, &edges)
     }
 
-    /// One supervoxel in each of a row of chunks. They form two neurons, which meet in the middle.
+    /// Puts one supervoxel in each of a row of chunks. They form two neurons, which meet in the middle.
     pub(crate) fn two_chains(chunks: usize) -> Self {
         let positions: Vec<_> = (0..chunks as i64).map(|x| [x, 0, 0]).collect();
         let edges: Vec<_> = (1..chunks).map(|at| (at - 1, at, 0.5, at != chunks / 2)).collect();
@@ -137,7 +137,8 @@ impl World {
             Arc::new(Edges(self.layout.clone(), self.edges.clone())),
             "test".into(),
         );
-        (dataset.copy_volume, dataset.scan_voxels) = (true, false);
+        dataset.copy_volume = true;
+        dataset.scan_voxels = false;
         dataset
     }
 
@@ -154,7 +155,7 @@ impl World {
         Catalog::new(Environment::new(store, self.files.clone(), clock, skew_millis as u64, cache_bytes))
     }
 
-    /// A server that has just started, and reaches the store through `store`.
+    /// Returns a server that has just started, and reaches the store through `store`.
     pub(crate) async fn server_on(&self, store: Arc<dyn Store>) -> Arc<Graph> {
         self.catalog(store, 0, 64 << 20).open("t").await.unwrap()
     }
@@ -194,8 +195,8 @@ impl World {
     }
 
     pub(crate) fn random_step(&self, random: &mut Rng) -> Step {
-        let place = |id| self.supervoxels.iter().position(|&other| other == id).unwrap();
-        let [a, b] = self.edges[random.usize(..self.edges.len())].edge.ends().map(place);
+        let index_of = |id| self.supervoxels.iter().position(|&other| other == id).unwrap();
+        let [a, b] = self.edges[random.usize(..self.edges.len())].edge.ends().map(index_of);
         let other = random.usize(..self.supervoxels.len());
         match random.u8(..8) {
             0..2 => self.step(&[a], &[b], true),
@@ -206,7 +207,7 @@ impl World {
         }
     }
 
-    /// Any kind of edit, which may well be refused. Undos, redos and rollbacks aim at operations up to `last_id`.
+    /// Makes an edit of any kind, which may well be refused. Undos, redos and rollbacks aim at operations up to `last_id`.
     pub(crate) async fn random_edit(
         &self,
         graph: &Graph,

@@ -1,0 +1,11 @@
+//! Jobs that work on a whole table: importing it, checking it and copying it.
+
+mod check;
+mod copy;
+mod import;
+
+pub(crate) use check::Checker;
+pub use copy::Copied;
+pub(crate) use copy::Copier;
+pub(crate) use import::Importer;
+pub use import::{ChunkSource, Dataset, SourceEdges};
