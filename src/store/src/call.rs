@@ -1,4 +1,4 @@
-//! Store calls as values, for code that treats them all alike.
+//! Represents store calls as values, so that a wrapper or a socket can handle all of them in one way.
 
 use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
@@ -8,19 +8,19 @@ use crate::{Condition, ErrorKind, Key, KeyRange, Result, Row, RowWrite, Store, S
 /// One call of a [`Store`] method, with its arguments.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Call {
-    /// [`Store::read`]
+    /// A call of [`Store::read`].
     Read(Vec<Key>, Timestamp),
-    /// [`Store::scan`]
+    /// A call of [`Store::scan`].
     Scan(KeyRange, usize),
-    /// [`Store::write`]
+    /// A call of [`Store::write`].
     Write(Vec<RowWrite>),
-    /// [`Store::write_if`]
+    /// A call of [`Store::write_if`].
     WriteIf(Condition, RowWrite),
-    /// [`Store::increment`]
+    /// A call of [`Store::increment`].
     Increment(Key, u32),
 }
 
-/// What the [`Call`] of the same name returns.
+/// The result of a [`Call`]. Each variant answers the call of the same name.
 #[derive(Debug, Serialize, Deserialize)]
 #[expect(missing_docs)]
 pub enum Answer {
@@ -32,7 +32,11 @@ pub enum Answer {
 }
 
 impl Call {
-    /// Makes the call.
+    /// Makes this call on `store`.
+    ///
+    /// # Errors
+    ///
+    /// Returns the error of the [`Store`] method that the call stands for.
     pub async fn run(self, store: &dyn Store) -> Result<Answer> {
         Ok(match self {
             Self::Read(keys, at) => Answer::Read(store.read(&keys, at).await?),
@@ -43,16 +47,20 @@ impl Call {
         })
     }
 
-    /// Whether the call can change the store.
+    /// Returns whether the call can change the store.
     pub(crate) fn is_write(&self) -> bool {
         !matches!(self, Self::Read(..) | Self::Scan(..))
     }
 }
 
-/// Something that passes calls on to a store, and so is one.
+/// Something that passes calls on to a store. Every relay implements [`Store`] itself.
 #[async_trait]
 pub trait Relay: Send + Sync + 'static {
-    /// Answers one call.
+    /// Answers one call, with the [`Answer`] variant of the same name.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the call cannot be passed on, or if the store that receives it fails.
     async fn relay(&self, call: Call) -> Result<Answer>;
 }
 

@@ -1,18 +1,18 @@
-//! Why a store call failed.
+//! The errors of store calls.
 
 use serde::{Deserialize, Serialize};
 
 /// The result of a store call.
 pub type Result<T> = std::result::Result<T, StoreError>;
 
-/// Failures, sorted by what the caller can do about them.
+/// The kinds of failure, grouped by what the caller can do about them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ErrorKind {
     /// The store did not answer. A later call may work.
     Unavailable,
-    /// There is no room. A later call may work, once someone has made some.
+    /// The disk is full. A later call may work, once someone has freed some space.
     Full,
-    /// Stored bytes are not what was written.
+    /// The stored bytes differ from those that were written.
     Damaged,
     /// The request breaks the contract. Nothing was written.
     Invalid,
@@ -27,7 +27,7 @@ pub struct StoreError {
 }
 
 impl StoreError {
-    /// `cause` completes a sentence about the kind of failure.
+    /// Makes an error whose message states the kind of failure and then gives `cause`.
     pub fn new(kind: ErrorKind, cause: impl std::fmt::Display) -> Self {
         let what = match kind {
             ErrorKind::Unavailable => "the store is unavailable",
@@ -38,7 +38,7 @@ impl StoreError {
         Self { kind, message: format!("{what}: {cause}") }
     }
 
-    /// The kind of failure.
+    /// Returns the kind of failure.
     pub fn kind(&self) -> ErrorKind {
         self.kind
     }

@@ -1,4 +1,4 @@
-//! Bigtable's size limits. Every backend enforces them, so that data which fits one fits all.
+//! Bigtable's size limits. Every backend enforces them, so that data which fits one backend fits all.
 
 use std::collections::HashSet;
 
@@ -15,7 +15,9 @@ pub const ROW_BYTES: usize = 200 << 20;
 /// The most mutations that one call may make to one row.
 pub const ROW_MUTATIONS: usize = 100_000;
 
-/// The largest value that a condition may compare with. A filter, which holds it twice, may have 20 KiB.
+/// The most bytes that a condition's column name and value may have together.
+///
+/// Bigtable limits a filter to 20 KiB, and the filter for a condition holds both of them twice.
 pub const CONDITION_BYTES: usize = 8 << 10;
 
 fn within(what: &str, size: usize, least: usize, most: usize) -> Result<()> {
@@ -57,6 +59,7 @@ pub(crate) fn check_conditional_write(condition: &Condition, row: &RowWrite) -> 
         .and_then(|()| check_writes(std::slice::from_ref(row)))
 }
 
+/// Counts the bytes of a write's key, column names and values.
 pub(crate) fn size_of_write(row: &RowWrite) -> usize {
     let size = |mutation: &Mutation| match mutation {
         Mutation::Set(cell) => cell.column.len() + cell.value.len(),

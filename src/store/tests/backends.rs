@@ -1,4 +1,4 @@
-//! The local backends against the contract, and what only they promise.
+//! Checks the local backends against the store contract, and tests what only they promise.
 
 use std::sync::Arc;
 
@@ -21,7 +21,7 @@ async fn the_embedded_store_keeps_the_contract() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_guest_keeps_the_contract_even_in_a_folder_with_a_long_path() {
+async fn a_second_process_keeps_the_contract_even_in_a_folder_with_a_long_path() {
     let folder = tempfile::tempdir().unwrap();
     let deep = folder.path().join("x".repeat(150));
     let _owner = LocalStore::open(&deep).await.unwrap();
@@ -29,15 +29,15 @@ async fn a_guest_keeps_the_contract_even_in_a_folder_with_a_long_path() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_guest_takes_over_with_everything_that_was_written() {
+async fn a_second_process_takes_over_with_everything_that_was_written() {
     let folder = tempfile::tempdir().unwrap();
     let owner = LocalStore::open(folder.path()).await.unwrap();
-    let guest: Arc<dyn Store> = Arc::new(LocalStore::open(folder.path()).await.unwrap());
-    guest.write(vec![put("a", "1")]).await.unwrap();
+    let second: Arc<dyn Store> = Arc::new(LocalStore::open(folder.path()).await.unwrap());
+    second.write(vec![put("a", "1")]).await.unwrap();
     assert_eq!(owner.increment(b"n".to_vec(), 5).await.unwrap(), 5);
     drop(owner);
-    assert_eq!(guest.increment(b"n".to_vec(), 1).await.unwrap(), 6);
-    assert!(guest.write_if(Condition::Equals(b"c".to_vec(), "1".into()), put("a", "2")).await.unwrap());
+    assert_eq!(second.increment(b"n".to_vec(), 1).await.unwrap(), 6);
+    assert!(second.write_if(Condition::Equals(b"c".to_vec(), "1".into()), put("a", "2")).await.unwrap());
 }
 
 #[tokio::test]
@@ -46,8 +46,8 @@ async fn a_damaged_file_does_not_open() {
     let path = folder.path().join("db");
     EmbeddedStore::open(&path).unwrap().write(vec![put("some-row", "value")]).await.unwrap();
     let mut bytes = std::fs::read(&path).unwrap();
-    let places: Vec<usize> = (0..bytes.len()).filter(|&at| bytes[at..].starts_with(b"some-row")).collect();
-    places.iter().for_each(|&at| bytes[at] ^= 1);
+    let offsets: Vec<usize> = (0..bytes.len()).filter(|&at| bytes[at..].starts_with(b"some-row")).collect();
+    offsets.iter().for_each(|&at| bytes[at] ^= 1);
     for content in [&bytes[..], &bytes[..bytes.len() / 2], &[]] {
         std::fs::write(&path, content).unwrap();
         assert_eq!(EmbeddedStore::open(&path).err().map(|error| error.kind()), Some(ErrorKind::Damaged));

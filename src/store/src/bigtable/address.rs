@@ -1,18 +1,34 @@
-//! Which table, and through which app profile.
+//! Parses the address of a Bigtable table.
 
-const USUAL_TABLE: &str = "chunkedgraph";
+const DEFAULT_TABLE: &str = "chunkedgraph";
 
-/// Parsed from `bigtable://PROJECT/INSTANCE[/TABLE][?app_profile=ID]`.
+/// Names a Bigtable table, and the app profile through which to reach it.
+///
+/// Parse it from `bigtable://PROJECT/INSTANCE[/TABLE][?app_profile=ID]`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct BigtableAddress {
-    /// `projects/PROJECT/instances/INSTANCE`
-    pub(super) instance: String,
-    pub(super) table: String,
-    /// Empty for the instance's default.
-    pub(super) app_profile: String,
+    instance: String,
+    table: String,
+    app_profile: String,
 }
 
 impl BigtableAddress {
+    /// Returns the instance's full name, which is `projects/PROJECT/instances/INSTANCE`.
+    pub(super) fn instance(&self) -> &str {
+        &self.instance
+    }
+
+    /// Returns the table's id within the instance.
+    pub(super) fn table(&self) -> &str {
+        &self.table
+    }
+
+    /// Returns the app profile's id, which is empty for the instance's default profile.
+    pub(super) fn app_profile(&self) -> &str {
+        &self.app_profile
+    }
+
+    /// Returns the table's full name, which starts with the name of the instance.
     pub(super) fn table_name(&self) -> String {
         format!("{}/tables/{}", self.instance, self.table)
     }
@@ -28,7 +44,7 @@ impl std::str::FromStr for BigtableAddress {
         let (path, profile) =
             rest.split_once("?app_profile=").map_or((rest, None), |(path, profile)| (path, Some(profile)));
         let (project, instance, table) = match path.trim_end_matches('/').split('/').collect::<Vec<_>>()[..] {
-            [project, instance] => (project, instance, USUAL_TABLE),
+            [project, instance] => (project, instance, DEFAULT_TABLE),
             [project, instance, table] => (project, instance, table),
             _ => return Err(FORM),
         };

@@ -1,5 +1,6 @@
-//! Channels to the service, and the headers that every call needs.
+//! Keeps gRPC channels to Bigtable open, and adds the headers that every call needs.
 
+use std::ops::{Range, RangeBounds};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
@@ -12,29 +13,31 @@ use tokio::time::Instant;
 use tonic::transport::{Channel, ClientTlsConfig, Endpoint};
 use tonic::{Request, Status};
 
-use super::BigtableAddress;
-use super::retry::answered;
+use super::address::BigtableAddress;
+use super::status::with_timeout;
 use crate::{ErrorKind, Result, StoreError, limits};
 
-/// The service allows 100 calls at a time on each.
+/// Bigtable allows 100 concurrent calls on each channel, so calls are spread over several.
 const CHANNELS: usize = 8;
-/// It drops a connection after 5 idle minutes, and any after an hour.
+/// Bigtable drops a connection that has been idle for 5 minutes, so channels are pinged more often than that.
 const PING_INTERVAL: Duration = Duration::from_secs(180);
-const CHANNEL_LIFE_SECONDS: std::ops::Range<u64> = 35 * 60..42 * 60;
-/// The service gives up on a call after this long. We give up sooner if it is silent.
+/// Bigtable drops every connection after an hour, so a channel is replaced at a random age in this range.
+const CHANNEL_LIFE_SECONDS: Range<u64> = 35 * 60..42 * 60;
+/// Bigtable is told to give up on a call after this long. The client gives up sooner if no data arrives.
 const CALL_DEADLINE: Duration = Duration::from_secs(300);
 const SCOPE: &str = "https://www.googleapis.com/auth/cloud-platform";
 
+/// A pool of channels to one table, with the credentials for using it.
 pub(super) struct Connection {
-    pub(super) address: BigtableAddress,
-    pub(super) random: Mutex<fastrand::Rng>,
+    address: BigtableAddress,
+    random: Mutex<fastrand::Rng>,
     emulator: Option<String>,
     tokens: Option<Arc<dyn TokenProvider>>,
     channels: RwLock<Vec<Channel>>,
     calls: AtomicUsize,
 }
 
-/// Unlike the library's own search, this asks a metadata server only when told to.
+/// Finds Google credentials. Unlike the search in `gcp_auth`, this asks a metadata server only when told to.
 async fn credentials() -> Result<Arc<dyn TokenProvider>> {
     let failed = |cause: &dyn std::fmt::Display| {
         StoreError::new(ErrorKind::Unavailable, format!("Google credentials cannot be used: {cause}"))
@@ -75,6 +78,16 @@ impl Connection {
         Ok(connection)
     }
 
+    pub(super) fn address(&self) -> &BigtableAddress {
+        &self.address
+    }
+
+    /// Picks a random number from `range`, so that servers do not all retry or reconnect at the same moment.
+    pub(super) fn jitter(&self, range: impl RangeBounds<u64>) -> u64 {
+        self.random.lock().u64(range)
+    }
+
+    /// Returns the endpoint of one of Google's services, or that of the emulator if one is in use.
     pub(super) fn endpoint(&self, service: &str) -> Result<Endpoint> {
         let endpoint = match &self.emulator {
             Some(host) => Endpoint::from_shared(format!("http://{host}")),
@@ -93,15 +106,18 @@ impl Connection {
             .keep_alive_timeout(Duration::from_secs(10)))
     }
 
-    /// The service routes a call by one field of its message, which must be repeated in a header.
+    /// Wraps `message` in a request that has a deadline, credentials and a routing header.
+    ///
+    /// Bigtable routes a call by one field of its message, so that field's name and value are repeated in a
+    /// header.
     pub(super) async fn request<T>(
         &self,
         message: T,
         (field, value): (&str, &str),
     ) -> std::result::Result<Request<T>, Status> {
         let mut routing = form_urlencoded::Serializer::new(String::new()).append_pair(field, value).finish();
-        if !self.address.app_profile.is_empty() {
-            routing += &format!("&app_profile_id={}", self.address.app_profile);
+        if !self.address.app_profile().is_empty() {
+            routing += &format!("&app_profile_id={}", self.address.app_profile());
         }
         let mut headers = vec![("x-goog-request-params", routing)];
         if let Some(tokens) = &self.tokens {
@@ -111,7 +127,7 @@ impl Connection {
                     .await
                     .map_err(|error| Status::unavailable(format!("Google gave no token: {error}")))
             };
-            headers.push(("authorization", format!("Bearer {}", answered(0, token).await?.as_str())));
+            headers.push(("authorization", format!("Bearer {}", with_timeout(0, token).await?.as_str())));
         }
         let mut request = Request::new(message);
         request.set_timeout(CALL_DEADLINE);
@@ -124,7 +140,7 @@ impl Connection {
         Ok(request)
     }
 
-    /// A request about our table, and the next channel's client to send it with.
+    /// Wraps `message` in a request about the table, and picks the next channel's client to send it with.
     pub(super) async fn call<T>(
         &self,
         message: T,
@@ -134,28 +150,31 @@ impl Connection {
         Ok((client, self.request(message, ("table_name", &self.address.table_name())).await?))
     }
 
-    /// A failure is left for the next real call to find.
+    /// Pings Bigtable over `channel`. A failure is ignored here, because the next real call will report it.
     async fn warm(&self, channel: Channel) {
         let ping = PingAndWarmRequest {
-            name: self.address.instance.clone(),
-            app_profile_id: self.address.app_profile.clone(),
+            name: self.address.instance().to_owned(),
+            app_profile_id: self.address.app_profile().to_owned(),
         };
-        if let Ok(request) = self.request(ping, ("name", &self.address.instance)).await {
-            let _ = answered(0, BigtableClient::new(channel).ping_and_warm(request)).await;
+        if let Ok(request) = self.request(ping, ("name", self.address.instance())).await {
+            let _ = with_timeout(0, BigtableClient::new(channel).ping_and_warm(request)).await;
         }
     }
 }
 
-/// Keeps idle channels open, and replaces old ones with warm new ones. Calls under way end on the old.
+/// Keeps idle channels open, and replaces old channels with new ones that have been pinged first.
+///
+/// Calls that are in flight finish on the old channel.
 async fn keep_fresh(connection: Weak<Connection>, endpoint: Endpoint) {
-    let mut born = [Instant::now(); CHANNELS];
+    let mut opened_at = [Instant::now(); CHANNELS];
     loop {
         tokio::time::sleep(PING_INTERVAL).await;
         let Some(connection) = connection.upgrade() else { return };
-        for (index, born) in born.iter_mut().enumerate() {
+        for (index, opened_at) in opened_at.iter_mut().enumerate() {
             let mut channel = connection.channels.read()[index].clone();
-            if born.elapsed().as_secs() > connection.random.lock().u64(CHANNEL_LIFE_SECONDS) {
-                (channel, *born) = (endpoint.connect_lazy(), Instant::now());
+            if opened_at.elapsed().as_secs() > connection.jitter(CHANNEL_LIFE_SECONDS) {
+                channel = endpoint.connect_lazy();
+                *opened_at = Instant::now();
             }
             connection.warm(channel.clone()).await;
             connection.channels.write()[index] = channel;

@@ -1,16 +1,22 @@
-//! Our calls as the service's messages, within its limits on their size.
+//! Builds Bigtable's request messages, and keeps them within its size limits.
 
-use super::wire::mutation::{self, DeleteFromColumn, DeleteFromFamily, SetCell};
-use super::wire::row_filter::{Chain, Filter};
-use super::wire::{self, column_range, read_modify_write_rule, row_range, value_range};
-use super::{BigtableAddress, COUNTERS, DATA};
+use googleapis_tonic_google_bigtable_v2::google::bigtable::v2 as wire;
+
+use self::wire::mutation::{self, DeleteFromColumn, DeleteFromFamily, SetCell};
+use self::wire::row_filter::{Chain, Filter};
+use self::wire::{column_range, read_modify_write_rule, row_range, value_range};
+use super::address::BigtableAddress;
 use crate::{Condition, Key, KeyRange, Mutation, RowWrite, Timestamp, limits};
 
-/// A read request may have 512 KiB in all.
+/// The column family that holds the cells of rows. Old versions are history, so it has no garbage collection.
+pub(super) const DATA_FAMILY: &str = "d";
+/// The column family that holds counters.
+pub(super) const COUNTER_FAMILY: &str = "n";
+/// Bigtable limits a whole read request to 512 KiB.
 const KEY_BYTES_PER_READ: usize = 400 << 10;
 const BYTES_PER_WRITE: usize = 20 << 20;
 
-/// The service takes only whole milliseconds.
+/// Converts a time to microseconds. Bigtable counts in those, although it accepts only whole milliseconds.
 fn micros(time: Timestamp) -> i64 {
     time.millis() as i64 * 1000
 }
@@ -20,13 +26,14 @@ fn chain(filters: impl IntoIterator<Item = Filter>) -> Option<wire::RowFilter> {
     Some(wire::RowFilter { filter: Some(Filter::Chain(Chain { filters })) })
 }
 
-/// Cuts `items` into runs whose sizes stay within `limits`. A run has at least one item.
+/// Groups `items` into batches whose two total sizes stay within `limits`. Each batch has at least one item.
 fn batches<T>(
     items: impl IntoIterator<Item = T>,
     limits: [usize; 2],
     sizes: impl Fn(&T) -> [usize; 2],
 ) -> Vec<Vec<T>> {
-    let (mut batches, mut used): (Vec<Vec<T>>, _) = (Vec::new(), [0; 2]);
+    let mut batches: Vec<Vec<T>> = Vec::new();
+    let mut used = [0; 2];
     for item in items {
         let size = sizes(&item);
         used = [used[0] + size[0], used[1] + size[1]];
@@ -41,10 +48,11 @@ fn batches<T>(
     batches
 }
 
-/// The rows that a read has yet to get.
+/// The rows that a read has not received yet.
 pub(super) enum Wanted {
-    /// Sorted.
+    /// The rows with these keys, which are sorted.
     Keys(Vec<Key>),
+    /// At most this many rows of a range.
     Range(KeyRange, usize),
 }
 
@@ -64,7 +72,7 @@ impl Wanted {
         }
     }
 
-    /// `found` rows have come, and there are no others up to `last`.
+    /// Records that `found` rows have arrived, and that there are no other rows up to the key `last`.
     pub(super) fn skip_through(&mut self, last: &Key, found: usize) {
         match self {
             Self::Keys(keys) => drop(keys.drain(..keys.partition_point(|key| key <= last))),
@@ -90,15 +98,15 @@ impl Wanted {
                 )
             }
         };
-        // A range of times excludes its end.
+        // Bigtable's time ranges exclude their end, so the range must end one millisecond after `at`.
         let by_then =
             wire::TimestampRange { start_timestamp_micros: 0, end_timestamp_micros: micros(at) + 1000 };
         wire::ReadRowsRequest {
             table_name: address.table_name(),
-            app_profile_id: address.app_profile.clone(),
+            app_profile_id: address.app_profile().to_owned(),
             rows: Some(rows),
             filter: chain([
-                Filter::FamilyNameRegexFilter(DATA.into()),
+                Filter::FamilyNameRegexFilter(DATA_FAMILY.into()),
                 Filter::TimestampRangeFilter(by_then),
                 Filter::CellsPerColumnLimitFilter(1),
             ]),
@@ -110,7 +118,7 @@ impl Wanted {
 
 fn mutations(row: &RowWrite) -> Vec<wire::Mutation> {
     let translate = |mutation: &Mutation| {
-        let family_name = DATA.to_owned();
+        let family_name = DATA_FAMILY.to_owned();
         match mutation {
             Mutation::Set(cell) => mutation::Mutation::SetCell(SetCell {
                 family_name,
@@ -123,7 +131,7 @@ fn mutations(row: &RowWrite) -> Vec<wire::Mutation> {
                 column_qualifier: column.clone(),
                 time_range: None,
             }),
-            // A counter of the same key stays.
+            // Only the data family is deleted, so that a counter with the same key stays.
             Mutation::DeleteRow => mutation::Mutation::DeleteFromFamily(DeleteFromFamily { family_name }),
         }
     };
@@ -145,13 +153,16 @@ pub(super) fn mutate(address: &BigtableAddress, rows: &[RowWrite]) -> wire::Muta
     let entries = rows.iter().map(entry).collect();
     wire::MutateRowsRequest {
         table_name: address.table_name(),
-        app_profile_id: address.app_profile.clone(),
+        app_profile_id: address.app_profile().to_owned(),
         entries,
         ..Default::default()
     }
 }
 
-/// Names and values are matched by closed ranges. In a regular expression, some of their bytes would be wildcards.
+/// Builds a conditional write.
+///
+/// Column names and values are matched by ranges that hold one item. A regular expression would treat some of
+/// their bytes as wildcards.
 pub(super) fn check_and_mutate(
     address: &BigtableAddress,
     condition: Condition,
@@ -159,7 +170,7 @@ pub(super) fn check_and_mutate(
 ) -> wire::CheckAndMutateRowRequest {
     let newest_of = |column: Vec<u8>| {
         let range = wire::ColumnRange {
-            family_name: DATA.into(),
+            family_name: DATA_FAMILY.into(),
             start_qualifier: Some(column_range::StartQualifier::StartQualifierClosed(column.clone())),
             end_qualifier: Some(column_range::EndQualifier::EndQualifierClosed(column)),
         };
@@ -180,7 +191,7 @@ pub(super) fn check_and_mutate(
         }
     };
     let table_name = address.table_name();
-    let app_profile_id = address.app_profile.clone();
+    let app_profile_id = address.app_profile().to_owned();
     let row_key = row.key.clone();
     wire::CheckAndMutateRowRequest {
         table_name,
@@ -195,11 +206,14 @@ pub(super) fn check_and_mutate(
 
 pub(super) fn increment(address: &BigtableAddress, row_key: Key, by: u32) -> wire::ReadModifyWriteRowRequest {
     let rule = Some(read_modify_write_rule::Rule::IncrementAmount(by.into()));
-    let rules =
-        vec![wire::ReadModifyWriteRule { family_name: COUNTERS.into(), column_qualifier: b"n".into(), rule }];
+    let rules = vec![wire::ReadModifyWriteRule {
+        family_name: COUNTER_FAMILY.into(),
+        column_qualifier: b"n".into(),
+        rule,
+    }];
     wire::ReadModifyWriteRowRequest {
         table_name: address.table_name(),
-        app_profile_id: address.app_profile.clone(),
+        app_profile_id: address.app_profile().to_owned(),
         row_key,
         rules,
         ..Default::default()

@@ -1,41 +1,20 @@
-//! When a call is given up, and when it is tried again.
+//! Decides whether a failed call is tried again, and how long to wait first.
 
-use std::error::Error as _;
 use std::time::Duration;
 
 use tokio::time::Instant;
 use tonic::{Code, Status};
 
 use super::connection::Connection;
-use crate::{ErrorKind, Result, StoreError};
+use super::status::unavailable;
+use crate::Result;
 
-/// How long the service may be silent, with a second more for each mebibyte that we send.
-const SILENCE: Duration = Duration::from_secs(8);
-/// Without progress, a call ends after this many tries or after this long.
+/// A call that makes no progress is given up after this many tries.
 const TRIES: u32 = 8;
-const PATIENCE: Duration = Duration::from_secs(10);
+/// A call that makes no progress is also given up after this long.
+const RETRY_BUDGET: Duration = Duration::from_secs(10);
 
-pub(super) async fn answered<T>(
-    bytes_sent: usize,
-    call: impl Future<Output = std::result::Result<T, Status>>,
-) -> std::result::Result<T, Status> {
-    let limit = SILENCE + Duration::from_secs(bytes_sent as u64 >> 20);
-    match tokio::time::timeout(limit, call).await {
-        Err(_) => Err(Status::deadline_exceeded(format!("no answer in {} s", limit.as_secs()))),
-        // A status with a source was made here, from a failure of the connection.
-        Ok(Err(status)) if status.source().is_some() => {
-            let cause = std::iter::successors(status.source(), |&error| error.source()).last();
-            Err(Status::unavailable(cause.map(ToString::to_string).unwrap_or_default()))
-        }
-        Ok(answer) => answer,
-    }
-}
-
-/// Even a refusal may follow other rows' success, so no failure promises that nothing was written.
-pub(super) fn unavailable(status: &Status) -> StoreError {
-    StoreError::new(ErrorKind::Unavailable, format!("Bigtable: {} ({:?})", status.message(), status.code()))
-}
-
+/// Counts the failures of one call since it last made progress.
 pub(super) struct Retry<'a> {
     connection: &'a Connection,
     is_read: bool,
@@ -48,11 +27,12 @@ impl<'a> Retry<'a> {
         Self { connection, is_read: true, failures: 0, since: Instant::now() }
     }
 
-    /// For writes whose cells have explicit times, and so can be repeated.
+    /// Starts counting for an unconditional write. Its cells have explicit times, so it is safe to repeat.
     pub(super) fn for_writes(connection: &'a Connection) -> Self {
         Self { is_read: false, ..Self::for_reads(connection) }
     }
 
+    /// Returns whether a call that failed with `status` may be tried again.
     pub(super) fn allows(&self, status: &Status) -> bool {
         match status.code() {
             Code::Unavailable | Code::DeadlineExceeded => true,
@@ -63,16 +43,17 @@ impl<'a> Retry<'a> {
     }
 
     pub(super) fn made_progress(&mut self) {
-        (self.failures, self.since) = (0, Instant::now());
+        self.failures = 0;
+        self.since = Instant::now();
     }
 
-    /// Waits before the next try, or fails if there is to be none.
+    /// Waits before the next try, or fails if the call should not be tried again.
     pub(super) async fn after(&mut self, status: Status) -> Result<()> {
         self.failures += 1;
-        if !self.allows(&status) || self.failures == TRIES || self.since.elapsed() > PATIENCE {
+        if !self.allows(&status) || self.failures == TRIES || self.since.elapsed() > RETRY_BUDGET {
             return Err(unavailable(&status));
         }
-        let pause = Duration::from_millis(self.connection.random.lock().u64(..=10 << self.failures));
+        let pause = Duration::from_millis(self.connection.jitter(..=10 << self.failures));
         tokio::time::sleep(pause).await;
         Ok(())
     }

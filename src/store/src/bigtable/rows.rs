@@ -1,26 +1,29 @@
-//! Puts rows together from a stream of chunks.
+//! Assembles rows from the stream of cell chunks that Bigtable sends.
 //!
-//! A chunk repeats no key, family or column that the one before it had. A cell may take several chunks, and
-//! a row several messages. A row counts only once it is committed; until then the service may reset it.
+//! A chunk leaves out the key, family and column if they are those of the chunk before it. A cell may span
+//! several chunks, and a row several messages. A row is valid only once a chunk commits it, and until then
+//! Bigtable may reset it.
 
+use googleapis_tonic_google_bigtable_v2::google::bigtable::v2 as wire;
 use tonic::Status;
 
-use super::wire::ReadRowsResponse;
-use super::wire::read_rows_response::CellChunk;
-use super::wire::read_rows_response::cell_chunk::RowStatus;
+use self::wire::ReadRowsResponse;
+use self::wire::read_rows_response::CellChunk;
+use self::wire::read_rows_response::cell_chunk::RowStatus;
 use crate::{Cell, Key, Row, Timestamp};
 
+/// A row that has begun but is not committed yet.
 struct OpenRow {
     key: Key,
     cells: Vec<Cell>,
-    /// The value so far of the last cell, while more of it is to come.
+    /// The start of the last cell's value, while more of that value is still to come.
     unfinished: Option<Vec<u8>>,
 }
 
 #[derive(Default)]
 pub(super) struct RowMerger {
     rows: Vec<(Key, Row)>,
-    /// All rows up to this key have come.
+    /// Every row up to this key has arrived.
     covered: Option<Key>,
     open: Option<OpenRow>,
 }
@@ -87,13 +90,14 @@ impl RowMerger {
         Ok(())
     }
 
+    /// Fails if the stream ended in the middle of a row.
     pub(super) fn finish(&self) -> Result<(), Status> {
         self.open
             .as_ref()
             .map_or(Ok(()), |_| Err(Status::unavailable("a stream ended in the middle of a row")))
     }
 
-    /// The committed rows, and the key up to which they are all that there is.
+    /// Returns the committed rows, and the key up to which no row is missing.
     pub(super) fn into_progress(self) -> (Vec<(Key, Row)>, Option<Key>) {
         (self.rows, self.covered)
     }

@@ -1,7 +1,8 @@
-//! Cells as entries of one sorted redb table.
+//! Stores cells as the entries of one sorted redb table.
 //!
-//! An entry's key is the row, the column and the inverted time, so that a column's newest cell comes first.
-//! Row and column end in `00 01` and have each `00` written as `00 ff`, which keeps their order.
+//! An entry's key is the row key, the column name and the inverted time, so that a column's newest cell comes
+//! first. The row key and the column name each end in `00 01`, and each `00` inside them is written as `00
+//! ff`. This escaping keeps their sort order.
 
 use std::ops::Bound;
 
@@ -16,9 +17,10 @@ type Result<T> = std::result::Result<T, StorageError>;
 pub(super) const CELLS: TableDefinition<Raw, Raw> = TableDefinition::new("cells");
 pub(super) const COUNTERS: TableDefinition<Raw, Raw> = TableDefinition::new("counters");
 
-/// Stepping over an entry is several times cheaper than seeking, so seek only past long runs.
+/// Stepping over an entry is several times cheaper than seeking, so a read seeks only after this many steps.
 const STEPS_BEFORE_SEEK: usize = 8;
 
+/// Appends a row key or a column name in its escaped form.
 fn push_name(entry: &mut Vec<u8>, name: &[u8]) {
     for &byte in name {
         entry.push(byte);
@@ -45,6 +47,7 @@ fn malformed() -> StorageError {
     StorageError::Corrupted("an entry is malformed".into())
 }
 
+/// Reads an escaped row key or column name from the start of `rest`, and advances `rest` past it.
 fn take_name(rest: &mut &[u8]) -> Result<Vec<u8>> {
     let mut name = Vec::new();
     loop {
@@ -119,7 +122,7 @@ pub(super) fn scan(
 
 pub(super) fn apply(table: &mut Table<Raw, Raw>, row: &RowWrite) -> Result<()> {
     for mutation in &row.mutations {
-        let doomed = match mutation {
+        let deleted = match mutation {
             Mutation::Set(cell) => {
                 table.insert(entry_of(&row.key, &cell.column, cell.time).as_slice(), &*cell.value)?;
                 continue;
@@ -127,7 +130,7 @@ pub(super) fn apply(table: &mut Table<Raw, Raw>, row: &RowWrite) -> Result<()> {
             Mutation::DeleteColumn(column) => prefix_of(&[&row.key, column]),
             Mutation::DeleteRow => prefix_of(&[&row.key]),
         };
-        let KeyRange { start, end } = KeyRange::prefix(&doomed);
+        let KeyRange { start, end } = KeyRange::prefix(&deleted);
         table
             .retain_in((Bound::Included(start.as_slice()), Bound::Excluded(end.as_slice())), |_, _| false)?;
     }

@@ -1,4 +1,4 @@
-//! The redb file, opened again after a failure.
+//! Keeps the redb file open, and opens it again after a failure.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
@@ -10,10 +10,10 @@ use super::cells::{CELLS, COUNTERS};
 use crate::{ErrorKind, Result, StoreError};
 
 const CACHE_BYTES: usize = 32 << 20;
-/// Verifying reads the whole file. Beyond this size we rely on each record's own checksum.
+/// Verifying reads the whole file, so a larger file relies on the checksum of each record instead.
 const LARGEST_VERIFIED_ON_OPEN: u64 = 2 << 30;
 
-/// After a failed write redb refuses all calls, so the next caller opens the file afresh.
+/// The database file. After a failed write redb refuses all calls, so the next caller opens the file again.
 pub(super) struct DatabaseFile {
     path: PathBuf,
     open: RwLock<Option<Database>>,
@@ -23,17 +23,18 @@ impl DatabaseFile {
     pub(super) fn open(path: PathBuf) -> Result<Self> {
         let file = Self { path, open: RwLock::new(None) };
         if !file.path.try_exists()? {
-            // It gets its name only when it is whole, so that an empty file is always damage.
-            let draft = file.path.with_extension("new");
-            std::fs::write(&draft, [])?;
-            file.guarded(|| {
-                let database = Database::create(&draft)?;
+            // The file gets its real name only when it is complete, so that an empty file always means
+            // damage.
+            let unfinished = file.path.with_extension("new");
+            std::fs::write(&unfinished, [])?;
+            file.catching_panics(|| {
+                let database = Database::create(&unfinished)?;
                 let transaction = database.begin_write()?;
                 transaction.open_table(CELLS)?;
                 transaction.open_table(COUNTERS)?;
                 Ok(transaction.commit()?)
             })?;
-            std::fs::rename(draft, &file.path)?;
+            std::fs::rename(unfinished, &file.path)?;
         } else if file.path.metadata()?.len() == 0 {
             return Err(StoreError::new(ErrorKind::Damaged, format!("{} is empty", file.path.display())));
         }
@@ -41,17 +42,18 @@ impl DatabaseFile {
         Ok(file)
     }
 
+    /// Runs `work` on the open database. Any failure other than damage closes the file.
     pub(super) fn with<T>(
         &self,
         work: impl FnOnce(&Database) -> std::result::Result<T, redb::Error>,
     ) -> Result<T> {
         let result = loop {
             if let Some(database) = &*self.open.read() {
-                break self.guarded(|| work(database));
+                break self.catching_panics(|| work(database));
             }
             let mut open = self.open.write();
             if open.is_none() {
-                *open = Some(self.guarded(|| Ok(self.reopen()?))?);
+                *open = Some(self.catching_panics(|| Ok(self.reopen()?))?);
             }
         };
         if result.as_ref().is_err_and(|error| error.kind() != ErrorKind::Damaged) {
@@ -68,8 +70,9 @@ impl DatabaseFile {
             .open(&self.path)
     }
 
-    /// redb may panic on a damaged page.
-    fn guarded<T>(&self, work: impl FnOnce() -> std::result::Result<T, redb::Error>) -> Result<T> {
+    /// Runs `work` and converts its errors. A panic counts as damage, because redb may panic on a damaged
+    /// page.
+    fn catching_panics<T>(&self, work: impl FnOnce() -> std::result::Result<T, redb::Error>) -> Result<T> {
         let damaged =
             |cause: &str| StoreError::new(ErrorKind::Damaged, format!("{}: {cause}", self.path.display()));
         catch_unwind(AssertUnwindSafe(work)).map_err(|_| damaged("a page cannot be read"))?.map_err(|error| {

@@ -1,4 +1,4 @@
-//! The embedded store, shared by the processes of one machine.
+//! Lets all processes of one machine share an embedded store.
 
 mod socket;
 
@@ -16,33 +16,41 @@ use crate::call::{Answer, Call, Relay};
 use crate::{EmbeddedStore, ErrorKind, Result, StoreError};
 
 /// How long to wait for a process that holds the file but is not serving it, as during a repair.
-const PATIENCE: Duration = Duration::from_secs(120);
-const LONGEST_CALL: Duration = Duration::from_secs(15);
+const OWNER_TIMEOUT: Duration = Duration::from_secs(120);
+/// How long to wait for the owning process to answer one call.
+const CALL_TIMEOUT: Duration = Duration::from_secs(15);
 
-/// The embedded store of a data folder, whichever process has it open.
+/// The embedded store of a data folder, which several processes can use at once.
 ///
-/// The first process opens the file and serves it to the others over a socket.
-/// When it ends, however it ends, the next one to make a call takes its place.
+/// The first process opens the file and serves it to the others over a Unix socket. When that process exits
+/// or crashes, the next one to make a call takes over.
 pub struct LocalStore {
     folder: PathBuf,
     owner: OnceLock<Owner>,
+    /// Connections to the owning process that no call is using.
     idle: Mutex<Vec<UnixStream>>,
 }
 
-/// Fields drop in order, so the lock outlasts the open file.
+/// What the process that has the file open holds. Fields drop in order, so the lock is released last.
 struct Owner {
     _listener: socket::Listener,
     store: Arc<EmbeddedStore>,
     _lock: File,
 }
 
+/// How a call reaches the file.
 enum Route<'a> {
     Direct(&'a EmbeddedStore),
     Socket(UnixStream),
 }
 
 impl LocalStore {
-    /// Opens the store in `folder`, creating both if need be.
+    /// Opens the store in `folder`, and creates the folder and the store if they do not exist.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the folder cannot be written, if the store's file is damaged, or if another process holds the
+    /// file and cannot be reached within two minutes.
     pub async fn open(folder: &Path) -> Result<Self> {
         std::fs::create_dir_all(folder)?;
         let store = Self { folder: folder.to_owned(), owner: OnceLock::new(), idle: Mutex::default() };
@@ -50,7 +58,7 @@ impl LocalStore {
         Ok(store)
     }
 
-    /// Whether `folder` holds a store.
+    /// Returns whether `folder` holds a store.
     pub fn exists(folder: &Path) -> bool {
         folder.join("store.redb").exists()
     }
@@ -62,7 +70,7 @@ impl LocalStore {
         if let Some(stream) = self.idle.lock().pop() {
             return Ok(Route::Socket(stream));
         }
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + OWNER_TIMEOUT;
         while Instant::now() < deadline {
             if let Some(owner) = self.try_to_own()? {
                 return Ok(Route::Direct(&owner.store));
@@ -79,6 +87,7 @@ impl LocalStore {
         Err(StoreError::new(ErrorKind::Unavailable, cause))
     }
 
+    /// Opens the file and starts serving it, unless another process holds the lock.
     fn try_to_own(&self) -> Result<Option<&Owner>> {
         let lock = File::options().create(true).append(true).open(self.folder.join("store.lock"))?;
         match lock.try_lock() {
@@ -108,15 +117,16 @@ impl Relay for LocalStore {
                     "the process that holds it does not answer; is it stopped?",
                 )
             };
-            match timeout(LONGEST_CALL, socket::ask(&mut stream, &call)).await.map_err(silent)? {
+            match timeout(CALL_TIMEOUT, socket::ask(&mut stream, &call)).await.map_err(silent)? {
                 Ok(answer) => {
                     self.idle.lock().push(stream);
                     return answer;
                 }
                 Err(error) => {
                     self.idle.lock().clear();
-                    // A repeated conditional write could lose to its own first try and say "no".
-                    // One that found the socket closed was never sent.
+                    // A conditional write must not be repeated: it could fail because its own first try
+                    // succeeded, and wrongly report that nothing was written. The exception is a call that
+                    // found the socket closed, since it was never sent.
                     let unsent = error.kind() == std::io::ErrorKind::BrokenPipe;
                     if tries_left == 0 || (matches!(call, Call::WriteIf(..)) && !unsent) {
                         return Err(StoreError::new(

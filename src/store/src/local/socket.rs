@@ -1,4 +1,4 @@
-//! Store calls over a Unix socket: length-prefixed postcard messages, one answer for each call.
+//! Carries store calls over a Unix socket. Each call and each answer is a length-prefixed postcard message.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -16,32 +16,37 @@ use tokio::task::{JoinHandle, JoinSet};
 use crate::call::{Answer, Call};
 use crate::{EmbeddedStore, Result};
 
-/// The number is the version of the messages, so that programs which disagree on them never meet.
+/// The number in this name is the version of the message format, so that incompatible programs never connect.
 const SOCKET: &str = "store-1.sock";
 
-/// Serves a store until it is dropped.
+/// Serves a store to other processes until the listener is dropped.
 pub(super) struct Listener {
     task: JoinHandle<()>,
     link: PathBuf,
-    _elsewhere: Option<TempDir>,
+    _fallback_folder: Option<TempDir>,
 }
 
 impl Listener {
     pub(super) fn start(folder: &Path, store: &Arc<EmbeddedStore>) -> io::Result<Self> {
         let link = folder.join(SOCKET);
         let _ = std::fs::remove_file(&link);
-        let (listener, elsewhere) = match UnixListener::bind(&link) {
+        let (listener, fallback_folder) = match UnixListener::bind(&link) {
             Ok(listener) => (listener, None),
-            // A socket's path holds about 100 bytes, and some file systems have no sockets.
+            // A socket's path is limited to about 100 bytes, and some file systems have no sockets. In those
+            // cases the socket goes in a temporary folder, and the data folder gets a link to it.
             Err(_) => {
-                let elsewhere = tempfile::Builder::new().prefix("chunkedgraph").tempdir()?;
-                let path = elsewhere.path().join(SOCKET);
+                let fallback_folder = tempfile::Builder::new().prefix("chunkedgraph").tempdir()?;
+                let path = fallback_folder.path().join(SOCKET);
                 let listener = UnixListener::bind(&path)?;
                 std::os::unix::fs::symlink(path, &link)?;
-                (listener, Some(elsewhere))
+                (listener, Some(fallback_folder))
             }
         };
-        Ok(Self { task: tokio::spawn(accept(listener, Arc::downgrade(store))), link, _elsewhere: elsewhere })
+        Ok(Self {
+            task: tokio::spawn(accept(listener, Arc::downgrade(store))),
+            link,
+            _fallback_folder: fallback_folder,
+        })
     }
 }
 
@@ -53,13 +58,13 @@ impl Drop for Listener {
 }
 
 async fn accept(listener: UnixListener, store: Weak<EmbeddedStore>) {
-    let mut guests = JoinSet::new();
+    let mut connections = JoinSet::new();
     loop {
         match listener.accept().await {
-            Ok((stream, _)) => drop(guests.spawn(answer_calls(stream, store.clone()))),
+            Ok((stream, _)) => drop(connections.spawn(answer_calls(stream, store.clone()))),
             Err(_) => tokio::time::sleep(Duration::from_millis(50)).await,
         }
-        while guests.try_join_next().is_some() {}
+        while connections.try_join_next().is_some() {}
     }
 }
 

@@ -1,4 +1,4 @@
-//! The suite that every backend must pass. Each check panics on a breach.
+//! The checks that every backend must pass.
 
 use std::sync::Arc;
 
@@ -9,7 +9,15 @@ use crate::{
     Cell, Condition, ErrorKind, Key, KeyRange, Mutation, Result, Row, RowWrite, Store, Timestamp, limits,
 };
 
-/// Runs every check against an empty store.
+/// Runs every check against `store`, which must be empty.
+///
+/// # Errors
+///
+/// Fails if the store returns an error for a valid call.
+///
+/// # Panics
+///
+/// Panics if the store breaks a rule of the [`Store`] contract.
 pub async fn check(store: Arc<dyn Store>) -> Result<()> {
     reads_follow_the_order_asked(&*store).await?;
     reads_see_the_newest_cell_by_their_time(&*store).await?;

@@ -1,4 +1,4 @@
-//! Counts round trips, so that tests can hold code to a budget.
+//! Counts round trips to a store, so that tests can put a limit on them.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
@@ -8,19 +8,21 @@ use async_trait::async_trait;
 use crate::call::{Answer, Call, Relay};
 use crate::{Result, Store};
 
-/// Counts sequential round trips: calls that are under way together count once.
+/// A store that counts sequential round trips. Calls that are in flight together count as one.
 pub struct CountingStore {
     inner: Arc<dyn Store>,
     depth: AtomicUsize,
 }
 
 impl CountingStore {
-    /// Wraps `inner`.
+    /// Wraps `inner`, with a count of zero.
     pub fn new(inner: Arc<dyn Store>) -> Self {
         Self { inner, depth: AtomicUsize::new(0) }
     }
 
-    /// The longest chain of calls, each begun after the one before it ended, since this was last asked.
+    /// Returns the length of the longest chain of calls in which each began after the one before it ended.
+    ///
+    /// The count then starts again from zero.
     pub fn take_round_trips(&self) -> usize {
         self.depth.swap(0, SeqCst)
     }
@@ -30,7 +32,7 @@ impl CountingStore {
 impl Relay for CountingStore {
     async fn relay(&self, call: Call) -> Result<Answer> {
         let before = self.depth.load(SeqCst);
-        // Lets calls that were issued together all begin before one ends.
+        // Yielding lets all calls that were issued together begin before any of them ends.
         tokio::task::yield_now().await;
         let answer = call.run(&*self.inner).await;
         self.depth.fetch_max(before + 1, SeqCst);

@@ -1,4 +1,4 @@
-//! The plainest store that keeps the contract, durability aside.
+//! The simplest store that keeps the contract, except that it is not durable.
 
 use std::collections::BTreeMap;
 

@@ -1,4 +1,4 @@
-//! Stores and checks for tests, here and in the crates above.
+//! Stores and checks for the tests of this crate and of the crates that use it.
 
 pub mod contract;
 mod counting;

@@ -1,4 +1,4 @@
-//! Plays a process that dies at a chosen write.
+//! Simulates a process that crashes at a chosen write.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicIsize, Ordering::SeqCst};
@@ -8,7 +8,7 @@ use async_trait::async_trait;
 use crate::call::{Answer, Call, Relay};
 use crate::{ErrorKind, Result, Store, StoreError};
 
-/// Lets a number of row writes through, one row at a time, and then fails every call.
+/// A store that lets a set number of row writes through, one row at a time, and then fails every call.
 pub struct StoppingStore {
     inner: Arc<dyn Store>,
     writes_left: AtomicIsize,
@@ -16,12 +16,15 @@ pub struct StoppingStore {
 }
 
 impl StoppingStore {
-    /// `backwards` writes each batch from its last row, since a batch has no order.
+    /// Wraps `inner`, and allows `writes` row writes.
+    ///
+    /// With `backwards`, each batch is written from its last row to its first, since the contract allows any
+    /// order.
     pub fn new(inner: Arc<dyn Store>, writes: u32, backwards: bool) -> Self {
         Self { inner, writes_left: AtomicIsize::new(writes as isize), backwards }
     }
 
-    /// Whether a write has been refused.
+    /// Returns whether a write has been refused.
     pub fn has_stopped(&self) -> bool {
         self.writes_left.load(SeqCst) < 0
     }

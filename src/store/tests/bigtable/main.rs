@@ -1,7 +1,8 @@
-//! The Bigtable backend, against Google's emulator and against a harsher server in front of it.
+//! Tests the Bigtable backend against Google's emulator, both directly and through a proxy that injects
+//! faults.
 #![expect(clippy::unwrap_used, reason = "helpers of tests may panic too")]
 
-mod harsh;
+mod faulty;
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
@@ -13,7 +14,7 @@ use chunkedgraph_store::{
 };
 use tonic::Code;
 
-use self::harsh::{Fault, HarshServer};
+use self::faulty::{Fault, FaultyProxy};
 
 struct Emulator {
     process: Child,
@@ -21,7 +22,7 @@ struct Emulator {
 }
 
 impl Emulator {
-    /// `scripts/test` finds the program and names it in this variable.
+    /// Starts the emulator that `CBTEMULATOR` names. `scripts/test` finds the program and sets that variable.
     fn start() -> Option<Self> {
         let Some(program) = std::env::var_os("CBTEMULATOR") else {
             println!("SKIPPED: CBTEMULATOR does not name the Bigtable emulator");
@@ -50,11 +51,11 @@ async fn open(host: &str) -> Result<Arc<dyn Store>> {
     ))
 }
 
-/// A store whose table exists, reached through a harsh server.
-async fn harshly() -> Option<(Emulator, Arc<HarshServer>, Arc<dyn Store>)> {
+/// Creates the table, and opens a store that reaches it through the faulty proxy.
+async fn open_through_proxy() -> Option<(Emulator, Arc<FaultyProxy>, Arc<dyn Store>)> {
     let emulator = Emulator::start()?;
     open(&emulator.host).await.unwrap();
-    let server = HarshServer::before(&emulator.host).await;
+    let server = FaultyProxy::start(&emulator.host).await;
     let store = open(&server.host).await.unwrap();
     server.take_calls();
     Some((emulator, server, store))
@@ -83,15 +84,15 @@ async fn servers_that_start_together_make_one_table_that_keeps_the_contract() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn the_contract_holds_though_rows_come_in_pieces_and_calls_fail() {
-    let Some((_emulator, server, store)) = harshly().await else { return };
+async fn the_contract_holds_though_rows_come_in_fragments_and_calls_fail() {
+    let Some((_emulator, server, store)) = open_through_proxy().await else { return };
     server.fail_at_random();
     contract::check(store).await.unwrap();
 }
 
 #[tokio::test]
 async fn a_broken_read_resumes_after_its_last_whole_row() {
-    let Some((_emulator, server, store)) = harshly().await else { return };
+    let Some((_emulator, server, store)) = open_through_proxy().await else { return };
     store.write((0..6).map(put).collect()).await.unwrap();
     let keys: Vec<Key> = (0..6).map(key).collect();
     let rows = store.read(&keys, Timestamp::MAX).await.unwrap();
@@ -106,7 +107,7 @@ async fn a_broken_read_resumes_after_its_last_whole_row() {
         server.plan([Fault::BreakAfter(2, code), Fault::BreakAfter(1, code)]);
         assert!(store.scan(&range, 5).await.unwrap().iter().map(|row| &row.0).eq(&keys[..5]));
     }
-    // With nothing left to ask for, asking again would read the whole table.
+    // Once every row has arrived the read must not be repeated, because an empty request reads the whole table.
     server.take_calls();
     server.plan([Fault::BreakAfter(6, Code::Unavailable)]);
     assert_eq!(store.read(&keys, Timestamp::MAX).await.unwrap(), rows);
@@ -117,7 +118,7 @@ async fn a_broken_read_resumes_after_its_last_whole_row() {
 
 #[tokio::test]
 async fn only_the_entries_that_failed_are_sent_again() {
-    let Some((_emulator, server, store)) = harshly().await else { return };
+    let Some((_emulator, server, store)) = open_through_proxy().await else { return };
     server.plan([
         Fault::FailOddEntries(Code::Unavailable),
         Fault::BreakAfter(1, Code::Ok),
@@ -132,7 +133,7 @@ async fn only_the_entries_that_failed_are_sent_again() {
 
 #[tokio::test]
 async fn a_write_of_very_many_cells_is_cut_into_requests() {
-    let Some((_emulator, server, store)) = harshly().await else { return };
+    let Some((_emulator, server, store)) = open_through_proxy().await else { return };
     let large = |number| RowWrite {
         mutations: put(number).mutations.into_iter().cycle().take(40_000).collect(),
         key: key(number),
@@ -143,7 +144,7 @@ async fn a_write_of_very_many_cells_is_cut_into_requests() {
 
 #[tokio::test]
 async fn a_transaction_whose_reply_is_lost_is_an_error_and_is_not_repeated() {
-    let Some((_emulator, server, store)) = harshly().await else { return };
+    let Some((_emulator, server, store)) = open_through_proxy().await else { return };
     server.plan([Fault::Disconnect, Fault::BreakAfter(0, Code::DeadlineExceeded)]);
     assert_eq!(
         store.write_if(Condition::Absent(b"a".into()), put(1)).await.unwrap_err().kind(),
@@ -157,7 +158,7 @@ async fn a_transaction_whose_reply_is_lost_is_an_error_and_is_not_repeated() {
 
 #[tokio::test]
 async fn a_silent_call_is_given_up_and_sent_again() {
-    let Some((_emulator, server, store)) = harshly().await else { return };
+    let Some((_emulator, server, store)) = open_through_proxy().await else { return };
     server.plan([Fault::Hang]);
     store.write(vec![put(1)]).await.unwrap();
     assert_eq!(server.take_calls(), [1, 1]);
@@ -165,7 +166,7 @@ async fn a_silent_call_is_given_up_and_sent_again() {
 
 #[tokio::test]
 async fn an_app_profile_without_transactions_is_refused_at_the_start() {
-    let Some((_emulator, server, _)) = harshly().await else { return };
+    let Some((_emulator, server, _)) = open_through_proxy().await else { return };
     server.plan([Fault::BreakAfter(0, Code::FailedPrecondition)]);
     assert!(open(&server.host).await.err().unwrap().to_string().contains("single-row transactions"));
 }

@@ -1,4 +1,4 @@
-//! A gRPC server that passes calls on to the emulator, but is as strict as the real service and has faults.
+//! A gRPC proxy in front of the emulator. It is as strict as the real Bigtable, and it injects faults.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -24,17 +24,17 @@ use tonic::{Code, Status};
 
 const ROUTING: &str = "table_name=projects%2Fp%2Finstances%2Fi%2Ftables%2Ft&app_profile_id=edits";
 
-/// But for a failed entry, whatever was asked for is applied first.
+/// A way for one call to fail. The call is still applied first, except for the entries that are made to fail.
 #[derive(Clone, Copy)]
 pub(crate) enum Fault {
-    /// Sends this many rows or entries, begins another row, and ends with the code.
+    /// Sends this many rows or entries, begins another row, and then ends the stream with this code.
     BreakAfter(usize, Code),
     FailOddEntries(Code),
     Disconnect,
     Hang,
 }
 
-pub(crate) struct HarshServer {
+pub(crate) struct FaultyProxy {
     pub(crate) host: String,
     emulator: BigtableClient<Channel>,
     random: Mutex<Rng>,
@@ -43,11 +43,11 @@ pub(crate) struct HarshServer {
     calls: Mutex<Vec<usize>>,
 }
 
-/// The messages of one row, or the answer for one entry.
+/// The encoded messages of one row, or the encoded answer for one entry of a write.
 type Item = Vec<Vec<u8>>;
 
-impl HarshServer {
-    pub(crate) async fn before(emulator: &str) -> Arc<Self> {
+impl FaultyProxy {
+    pub(crate) async fn start(emulator: &str) -> Arc<Self> {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let channel = Endpoint::from_shared(format!("http://{emulator}")).unwrap().connect_lazy();
         let server = Arc::new(Self {
@@ -78,17 +78,17 @@ impl HarshServer {
         }
     }
 
-    /// One for each of the next calls.
+    /// Queues one fault for each of the next calls.
     pub(crate) fn plan(&self, faults: impl IntoIterator<Item = Fault>) {
         self.planned.lock().extend(faults);
     }
 
-    /// From now on, a fifth of the calls that may be repeated fail.
+    /// Makes a fifth of all later reads and unconditional writes fail.
     pub(crate) fn fail_at_random(&self) {
         self.fails_at_random.store(true, SeqCst);
     }
 
-    /// How many keys or entries each call had, since this was last asked.
+    /// Returns how many keys or entries each call had since this method was last called.
     pub(crate) fn take_calls(&self) -> Vec<usize> {
         std::mem::take(&mut self.calls.lock())
     }
@@ -183,7 +183,7 @@ impl HarshServer {
         }
         Ok(chunks
             .split_inclusive(|chunk| chunk.row_status.is_some())
-            .map(|row| in_pieces(row, &mut self.random.lock()))
+            .map(|row| fragmented(row, &mut self.random.lock()))
             .collect())
     }
 
@@ -219,8 +219,11 @@ impl HarshServer {
     }
 }
 
-/// A row as the service may send it: after a false start, its key once, and each cell cut in two, in messages of their own.
-fn in_pieces(row: &[CellChunk], random: &mut Rng) -> Item {
+/// Encodes a row in the most awkward way that Bigtable may send it.
+///
+/// The row may be reset after a false start, its key is sent only once, and each cell is cut into two
+/// messages.
+fn fragmented(row: &[CellChunk], random: &mut Rng) -> Item {
     let mut chunks = Vec::new();
     if random.bool() {
         chunks.push(CellChunk { value: b"false start".into(), row_status: None, ..row[0].clone() });
