@@ -1,70 +1,85 @@
-//! Links that log someone in once.
+//! Makes and redeems invitations, which are links that log someone in once.
+
+use std::sync::Arc;
 
 use graph::{Error, Result, UserId};
 
-use crate::credentials::Purpose;
-use crate::users::check_name;
-use crate::{ALL_TABLES, ANONYMOUS, Accounts, CredentialId, Reach, Role, User};
+use crate::credential::Purpose;
+use crate::credential_store::CredentialStore;
+use crate::roles::{ALL_TABLES, Reach, Role};
+use crate::secret::CredentialId;
+use crate::user::{ANONYMOUS, User, check_name};
+use crate::user_store::UserStore;
 
 const INVITATION_SECONDS: u64 = 14 * 24 * 3600;
 
-/// Whom an invitation is for.
+/// The person whom an invitation is for.
 #[derive(Clone, Debug)]
 pub enum Invitee {
-    /// Someone with an account.
+    /// The invitation is for this existing user.
     Known(User),
-    /// Whoever started the server, who will choose a name.
+    /// The invitation is for whoever started the server. They choose a name and become the first admin.
     FirstAdmin,
 }
 
-fn spent() -> Error {
+/// The invitations of a store.
+pub(crate) struct Invitations {
+    users: Arc<UserStore>,
+    credentials: Arc<CredentialStore>,
+}
+
+fn used_or_expired() -> Error {
     Error::NotFound("this invitation has been used or has expired: ask an admin for another".into())
 }
 
-impl Accounts {
-    /// The code of a new invitation, which takes the place of the user's earlier ones.
-    pub async fn invite(&self, user: UserId) -> Result<String> {
-        self.user(user).await?;
-        self.end_all(|credential| credential.user == user && credential.purpose == Purpose::Invitation)
+impl Invitations {
+    pub(crate) fn new(users: Arc<UserStore>, credentials: Arc<CredentialStore>) -> Self {
+        Self { users, credentials }
+    }
+
+    pub(crate) async fn invite(&self, user: UserId) -> Result<String> {
+        self.users.get(user).await?;
+        self.credentials
+            .revoke_where(|credential| credential.user == user && credential.purpose == Purpose::Invitation)
             .await?;
-        self.issue(Purpose::Invitation, user, Reach::whole(), INVITATION_SECONDS).await
+        self.credentials.issue(Purpose::Invitation, user, Reach::whole(), INVITATION_SECONDS).await
     }
 
-    pub(crate) async fn has_admin(&self) -> Result<bool> {
-        Ok(self.users().await?.iter().any(|user| user.role_on(ALL_TABLES) == Some(Role::Admin)))
-    }
-
-    /// The same for an admin of all tables, if there is none. It is good only until there is one.
-    pub async fn invite_first_admin(&self) -> Result<Option<String>> {
-        if self.has_admin().await? {
+    pub(crate) async fn invite_first_admin(&self) -> Result<Option<String>> {
+        if self.users.has_admin().await? {
             return Ok(None);
         }
-        self.issue(Purpose::FirstAdmin, ANONYMOUS, Reach::whole(), INVITATION_SECONDS).await.map(Some)
+        self.credentials
+            .issue(Purpose::FirstAdmin, ANONYMOUS, Reach::whole(), INVITATION_SECONDS)
+            .await
+            .map(Some)
     }
 
-    /// Looks at an invitation without using it up.
-    pub async fn invitee(&self, code: &str) -> Result<Invitee> {
-        let credential = self.credential(CredentialId::of(code)).await?.ok_or_else(spent)?;
+    pub(crate) async fn invitee(&self, code: &str) -> Result<Invitee> {
+        let credential = self.credentials.get(CredentialId::of(code)).await?.ok_or_else(used_or_expired)?;
         match credential.purpose {
-            Purpose::Invitation => self.user(credential.user).await.map(Invitee::Known),
-            Purpose::FirstAdmin if !self.has_admin().await? => Ok(Invitee::FirstAdmin),
-            _ => Err(spent()),
+            Purpose::Invitation => self.users.get(credential.user).await.map(Invitee::Known),
+            Purpose::FirstAdmin if !self.users.has_admin().await? => Ok(Invitee::FirstAdmin),
+            _ => Err(used_or_expired()),
         }
     }
 
-    /// Uses an invitation up. `name` is for the first admin.
-    pub async fn accept(&self, code: &str, name: &str) -> Result<User> {
+    pub(crate) async fn accept(&self, code: &str, name: &str) -> Result<User> {
         let invitee = self.invitee(code).await?;
+        // The name is checked first, so that a bad name does not use up the invitation.
         if matches!(invitee, Invitee::FirstAdmin) {
             check_name(name)?;
         }
-        self.credentials.remove(&CredentialId::of(code).0).await?.ok_or_else(spent)?;
+        if !self.credentials.consume(CredentialId::of(code)).await? {
+            return Err(used_or_expired());
+        }
         match invitee {
             Invitee::Known(user) => Ok(user),
             Invitee::FirstAdmin => {
-                let admin =
-                    self.grant(self.find_or_create(name).await?.0.id, ALL_TABLES, Role::Admin).await?;
-                self.prune().await.map(|()| admin)
+                let (user, _) = self.users.find_or_create(name).await?;
+                let admin = self.users.grant(user.id, ALL_TABLES, Role::Admin).await?;
+                self.credentials.prune(self.users.has_admin().await?).await?;
+                Ok(admin)
             }
         }
     }

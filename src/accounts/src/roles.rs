@@ -1,44 +1,44 @@
-//! Degrees of trust.
+//! Defines roles, the limits of a credential, and how much of a table is open to everyone.
 
 use serde::{Deserialize, Serialize};
 
-/// Stands for every table, present and future, and for the store's accounts.
+/// Used in place of a table's name, this means every present and future table, and also the store's accounts.
 pub const ALL_TABLES: &str = "*";
 
-/// Each includes those before it.
+/// What a user may do with a table. Each role includes the ones before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Role {
-    /// Read everything.
+    /// The user may read everything.
     View,
-    /// Edit and label.
+    /// The user may also edit and label neurons.
     Edit,
-    /// Give roles, roll back, publish and fork.
+    /// The user may also give roles, roll edits back, publish neurons and make sandboxes.
     Admin,
 }
 
 impl Role {
-    /// Each with its name.
+    /// Every role with its name, from the lowest to the highest.
     pub const ALL: [(&str, Self); 3] = [("view", Self::View), ("edit", Self::Edit), ("admin", Self::Admin)];
 
-    /// Its name.
+    /// Returns the name that the API and the command line use for this role.
     pub fn name(self) -> &'static str {
         Self::ALL[self as usize].0
     }
 }
 
-/// The most that a credential allows, whatever roles its user has.
+/// The scope of a credential, which is the most that it allows whatever roles its user has.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Reach {
-    /// The highest role.
+    /// The highest role that the credential can act in.
     pub role: Role,
-    /// The only table, or [`ALL_TABLES`].
+    /// The only table on which the credential is valid, or [`ALL_TABLES`].
     pub table: String,
 }
 
 impl Reach {
-    /// All that the user may do.
+    /// Returns the scope that allows everything that the user may do.
     pub fn whole() -> Self {
         Self { role: Role::Admin, table: ALL_TABLES.to_owned() }
     }
@@ -47,21 +47,21 @@ impl Reach {
         self.table == ALL_TABLES || self.table == table
     }
 
-    /// Whether it allows all that `other` does.
+    /// Returns whether this scope allows everything that `other` allows.
     pub fn includes(&self, other: &Self) -> bool {
         self.role >= other.role && self.covers(&other.table)
     }
 }
 
-/// What of a table anyone may read.
+/// How much of a table anyone may read without having a role.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Visibility {
-    /// Nothing.
+    /// Nothing may be read.
     Private,
-    /// The neurons that were published.
+    /// Only the neurons that were published may be read.
     Published,
-    /// Everything.
+    /// Everything may be read.
     Public,
 }
