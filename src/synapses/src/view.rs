@@ -1,157 +1,134 @@
-//! The tables at one moment.
+//! The public way to read tables. Each method hands its work to the query or export layer.
 
-use std::sync::Arc;
+use graph::{NodeId, Progress, Result, SupervoxelId, Timestamp};
+use volume::Files;
 
-use graph::{Error, Graph, Result, Timestamp};
-use volume::Resolution;
+use crate::export;
+use crate::model::Table;
+use crate::query::{self, Accuracy, Answer, Format, Query, Side, TableReader};
 
-use crate::definition::{About, Definition};
-use crate::sorted::Ranges;
-use crate::state::{Lived, Stamp, TableState};
-use crate::value::Row;
-use crate::{SYNAPSES, Tables};
-
-/// All annotation tables of a graph, live or as released.
+/// All annotation tables of a graph at one time, with the roots that their points had then.
+///
+/// Get one from [`Tables::live`](crate::Tables::live) or [`Tables::released`](crate::Tables::released). A method
+/// that takes a [`Table`] must be given one of the same graph, or else it may panic.
 #[derive(Clone)]
 pub struct View {
-    pub(crate) tables: Arc<Tables>,
-    pub(crate) moment: Stamp,
-    /// No edit can still appear at its time.
-    pub(crate) is_sealed: bool,
-}
-
-/// One table of a view.
-#[derive(Clone)]
-#[non_exhaustive]
-pub struct Table {
-    /// As it is now, whatever the view's time.
-    pub about: About,
-    /// When it was made or imported.
-    pub created: Timestamp,
-    pub(crate) id: u128,
-    pub(crate) definition: Arc<Definition>,
-    index: usize,
-}
-
-impl Table {
-    /// Its name.
-    pub fn name(&self) -> &str {
-        &self.definition.name
-    }
-
-    /// The name of its form in CAVE.
-    pub fn schema(&self) -> &str {
-        &self.definition.schema
-    }
-
-    /// The units of its positions.
-    pub fn resolution(&self) -> Resolution {
-        self.definition.resolution
-    }
-
-    /// The table that its rows refer to.
-    pub fn reference(&self) -> Option<&str> {
-        self.definition.reference.as_deref()
-    }
+    reader: TableReader,
 }
 
 impl View {
-    pub(crate) fn new(tables: Arc<Tables>, moment: Stamp, is_sealed: bool) -> Self {
-        Self { tables, moment, is_sealed }
+    pub(crate) fn new(reader: TableReader) -> Self {
+        Self { reader }
     }
 
-    pub(crate) fn graph(&self) -> &Arc<Graph> {
-        &self.tables.graph
-    }
-
-    /// Its time.
+    /// Returns the time that the view shows.
     pub fn time(&self) -> Timestamp {
-        self.moment.time
+        self.reader.time()
     }
 
-    /// For work that asks the graph more than once, and must get answers of one moment.
-    pub(crate) async fn sealed(&self) -> Result<Self> {
-        let time = if self.is_sealed { self.time() } else { self.graph().seal().await?.min(self.time()) };
-        Ok(Self::new(self.tables.clone(), Stamp { time, ..self.moment }, true))
-    }
-
-    /// By name. A table that was replaced later still has its name.
+    /// Returns the tables, sorted by name. If a table was replaced after the view's time, the old one is
+    /// listed.
     pub fn tables(&self) -> Vec<Table> {
-        let state = self.tables.state.read();
-        let standing = state.tables.iter().enumerate().filter(|(_, table)| table.stands_at(self.moment));
-        let mut tables = Vec::from_iter(standing.map(|(index, Lived { value, .. })| Table {
-            about: value.about.clone(),
-            created: value.created,
-            id: value.id,
-            definition: value.definition.clone(),
-            index,
-        }));
-        tables.sort_by(|a, b| a.name().cmp(b.name()));
-        tables.dedup_by(|later, first| later.name() == first.name());
-        tables
+        self.reader.journal().tables()
     }
 
-    /// The table of that name.
+    /// Returns the table that has this name.
+    ///
+    /// # Errors
+    ///
+    /// Fails if no table has that name at the view's time.
     pub fn table(&self, name: &str) -> Result<Table> {
-        let when = if self.time() == Timestamp::MAX { "" } else { " at that time or in that release" };
-        self.tables()
-            .into_iter()
-            .find(|table| table.name() == name)
-            .ok_or_else(|| Error::NotFound(format!("there is no annotation table {name}{when}")))
+        self.reader.journal().table(name)
     }
 
-    /// The table of synapses that is meant when none is named: [`SYNAPSES`], or else the oldest.
+    /// Returns the default table of synapses, which is [`SYNAPSES`](crate::SYNAPSES) or else the oldest such
+    /// table.
     pub fn main_synapses(&self) -> Option<Table> {
-        self.tables()
-            .into_iter()
-            .filter(|table| table.definition.sides().is_some())
-            .min_by_key(|table| (table.name() != SYNAPSES, table.index))
+        self.reader.journal().main_synapses()
     }
 
-    pub(crate) fn with_state<T>(&self, table: &Table, read: impl FnOnce(&TableState) -> T) -> T {
-        read(&self.tables.state.read().tables[table.index].value)
-    }
-
-    fn standing<'a>(&self, versions: &'a [Lived<Row>]) -> Option<&'a Row> {
-        versions.iter().find(|version| version.stands_at(self.moment)).map(|version| &version.value)
-    }
-
-    /// How many rows it has.
+    /// Returns the number of rows that a table has at the view's time.
     pub fn count(&self, table: &Table) -> u64 {
-        self.with_state(table, |state| {
-            let removed = state.removed.values().filter(|removal| removal.is_by(self.moment)).count();
-            let posted = state.posted.values().filter_map(|versions| self.standing(versions)).count();
-            table.definition.base.as_ref().map_or(0, |base| base.rows) + posted as u64 - removed as u64
-        })
+        self.reader.journal().count(table)
     }
 
-    /// The posted rows with these ids, or at these places of a bound point, by id.
-    pub(crate) fn posted(&self, table: &Table, point: Option<usize>, ranges: &Ranges) -> Vec<Row> {
-        self.with_state(table, |state| {
-            let all_versions: Vec<_> = match point {
-                None => ranges
-                    .iter()
-                    .flat_map(|ids| state.posted.range(ids.clone()))
-                    .map(|entry| entry.1)
-                    .collect(),
-                Some(point) => {
-                    let found = ranges.iter().flat_map(|places| {
-                        state.places.range((point, *places.start(), 0)..=(point, *places.end(), u64::MAX))
-                    });
-                    graph::distinct(found.map(|entry| entry.2)).iter().map(|id| &state.posted[id]).collect()
-                }
-            };
-            all_versions.into_iter().filter_map(|versions| self.standing(versions)).cloned().collect()
-        })
+    /// Runs a query, and returns its rows in `format`.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the query names an unknown table or column, if a filter does not suit its column, if it has
+    /// more than 8 joins, or if its resolution is not valid. An answer or a join of more than 2,000,000 rows
+    /// is refused rather than cut off. It also fails if the graph or the table's files cannot be read.
+    pub async fn query(&self, query: &Query, format: Format) -> Result<Answer> {
+        query::run(&self.reader, query, format).await
     }
 
-    pub(crate) fn drop_removed(&self, table: &Table, imported: &mut Vec<Row>) {
-        self.with_state(table, |state| {
-            if !state.removed.is_empty() {
-                imported.retain(|row| {
-                    !state.removed.get(&row[0].id()).is_some_and(|removal| removal.is_by(self.moment))
-                });
-            }
-        });
+    /// Returns the rows that have these ids, sorted by id, and leaves out ids that have no row.
+    ///
+    /// Each row is a JSON object in which a position is a list of three numbers.
+    ///
+    /// # Errors
+    ///
+    /// Fails if more than 200,000 rows are found, or if the graph or the table's files cannot be read.
+    pub async fn annotations(&self, table: &Table, ids: Vec<u64>) -> Result<Vec<serde_json::Value>> {
+        query::annotations(&self.reader, table, ids).await
+    }
+
+    /// Returns the supervoxel at each row's point, and leaves out points that are in no supervoxel.
+    ///
+    /// # Errors
+    ///
+    /// Fails unless the table has exactly one bound point, or if the graph or the table's files cannot be
+    /// read.
+    pub async fn supervoxels(&self, table: &Table) -> Result<Vec<SupervoxelId>> {
+        query::supervoxels(&self.reader, table).await
+    }
+
+    /// Returns the partners of a neuron, each with its number of synapses, the strongest first.
+    ///
+    /// `side` is the side that `root` is on, so [`Side::Pre`] gives the neurons that it sends to.
+    ///
+    /// # Errors
+    ///
+    /// Fails if `root` is not a root at the view's time, if `table` is not a table of synapses, or if the
+    /// graph or the table's files cannot be read.
+    pub async fn partners(&self, table: &Table, root: NodeId, side: Side) -> Result<Vec<(NodeId, u64)>> {
+        query::partners(&self.reader, table, root, side).await
+    }
+
+    /// Counts the synapses among `roots`. The result has a row for each sender and a column for each
+    /// receiver.
+    ///
+    /// # Errors
+    ///
+    /// Fails if one of `roots` is not a root at the view's time, if `table` is not a table of synapses, or if
+    /// the graph or the table's files cannot be read.
+    pub async fn matrix(&self, table: &Table, roots: &[NodeId]) -> Result<Vec<Vec<u64>>> {
+        query::matrix(&self.reader, table, roots).await
+    }
+
+    /// Measures how accurate a neuron's synapses were at the earlier time `then`, taking `root` as the truth.
+    ///
+    /// Both versions are given the synapses of this view, so only edits of the graph make a difference.
+    ///
+    /// # Errors
+    ///
+    /// Fails if `root` is not a root at the view's time, if `then` is after that time, if `table` is not a
+    /// table of synapses, or if the graph or the table's files cannot be read.
+    pub async fn accuracy(&self, table: &Table, root: NodeId, then: Timestamp) -> Result<Accuracy> {
+        query::accuracy(&self.reader, table, root, then).await
+    }
+
+    /// Writes the CSV files for a neuPrint database into `out`, and returns the number of synapses in them.
+    ///
+    /// A synapse is left out if one of its ends is on no neuron. Each synapse has a presynaptic node of its
+    /// own, and locations are in the graph's voxels.
+    ///
+    /// # Errors
+    ///
+    /// Fails if `out` is not empty or cannot be written, if `table` is not a table of synapses, if a
+    /// temporary file cannot be written, or if the graph or the table's files cannot be read.
+    pub async fn export_neuprint(&self, table: &Table, out: &Files, progress: Progress<'_>) -> Result<u64> {
+        export::export_neuprint(&self.reader, table, out, progress).await
     }
 }

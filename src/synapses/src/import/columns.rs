@@ -1,10 +1,12 @@
-//! Tells from their names which of a file's columns are the id and the points.
+//! Recognizes by their names which columns of a file hold the id and the points.
 
-use super::ImportOptions;
-use crate::SYNAPSES;
-use crate::definition::AXES;
+use super::options::ImportOptions;
+use crate::model::{AXES, SYNAPSES};
 
-/// A point's name in a mapping and in the table, and how else its columns start.
+/// This suffix marks a column that keeps what the file had, when the import computes a column of the same name.
+pub(super) const IN_FILE: &str = "_in_file";
+/// For each point, this gives its role in a mapping, its name in the table, and the ways its columns' names
+/// may start.
 const POINTS: [(&str, &str, &[&str]); 4] = [
     ("pre", "pre_pt", &["pre", "presyn", "presynaptic"]),
     ("post", "post_pt", &["post", "postsyn", "postsynaptic"]),
@@ -12,22 +14,27 @@ const POINTS: [(&str, &str, &[&str]); 4] = [
     ("pt", "pt", &["pt", ""]),
 ];
 const POSITION_WORDS: [&str; 6] = ["pt_position", "position", "pos", "location", "pt", ""];
-/// In JSON these are in nanometres, and z, y, x.
+/// The keys that the synapse detector synful uses in its JSON. Their positions are in nanometres and in the
+/// order z, y, x.
 const SYNFUL: [(&str, &str); 3] = [("pre", "location_pre"), ("post", "location_post"), ("pt", "position")];
 
+/// The columns of the file that hold one point.
 pub(super) struct PointColumns {
     pub(super) name: &'static str,
-    /// One with a list, or those of x, y and z.
+    /// Either one column that holds a list, or the three columns of x, y and z.
     pub(super) columns: Vec<usize>,
     pub(super) is_synful: bool,
 }
 
+/// The columns of the file that have a special meaning.
 pub(super) struct Roles {
     pub(super) id: Option<usize>,
     pub(super) points: Vec<PointColumns>,
 }
 
-fn words(parts: &[&str]) -> String {
+/// Joins the words of `parts` with underscores, in lower case, so that differently written names compare
+/// equal.
+fn normalize(parts: &[&str]) -> String {
     let words = parts
         .iter()
         .flat_map(|part| part.split(|c: char| !c.is_alphanumeric()))
@@ -37,13 +44,14 @@ fn words(parts: &[&str]) -> String {
 
 struct Header<'a> {
     names: &'a [String],
-    plain: Vec<String>,
+    normalized: Vec<String>,
 }
 
 impl Header<'_> {
+    /// Finds the column that has this normalized name, and fails if there are several.
     fn find(&self, name: &str) -> Result<Option<usize>, String> {
         match Vec::from_iter(
-            (0..self.plain.len()).filter(|&index| self.plain[index] == name && !name.is_empty()),
+            (0..self.normalized.len()).filter(|&index| self.normalized[index] == name && !name.is_empty()),
         )[..]
         {
             [a, b, ..] => {
@@ -53,25 +61,28 @@ impl Header<'_> {
         }
     }
 
+    /// Finds the columns that the user has named, and fails if one is missing.
     fn mapped(&self, names: &[String]) -> Result<Vec<usize>, String> {
         names
             .iter()
             .map(|name| {
-                self.find(&words(&[name]))?
+                self.find(&normalize(&[name]))?
                     .ok_or(format!("there is no column {name}, only {}", self.names.join(", ")))
             })
             .collect()
     }
 
-    fn usual(&self, role: &str, starts: &[&str]) -> Result<Option<Vec<usize>>, String> {
+    /// Finds a point's columns under their common names, and fails if more than one set of columns fits.
+    fn by_convention(&self, role: &str, starts: &[&str]) -> Result<Option<Vec<usize>>, String> {
         let mut found: Vec<Vec<usize>> = Vec::new();
         for (start, word) in starts.iter().flat_map(|start| POSITION_WORDS.map(|word| (start, word))) {
-            // A column that is called only `pre` holds neurons more often than positions.
-            let list = (!word.is_empty()).then(|| vec![words(&[start, word])]);
+            // A column that is called just `pre` more often holds neuron ids than positions, so it is not
+            // tried.
+            let list = (!word.is_empty()).then(|| vec![normalize(&[start, word])]);
             let split = [
-                AXES.map(|axis| words(&[start, word, axis])),
-                AXES.map(|axis| words(&[axis, start, word])),
-                AXES.map(|axis| words(&[start, word]) + axis),
+                AXES.map(|axis| normalize(&[start, word, axis])),
+                AXES.map(|axis| normalize(&[axis, start, word])),
+                AXES.map(|axis| normalize(&[start, word]) + axis),
             ];
             for names in list.into_iter().chain(split.map(Vec::from)) {
                 let columns =
@@ -89,8 +100,9 @@ impl Header<'_> {
     }
 }
 
+/// Assigns roles to the columns that have these `names`, or says what is missing or ambiguous.
 pub(super) fn recognise(names: &[String], options: &ImportOptions, is_json: bool) -> Result<Roles, String> {
-    let header = Header { names, plain: names.iter().map(|name| words(&[name])).collect() };
+    let header = Header { names, normalized: names.iter().map(|name| normalize(&[name])).collect() };
     let is_known = |(role, columns): (&String, &Vec<String>)| {
         role == "id" && columns.len() == 1
             || POINTS.iter().any(|point| point.0 == role) && [1, 3].contains(&columns.len())
@@ -109,7 +121,7 @@ pub(super) fn recognise(names: &[String], options: &ImportOptions, is_json: bool
         let (columns, is_synful) = match (options.mapping.get(role), synful) {
             (Some(names), _) => (Some(header.mapped(names)?), false),
             (None, Some(column)) => (Some(vec![column]), true),
-            (None, None) => (header.usual(role, starts)?, false),
+            (None, None) => (header.by_convention(role, starts)?, false),
         };
         Ok::<_, String>(columns.map(|columns| PointColumns { name, columns, is_synful }))
     };

@@ -1,44 +1,41 @@
-//! Looks all points up in a volume, reading each of its chunks once.
+//! Looks up all points of a table in a volume, grouped so that each of its chunks is read only once.
 
-use std::array::from_fn;
 use std::path::Path;
 use std::sync::Arc;
 
-use graph::{Progress, Result, distinct, in_parallel};
+use graph::{Graph, Progress, Result, distinct, in_parallel};
 use serde::Serialize;
-use volume::{Array, Resolution, VoxelBox, VoxelPos};
+use volume::{Resolution, VoxelBox, VoxelPos};
 
-use super::reader::IN_FILE;
-use crate::Tables;
-use crate::binding::{bind, voxel_at};
-use crate::definition::{Definition, Point};
-use crate::sorter::{Sorter, decode};
-use crate::value::{Kind, Row};
+use crate::anchors::{Binding, bind, voxel_at};
+use crate::model::{Definition, Point, Row};
+use crate::storage::{Sorter, decode};
 
-/// More points than this in one chunk are looked up in several goes.
+/// If one chunk has more points than this, they are looked up in several groups.
 const MOST_AT_ONCE: usize = 1 << 20;
-const FIELD_CHUNK: [i64; 3] = [256, 256, 32];
+/// The chunk number of all points outside the volume.
 const OUTSIDE: u64 = u64::MAX;
 
-/// A volume of vectors that lead from the file's alignment to the graph's. A point takes that of the cell which it is in.
-#[derive(Clone)]
-pub struct Displacement {
-    /// Its channels are x and y, and perhaps z.
-    pub field: Arc<Array>,
-    /// The size of its cells.
-    pub cell_size: Resolution,
-    /// The nanometres in one unit of a vector.
-    pub unit: Resolution,
+/// Some of a table's points, and the rows that hold their positions.
+pub(super) struct PointsInRows<'a> {
+    pub(super) definition: &'a Definition,
+    pub(super) points: &'a [&'a Point],
+    pub(super) rows: &'a mut Sorter,
 }
 
-/// A volume's chunks.
-struct Chunks {
+/// The division of a volume into chunks.
+pub(super) struct ChunkGrid {
     bounds: VoxelBox,
     size: [i64; 3],
     resolution: Resolution,
 }
 
-impl Chunks {
+impl ChunkGrid {
+    pub(super) fn new(bounds: VoxelBox, size: [i64; 3], resolution: Resolution) -> Self {
+        Self { bounds, size, resolution }
+    }
+
+    /// Returns the number of the chunk that holds a voxel.
     fn number(&self, voxel: VoxelPos) -> u64 {
         let cells = |voxels: &VoxelBox| voxels.cells(self.bounds.min, self.size);
         if self.bounds.contains(voxel) {
@@ -48,13 +45,21 @@ impl Chunks {
         }
     }
 
-    /// Asks about the voxels of one chunk at a time. The answers come in the order of the rows and their points.
-    async fn look_up<T: Serialize + Send + 'static, F: Future<Output = Result<Vec<T>>> + Send + 'static>(
+    /// Calls `ask` with the voxels of `points` in all `rows`, one chunk at a time and several chunks in
+    /// parallel.
+    ///
+    /// `inspect` sees each group of answers as it arrives. The result holds all answers, in the order of the
+    /// rows and their points. A point that has no position gets no answer.
+    pub(super) async fn look_up<
+        T: Serialize + Send + 'static,
+        F: Future<Output = Result<Vec<T>>> + Send + 'static,
+    >(
         &self,
-        (scratch, progress): (&Path, Progress<'_>),
-        (definition, points, rows): (&Definition, &[&Point], &mut Sorter),
+        scratch: &Path,
+        PointsInRows { definition, points, rows }: PointsInRows<'_>,
+        progress: Progress<'_>,
         ask: impl Fn(Vec<VoxelPos>) -> F,
-        mut note: impl FnMut(&[T]) -> Result<()>,
+        mut inspect: impl FnMut(&[T]) -> Result<()>,
     ) -> Result<Sorter> {
         let mut questions = Sorter::new(scratch)?;
         let mut answers = Sorter::new(scratch)?;
@@ -69,21 +74,22 @@ impl Chunks {
             }
         }
         let mut questions = questions.sorted()?;
-        let mut unread = Ok(());
-        let mut unwritten = Ok(());
+        let mut read_outcome = Ok(());
+        let mut write_outcome = Ok(());
         let mut done = 0;
         let mut next_group = || {
             let chunk = questions.next_key().map(|key| key.0);
-            let mut group = (Vec::new(), Vec::new());
+            let mut numbers = Vec::new();
+            let mut voxels = Vec::new();
             while let Some((_, number)) =
-                questions.next_key().filter(|key| Some(key.0) == chunk && group.0.len() < MOST_AT_ONCE)
+                questions.next_key().filter(|key| Some(key.0) == chunk && numbers.len() < MOST_AT_ONCE)
             {
-                group.0.push(number);
-                group.1.push(questions.next_value()?);
+                numbers.push(number);
+                voxels.push(questions.next_value()?);
             }
-            Ok(chunk.map(|_| group))
+            Ok(chunk.map(|_| (numbers, voxels)))
         };
-        let groups = std::iter::from_fn(|| next_group().map_err(|error| unread = Err(error)).ok()?);
+        let groups = std::iter::from_fn(|| next_group().map_err(|error| read_outcome = Err(error)).ok()?);
         let job = |(numbers, voxels): (Vec<u64>, Vec<VoxelPos>)| {
             let asked = ask(voxels);
             async move { asked.await.map(|found| (numbers, found)) }
@@ -91,8 +97,8 @@ impl Chunks {
         let collect = |(numbers, found): (Vec<u64>, Vec<T>)| {
             done += numbers.len() as u64;
             progress("looking up points", done, total);
-            if unwritten.is_ok() {
-                unwritten = note(&found).and_then(|()| {
+            if write_outcome.is_ok() {
+                write_outcome = inspect(&found).and_then(|()| {
                     numbers
                         .into_iter()
                         .zip(found)
@@ -101,121 +107,34 @@ impl Chunks {
             }
         };
         in_parallel(groups, job, collect).await?;
-        unread.and(unwritten).map(|()| answers)
+        read_outcome.and(write_outcome).map(|()| answers)
     }
 }
 
-/// The binding of each bound point, and the supervoxels among them.
+/// Returns the [`Binding`] of each bound point in the order of the rows, and a sorter whose keys are their
+/// supervoxels.
 pub(super) async fn bind_all(
-    tables: &Tables,
+    graph: &Arc<Graph>,
+    scratch: &Path,
     definition: &Definition,
     rows: &mut Sorter,
     progress: Progress<'_>,
 ) -> Result<(Sorter, Sorter)> {
-    let scale = &tables.graph.volume().scales()[0];
-    let mut supervoxels = Sorter::new(&tables.scratch)?;
-    let chunks = Chunks {
-        bounds: scale.bounds(),
-        size: scale.chunk_size(),
-        resolution: tables.graph.layout().resolution(),
-    };
+    let scale = &graph.volume().scales()[0];
+    let mut supervoxels = Sorter::new(scratch)?;
+    let chunks = ChunkGrid::new(scale.bounds(), scale.chunk_size(), graph.layout().resolution());
     let ask = |voxels: Vec<VoxelPos>| {
-        let graph = tables.graph.clone();
+        let graph = graph.clone();
         async move { bind(&graph, &voxels).await }
     };
-    let note = |found: &[crate::binding::Binding]| {
+    let inspect = |found: &[Binding]| {
         distinct(found.iter().map(|binding| binding.supervoxel))
             .into_iter()
             .filter(|&id| id > 0)
             .try_for_each(|id| supervoxels.push_encoded((id, 0), &[]))
     };
-    let bindings = chunks
-        .look_up(
-            (&tables.scratch, progress),
-            (definition, &Vec::from_iter(definition.bound()), rows),
-            ask,
-            note,
-        )
-        .await?;
+    let points = Vec::from_iter(definition.bound());
+    let wanted = PointsInRows { definition, points: &points, rows };
+    let bindings = chunks.look_up(scratch, wanted, progress, ask, inspect).await?;
     Ok((bindings, supervoxels))
-}
-
-impl Displacement {
-    /// The vectors of some cells of one chunk.
-    fn vectors(&self, cells: &[VoxelPos]) -> Result<Vec<Option<[f32; 3]>>> {
-        if !self.field.bounds().contains(cells[0]) {
-            return Ok(vec![None; cells.len()]);
-        }
-        let along = |axis: usize| cells.iter().map(move |cell| cell[axis]);
-        let hull = VoxelBox {
-            min: from_fn(|axis| along(axis).min().unwrap_or(0)),
-            max: from_fn(|axis| along(axis).max().unwrap_or(0) + 1),
-        };
-        let channels = (0..self.field.channels())
-            .map(|channel| self.field.floats(channel, hull))
-            .collect::<volume::Result<Vec<_>>>()?;
-        let vector =
-            |&cell: &VoxelPos| from_fn(|axis| channels.get(axis).map_or(0.0, |channel| channel.get(cell)));
-        Ok(cells
-            .iter()
-            .map(vector)
-            .map(|vector: [f32; 3]| vector.iter().all(|part| part.is_finite()).then_some(vector))
-            .collect())
-    }
-
-    /// The rows with their points moved, and how many had no vector.
-    pub(super) async fn move_all(
-        &self,
-        scratch: &Path,
-        definition: &Definition,
-        mut rows: Sorter,
-        progress: Progress<'_>,
-    ) -> Result<(Sorter, u64)> {
-        if !(2..=3).contains(&self.field.channels()) {
-            return Err(self
-                .field
-                .invalid(format!(
-                    "has {} channels, but a displacement field has x and y, and perhaps z",
-                    self.field.channels()
-                ))
-                .into());
-        }
-        let chunks = Chunks { bounds: self.field.bounds(), size: FIELD_CHUNK, resolution: self.cell_size };
-        let points = Vec::from_iter(&definition.points);
-        let ask = |cells: Vec<VoxelPos>| {
-            let own = self.clone();
-            async move { own.vectors(&cells) }
-        };
-        let mut vectors =
-            chunks.look_up((scratch, progress), (definition, &points, &mut rows), ask, |_| Ok(())).await?;
-        let mut vectors = vectors.sorted()?;
-        let mut rows = rows.sorted()?;
-        let mut moved = Sorter::new(scratch)?;
-        let mut unmoved = 0;
-        let originals = Vec::from_iter(
-            points.iter().map(|point| definition.column(&format!("{}_position{IN_FILE}_x", point.name))),
-        );
-        while let Some((key, bytes)) = rows.next()? {
-            let mut row: Row = decode(bytes)?;
-            for (point, original) in points.iter().zip(&originals) {
-                let (Some(position), &Some(x)) = (point.position(&row), original) else { continue };
-                definition.set_position(&Point { x, ..(*point).clone() }, &mut row, position);
-                let vector: Option<[f32; 3]> = vectors.next_value()?;
-                unmoved += u64::from(vector.is_none());
-                let rounding = if definition.columns[point.x].kind == Kind::Int { 0.5 } else { 0.0 };
-                let shift = |axis: usize| {
-                    f64::from(vector.unwrap_or_default()[axis]) * self.unit.0[axis]
-                        / definition.resolution.0[axis]
-                };
-                definition.set_position(
-                    point,
-                    &mut row,
-                    from_fn(|axis| position[axis] + shift(axis) + rounding),
-                );
-            }
-            definition.fill_centre(&mut row);
-            moved.push(key, &row)?;
-        }
-        Ok((moved, unmoved))
-    }
 }

@@ -1,28 +1,24 @@
-//! What has changed between two releases.
+//! Compares two releases row by row.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
-use std::sync::Arc;
 
 use graph::Result;
 use serde::Serialize;
 
-use super::Release;
-use crate::Tables;
-use crate::cursor::Cursor;
-use crate::value::Row;
-use crate::view::{Table, View};
+use crate::model::{Row, Table};
+use crate::query::{Cursor, TableReader};
 
-/// How one table differs. Rows are matched by id.
+/// How one table differs between two releases. Rows are matched by id.
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct TableDifference {
-    /// Rows that only the second has.
+    /// The number of rows that only the second release has.
     pub added: u64,
-    /// Rows that only the first has.
+    /// The number of rows that only the first release has.
     pub removed: u64,
-    /// Rows with other cells, roots aside.
+    /// The number of rows that differ in a cell other than a root.
     pub changed: u64,
-    /// Rows that differ only in a root.
+    /// The number of rows that differ only in their roots, because an edit moved them to another neuron.
     pub moved: u64,
 }
 
@@ -30,43 +26,54 @@ pub struct TableDifference {
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct Difference {
-    /// How many edits lie between them.
+    /// The number of edits of the graph between the two releases.
     pub operations: usize,
-    /// For every table of either.
+    /// The differences in each table that either release has, by the table's name.
     pub tables: BTreeMap<String, TableDifference>,
-    /// The roots that moved rows have left.
+    /// The roots that the moved rows had in the first release.
     pub old_roots: BTreeSet<u64>,
-    /// The roots that they have come to.
+    /// The roots that the moved rows have in the second release.
     pub new_roots: BTreeSet<u64>,
 }
 
-/// No rows, if the release lacks the table.
-struct Rows(Option<Cursor>, VecDeque<Row>);
+/// The rows of one table in one release, in the order of their ids.
+struct Rows {
+    /// This is `None` if the release lacks the table, which then counts as having no rows.
+    cursor: Option<Cursor>,
+    batch: VecDeque<Row>,
+}
 
 impl Rows {
-    async fn new(view: &View, table: Option<&Table>) -> Result<Self> {
-        Ok(Self(if let Some(table) = table { Some(view.scan(table).await?) } else { None }, VecDeque::new()))
+    async fn new(reader: &TableReader, table: Option<&Table>) -> Result<Self> {
+        let cursor = match table {
+            Some(table) => Some(Cursor::scan(reader, table).await?),
+            None => None,
+        };
+        Ok(Self { cursor, batch: VecDeque::new() })
     }
 
+    /// Returns the id of the next row, without consuming that row.
     async fn next_id(&mut self) -> Result<Option<u64>> {
-        if let (true, Some(cursor)) = (self.1.is_empty(), &mut self.0) {
-            self.1 = cursor.next().await?.unwrap_or_default().into();
+        if self.batch.is_empty()
+            && let Some(cursor) = &mut self.cursor
+        {
+            self.batch = cursor.next().await?.unwrap_or_default().into();
         }
-        Ok(self.1.front().map(|row| row[0].id()))
+        Ok(self.batch.front().map(|row| row[0].id()))
     }
 }
 
 impl Difference {
-    async fn add_table(&mut self, views: &[View; 2], name: String) -> Result<()> {
-        let tables = views.each_ref().map(|view| view.table(&name).ok());
-        let mut first = Rows::new(&views[0], tables[0].as_ref()).await?;
-        let mut second = Rows::new(&views[1], tables[1].as_ref()).await?;
+    async fn add_table(&mut self, readers: &[TableReader; 2], name: String) -> Result<()> {
+        let tables = readers.each_ref().map(|reader| reader.journal().table(&name).ok());
+        let mut first = Rows::new(&readers[0], tables[0].as_ref()).await?;
+        let mut second = Rows::new(&readers[1], tables[1].as_ref()).await?;
         let roots = Vec::from_iter(
-            tables[0].iter().flat_map(|table| table.definition.bound()).map(|point| point.root()),
+            tables[0].iter().flat_map(|table| table.definition().bound()).map(|point| point.root()),
         );
         let counts = self.tables.entry(name).or_default();
         while let Some(id) = [first.next_id().await?, second.next_id().await?].into_iter().flatten().min() {
-            match [&mut first, &mut second].map(|rows| rows.1.pop_front_if(|row| row[0].id() == id)) {
+            match [&mut first, &mut second].map(|rows| rows.batch.pop_front_if(|row| row[0].id() == id)) {
                 [Some(old), Some(new)] if old == new => {}
                 [Some(old), Some(new)]
                     if old.len() == new.len()
@@ -87,26 +94,21 @@ impl Difference {
     }
 }
 
-impl Tables {
-    /// From the first to the second, in the tables that are `wanted`.
-    pub async fn difference(
-        self: &Arc<Self>,
-        first: &Release,
-        second: &Release,
-        wanted: impl Fn(&Table) -> bool,
-    ) -> Result<Difference> {
-        let operations =
-            self.graph.operations_between(first.at.min(second.at), first.at.max(second.at)).await?;
-        let operations =
-            operations.iter().filter(|operation| operation.time > first.at.min(second.at)).count();
-        let views = [first, second].map(|release| self.released(release));
-        let mut difference = Difference { operations, ..Difference::default() };
-        let tables = Vec::from_iter(views.iter().flat_map(View::tables));
-        let is_wanted = |name: &String| tables.iter().filter(|table| table.name() == name).all(&wanted);
-        for name in BTreeSet::from_iter(tables.iter().map(|table| table.name().to_owned()).filter(is_wanted))
-        {
-            difference.add_table(&views, name).await?;
-        }
-        Ok(difference)
+/// Compares the releases that two readers show, in the tables that are `wanted` in every release that has them.
+pub(crate) async fn difference(
+    readers: &[TableReader; 2],
+    wanted: impl Fn(&Table) -> bool,
+) -> Result<Difference> {
+    let [first, second] = readers;
+    let earlier = first.time().min(second.time());
+    let later = first.time().max(second.time());
+    let operations = first.graph().operations_between(earlier, later).await?;
+    let operations = operations.iter().filter(|operation| operation.time > earlier).count();
+    let mut difference = Difference { operations, ..Difference::default() };
+    let tables = Vec::from_iter(readers.iter().flat_map(|reader| reader.journal().tables()));
+    let is_wanted = |name: &String| tables.iter().filter(|table| table.name() == name).all(&wanted);
+    for name in BTreeSet::from_iter(tables.iter().map(|table| table.name().to_owned()).filter(is_wanted)) {
+        difference.add_table(readers, name).await?;
     }
+    Ok(difference)
 }
