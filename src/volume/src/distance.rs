@@ -1,14 +1,14 @@
-//! Exact Euclidean distance transforms, one axis at a time (Felzenszwalb and Huttenlocher, 2012).
-
-use crate::{Grid, Resolution};
+//! Computes exact Euclidean distance transforms, one axis at a time (Felzenszwalb and Huttenlocher, 2012).
 
 struct Parabola {
     place: f64,
     height: f64,
+    /// The position from which this parabola is the lowest one.
     lowest_from: f64,
 }
 
-/// Room for the lowest of the parabolas `height + (x - place)^2` along a line.
+/// The lower envelope of the parabolas `height + (x - place)^2` along one line of voxels. Reuse one for many
+/// lines, to save allocations.
 #[derive(Default)]
 pub struct Envelope(Vec<Parabola>);
 
@@ -25,8 +25,10 @@ impl Envelope {
         self.0.push(Parabola { place, height, lowest_from });
     }
 
-    /// Lowers a line of squared distances, which may be infinite, by the ways along it.
-    /// `is_closed` says for each end whether the voxel beyond has the distance 0.
+    /// Runs the distance transform along one line. Each squared distance in `squares`, which may be infinite,
+    /// is lowered to the least that can be reached through another voxel of the line.
+    ///
+    /// `is_closed` says, for each end of the line, whether the voxel beyond it counts as outside the object.
     pub fn sweep(&mut self, squares: &mut [f32], voxel_size: f64, is_closed: [bool; 2]) {
         self.0.clear();
         if is_closed[0] {
@@ -48,17 +50,5 @@ impl Envelope {
                 *square = (low.height + (place - low.place).powi(2)) as f32;
             }
         }
-    }
-}
-
-impl Grid<bool> {
-    /// For each voxel, the nanometres to the nearest that is false or beyond the box.
-    pub fn depths(&self, resolution: Resolution) -> Grid<f32> {
-        let mut squares = self.map(|is_inside| if is_inside { f32::INFINITY } else { 0.0 });
-        let mut envelope = Envelope::default();
-        for (axis, size) in resolution.0.into_iter().enumerate() {
-            squares.each_line(axis, |line| envelope.sweep(line, size, [true; 2]));
-        }
-        squares.map(f32::sqrt)
     }
 }

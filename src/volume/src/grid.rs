@@ -1,13 +1,13 @@
-//! A value for each voxel of a box.
+//! A three-dimensional array in memory that knows its position in the volume.
 
-use crate::{VoxelBox, VoxelPos, grid_positions};
+use crate::{Envelope, Resolution, VoxelBox, VoxelPos, grid_positions};
 
-/// A value for each voxel of a box, x fastest.
+/// A value for each voxel of a box.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Grid<T> {
-    /// Where the voxels are.
+    /// The box that the values cover.
     pub bounds: VoxelBox,
-    /// One for each voxel.
+    /// One value for each voxel, with x varying fastest.
     pub values: Vec<T>,
 }
 
@@ -15,24 +15,24 @@ pub struct Grid<T> {
 pub type Labels = Grid<u64>;
 
 impl<T: Copy + Default> Grid<T> {
-    /// A box of zeros.
+    /// Makes a grid in which every voxel has the default value, such as zero.
     pub fn background(bounds: VoxelBox) -> Self {
         Self { bounds, values: vec![T::default(); bounds.count()] }
     }
 
-    /// A box with the value that `value_at` gives for each voxel.
+    /// Makes a grid by calling `value_at` for each voxel, with x varying fastest.
     pub fn from_fn(bounds: VoxelBox, value_at: impl FnMut(VoxelPos) -> T) -> Self {
         let mut values = Vec::with_capacity(bounds.count());
         grid_positions(bounds).map(value_at).for_each(|value| values.push(value));
         Self { bounds, values }
     }
 
-    /// Where in `values` a voxel of the box is.
+    /// Returns the index in `values` of a voxel, which must be in the box.
     pub fn index(&self, voxel: VoxelPos) -> usize {
         self.bounds.index(voxel)
     }
 
-    /// The value of a voxel; zero outside the box.
+    /// Returns the value of a voxel, or the default value if it is outside the box.
     pub fn get(&self, voxel: VoxelPos) -> T {
         if self.bounds.contains(voxel) { self.values[self.index(voxel)] } else { T::default() }
     }
@@ -45,7 +45,7 @@ impl<T: Copy + Default> Grid<T> {
         }
     }
 
-    /// The values of another box; zero outside this one.
+    /// Copies the values of `bounds` into a new grid. Voxels outside this grid get the default value.
     #[must_use]
     pub fn crop(&self, bounds: VoxelBox) -> Self {
         let mut part = Self::background(bounds);
@@ -53,7 +53,11 @@ impl<T: Copy + Default> Grid<T> {
         part
     }
 
-    /// Changes each line of values along an axis.
+    /// Calls `change` on each line of values along `axis`, and stores what it leaves in the line.
+    ///
+    /// # Panics
+    ///
+    /// Panics if `axis` is above 2.
     pub fn each_line(&mut self, axis: usize, mut change: impl FnMut(&mut [T])) {
         let shape = self.bounds.shape();
         let mut line = Vec::new();
@@ -68,18 +72,31 @@ impl<T: Copy + Default> Grid<T> {
         }
     }
 
-    /// The same box with each value converted.
+    /// Returns a grid of the same box with each value converted.
     pub fn map<U>(&self, convert: impl FnMut(T) -> U) -> Grid<U> {
         Grid { bounds: self.bounds, values: self.values.iter().copied().map(convert).collect() }
     }
 }
 
 impl Labels {
-    /// Each label but the background, once, in order.
+    /// Returns the labels that occur, sorted and without the background.
     pub fn distinct(&self) -> Vec<u64> {
         let runs = self.values.chunk_by(|a, b| a == b).map(|run| run[0]).filter(|&label| label != 0);
         let mut labels: Vec<u64> = runs.collect::<foldhash::HashSet<u64>>().into_iter().collect();
         labels.sort_unstable();
         labels
+    }
+}
+
+impl Grid<bool> {
+    /// Returns the distance in nanometres from each voxel to the nearest voxel that is false or outside the
+    /// box.
+    pub fn depths(&self, resolution: Resolution) -> Grid<f32> {
+        let mut squares = self.map(|is_inside| if is_inside { f32::INFINITY } else { 0.0 });
+        let mut envelope = Envelope::default();
+        for (axis, size) in resolution.0.into_iter().enumerate() {
+            squares.each_line(axis, |line| envelope.sweep(line, size, [true; 2]));
+        }
+        squares.map(f32::sqrt)
     }
 }

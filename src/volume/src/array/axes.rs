@@ -1,6 +1,7 @@
-//! What the dimensions of a stored array mean.
+//! Decides which dimension of a stored array is x, y, z or the channel.
 
-/// The order of an array's dimensions, slowest first, such as `zyx` or `xyzc`. `c` is the channel.
+/// The order of an array's dimensions, such as `zyx` or `xyzc`. The dimension that varies slowest comes
+/// first, and `c` is the channel.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Axes(String);
 
@@ -18,10 +19,15 @@ impl std::str::FromStr for Axes {
     }
 }
 
-/// The dimension of each of x, y, z and the channel, if it has one.
+/// The index of the stored dimension for each of x, y, z and the channel. It is `None` if the array lacks
+/// that one.
 pub(super) type Dimensions = [Option<usize>; 4];
 
-/// `names` are those that the file gives to its dimensions, one letter each. `None` if nothing fits.
+/// Matches the dimensions to the axes. The order `given` by the user overrules the `names` in the file, which
+/// are one letter for each dimension. Without either, the order is z, y, x, and the shape shows where the
+/// channel is.
+///
+/// Returns `None` if the shape is not that of a volume.
 pub(super) fn dimensions(shape: &[usize], names: Option<&str>, given: Option<&Axes>) -> Option<Dimensions> {
     let placed = |letters: &str, first: usize| {
         let found = ['x', 'y', 'z', 'c'].map(|letter| letters.find(letter).map(|at| first + at));

@@ -1,22 +1,25 @@
-//! An array that lies uncompressed in a local file.
+//! Reads parts of an array that is stored uncompressed in a local file.
 
 use std::fs::File;
 use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
-/// Reading past this many unwanted bytes costs less than another call.
+/// Two rows are read in one call if at most this many bytes lie between them, which is faster than two calls.
 const LARGEST_GAP: usize = 8 << 10;
+/// Rows are read together only within an aligned window of this many bytes, which bounds the buffer.
 const LARGEST_READ: usize = 1 << 20;
 
-pub(super) struct Flat {
+pub(super) struct FlatFile {
     pub(super) file: File,
+    /// The byte offset of the first number in the file.
     pub(super) start: u64,
     pub(super) shape: Vec<usize>,
     pub(super) number_size: usize,
 }
 
-impl Flat {
+impl FlatFile {
+    /// Reads a range of each dimension.
     pub(super) fn read(&self, ranges: &[Range<usize>]) -> io::Result<Vec<u8>> {
         let Some((last, outer)) = ranges.split_last() else { return Ok(Vec::new()) };
         let mut rows = vec![0];

@@ -10,16 +10,17 @@ use hdf5_reader::{
     Dataset, Datatype, FileStorage, FilterRegistry, Hdf5File, OpenOptions, SliceInfo, SliceInfoElem,
 };
 
-use super::{Number, Stored};
-use crate::{Result, VolumeError};
+use super::stored::StoredArray;
+use crate::{Number, Result, VolumeError};
 
 pub(super) const MAGIC: &[u8] = b"\x89HDF";
-/// The filter that h5py adds.
+/// The id of the LZF compression filter, which h5py adds to the standard ones.
 const LZF: u16 = 32000;
-/// Links can make a cycle of groups.
+/// The search for datasets stops at this depth, because links can make a cycle of groups.
 const DEEPEST: usize = 8;
 
-/// Each token is a run of literal bytes, or a length and a distance to copy from.
+/// Returns `None` if the data is damaged. Each LZF token is either a run of literal bytes, or the length and
+/// distance of earlier output to copy.
 fn decompress_lzf(packed: &[u8]) -> Option<Vec<u8>> {
     let mut plain = Vec::new();
     let mut bytes = packed.iter().map(|&byte| usize::from(byte));
@@ -38,11 +39,15 @@ fn decompress_lzf(packed: &[u8]) -> Option<Vec<u8>> {
     Some(plain)
 }
 
-fn find(group: &Group, path: &str, found: &mut Vec<(String, Dataset)>) -> std::result::Result<(), Error> {
+fn find_datasets(
+    group: &Group,
+    path: &str,
+    found: &mut Vec<(String, Dataset)>,
+) -> std::result::Result<(), Error> {
     let (groups, datasets) = group.members()?;
     found.extend(datasets.into_iter().map(|dataset| (format!("{path}{}", dataset.name()), dataset)));
     let mut inner = groups.iter().filter(|_| path.matches('/').count() < DEEPEST);
-    inner.try_for_each(|group| find(group, &format!("{path}{}/", group.name()), found))
+    inner.try_for_each(|group| find_datasets(group, &format!("{path}{}/", group.name()), found))
 }
 
 fn read(dataset: &Dataset, number: Number, ranges: &[Range<usize>]) -> std::result::Result<Vec<u8>, Error> {
@@ -77,14 +82,15 @@ fn number_of(datatype: &Datatype) -> Option<Number> {
             Number::named(&format!("{}int{}", if signed { "" } else { "u" }, 8 * u32::from(size)))
         }
         Datatype::FloatingPoint { size: size @ (4 | 8), .. } => Some(Number::Float(size.into())),
-        // As h5py stores booleans.
+        // h5py stores booleans as an enum over an integer type.
         Datatype::Enum { ref base, .. } => number_of(base),
         _ => None,
     }
 }
 
-/// Without a `name`, opens the only dataset whose number of dimensions is in `ranks`.
-pub(super) fn open(file: File, name: &str, ranks: Range<usize>, place: &str) -> Result<Stored> {
+/// Opens the dataset called `name`. If `name` is empty, opens the only dataset whose number of dimensions is
+/// in `ranks`. `place` names the file in errors.
+pub(super) fn open(file: File, name: &str, ranks: Range<usize>, place: &str) -> Result<StoredArray> {
     let owned_place = place.to_owned();
     let failed = move |error| VolumeError::invalid(&owned_place, format!("cannot be read as HDF5: {error}"));
     let mut filters = FilterRegistry::new();
@@ -94,18 +100,23 @@ pub(super) fn open(file: File, name: &str, ranks: Range<usize>, place: &str) -> 
     let file =
         Hdf5File::from_storage_with_options(storage, OpenOptions::default().with_filter_registry(filters));
     let mut found = Vec::new();
-    find(&file.and_then(|file| file.root_group()).map_err(&failed)?, "", &mut found).map_err(&failed)?;
+    find_datasets(&file.and_then(|file| file.root_group()).map_err(&failed)?, "", &mut found)
+        .map_err(&failed)?;
 
     let names: Vec<String> = found.iter().map(|(path, _)| path.clone()).collect();
     found.retain(
         |(path, dataset)| if name.is_empty() { ranks.contains(&dataset.ndim()) } else { path == name },
     );
-    let (Some((_, dataset)), true) = (found.pop(), found.is_empty()) else {
+    let Some((_, dataset)) = found.pop().filter(|_| found.is_empty()) else {
         let problem = format!("does not name one dataset: end the file's path with / and one of {names:?}");
         return Err(VolumeError::invalid(place, problem));
     };
     let number = number_of(dataset.dtype())
         .ok_or_else(|| VolumeError::invalid(place, "holds neither integers nor floats of 32 or 64 bits"))?;
     let shape = dataset.shape().iter().map(|&side| side as usize).collect();
-    Ok(Stored::new(shape, number, Box::new(move |ranges| read(&dataset, number, ranges).map_err(&failed))))
+    Ok(StoredArray::new(
+        shape,
+        number,
+        Box::new(move |ranges| read(&dataset, number, ranges).map_err(&failed)),
+    ))
 }

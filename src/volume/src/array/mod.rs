@@ -1,67 +1,37 @@
-//! Volumes in the formats that labs keep them in, read a box at a time.
+//! Reads a volume, one box at a time, from any of the formats that labs keep volumes in.
 
 mod axes;
 mod flat;
 mod hdf5;
 mod locate;
 mod npy;
-mod number;
+mod options;
 mod picture;
 mod precomputed;
 mod slices;
 mod stack;
+mod stored;
 mod zarr;
 
 use std::array::from_fn;
 use std::ops::Range;
-use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use self::axes::Axes;
 use self::axes::Dimensions;
-pub use self::number::Number;
+pub use self::options::ArrayOptions;
+use self::stored::StoredArray;
 use crate::{
-    BlockingFiles, Grid, Labels, Resolution, Result, VolumeError, VoxelBox, VoxelPos, grid_positions,
+    BlockingFiles, Grid, Labels, Number, Resolution, Result, VolumeError, VoxelBox, VoxelPos, grid_positions,
 };
 
-/// Reads a range of each dimension, as little-endian numbers with the last dimension fastest.
-type Reader = Box<dyn Fn(&[Range<usize>]) -> Result<Vec<u8>> + Send + Sync>;
-
-/// An array as its format presents it.
-struct Stored {
-    shape: Vec<usize>,
-    number: Number,
-    /// A letter for each dimension, if the format names them.
-    names: Option<String>,
-    /// Whether the dimensions are the reverse of those that its writer saw.
-    is_reversed: bool,
-    /// Its lowest voxel and its voxel size, if the format has them.
-    frame: Option<(VoxelPos, Resolution)>,
-    read: Reader,
-}
-
-impl Stored {
-    fn new(shape: Vec<usize>, number: Number, read: Reader) -> Self {
-        Self { shape, number, names: None, is_reversed: false, frame: None, read }
-    }
-}
-
-/// How to open an array.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Opening {
-    /// The order of its dimensions, if it is not what the file says, or else z, y, x.
-    pub axes: Option<Axes>,
-    /// Chooses among the scales of a precomputed volume. Without a match, the finest is read.
-    pub resolution: Option<Resolution>,
-    /// Where slices, and files that are gzipped or remote, are unpacked, if not in the temporary folder.
-    pub scratch: Option<PathBuf>,
-}
-
-/// A volume with one channel or more. Its calls block, and need a runtime of several threads.
+/// A volume with one or more channels, in precomputed, Zarr, N5, HDF5, TIFF or npy format, or as a folder of
+/// slices.
+///
+/// Its methods block the calling thread, and need a multi-threaded Tokio runtime.
 #[derive(Clone)]
 pub struct Array {
-    stored: Arc<Stored>,
+    stored: Arc<StoredArray>,
     dimensions: Dimensions,
     bounds: VoxelBox,
     place: String,
@@ -69,26 +39,44 @@ pub struct Array {
 }
 
 impl Array {
-    /// `location` is a path or a URL. Within an HDF5 file it goes on with the dataset's name, unless
-    /// there is only one volume.
-    pub fn open(location: &str, opening: &Opening) -> Result<Self> {
-        let (stored, version) = locate::open(location, opening, 3..usize::MAX)?;
-        let axes = opening.axes.as_ref().filter(|_| stored.frame.is_none());
+    /// Opens the volume at `location`, which is a path or a URL. For an HDF5 file with several volumes,
+    /// append the dataset's name, as in `stack.h5/volumes/raw`.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the location cannot be read, holds no volume in a known format or several of them, or holds
+    /// an array whose shape is not that of a volume.
+    ///
+    /// # Panics
+    ///
+    /// Panics if it is called outside a multi-threaded Tokio runtime.
+    pub fn open(location: &str, options: &ArrayOptions) -> Result<Self> {
+        let (stored, version) = locate::open(location, options, 3..usize::MAX)?;
+        let axes = options.axes.as_ref().filter(|_| stored.placement.is_none());
         Self::arranged(stored, axes, location.to_owned(), version)
     }
 
-    /// An array of two dimensions, as one plane whose rows run along x.
-    pub fn open_matrix(location: &str, opening: &Opening) -> Result<Self> {
-        let (stored, version) = locate::open(location, opening, 2..3)?;
+    /// Opens a two-dimensional array as a volume of one section, whose rows run along x.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the location cannot be read, or holds no array in a known format or several of them.
+    ///
+    /// # Panics
+    ///
+    /// Panics if it is called outside a multi-threaded Tokio runtime.
+    pub fn open_matrix(location: &str, options: &ArrayOptions) -> Result<Self> {
+        let (stored, version) = locate::open(location, options, 2..3)?;
         Self::arranged(stored, None, location.to_owned(), version)
     }
 
-    /// One scale of a precomputed volume.
+    /// Opens the scale of a precomputed volume that has the given voxel size.
     pub(crate) fn of_scale(files: &BlockingFiles, resolution: Resolution) -> Result<Self> {
         Self::arranged(precomputed::open(files, Some(resolution))?, None, files.to_string(), String::new())
     }
 
-    fn arranged(stored: Stored, axes: Option<&Axes>, place: String, version: String) -> Result<Self> {
+    /// Matches the dimensions of a stored array to x, y, z and the channel.
+    fn arranged(stored: StoredArray, axes: Option<&Axes>, place: String, version: String) -> Result<Self> {
         let mut shape = stored.shape.clone();
         if stored.is_reversed {
             shape.reverse();
@@ -103,37 +91,39 @@ impl Array {
         let dimensions =
             found.map(|at| at.map(|at| if stored.is_reversed { shape.len() - 1 - at } else { at }));
         let size = from_fn(|axis| found[axis].map_or(1, |at| shape[at] as i64));
-        let bounds = VoxelBox::of_cell([0; 3], stored.frame.map_or([0; 3], |frame| frame.0), size);
+        let bounds = VoxelBox::of_cell([0; 3], stored.placement.map_or([0; 3], |(offset, _)| offset), size);
         Ok(Self { stored: Arc::new(stored), dimensions, bounds, place, version })
     }
 
-    /// Its voxels.
+    /// The box of voxels that the array covers.
     pub fn bounds(&self) -> VoxelBox {
         self.bounds
     }
 
-    /// The same array with its lowest voxel at `min`.
+    /// Returns the same array, moved so that its lowest voxel is at `min`.
     #[must_use]
     pub fn moved_to(self, min: VoxelPos) -> Self {
         Self { bounds: VoxelBox::of_cell([0; 3], min, self.bounds.shape().map(|side| side as i64)), ..self }
     }
 
-    /// The size of its voxels, if its format has one. Only such a format has an offset too.
+    /// The voxel size, if the format records one. Only such a format records an offset too; all other arrays
+    /// start at the origin.
     pub fn resolution(&self) -> Option<Resolution> {
-        self.stored.frame.map(|frame| frame.1)
+        self.stored.placement.map(|(_, resolution)| resolution)
     }
 
-    /// How many values each voxel has.
+    /// The number of values that each voxel has.
     pub fn channels(&self) -> usize {
         self.dimensions[3].map_or(1, |at| self.stored.shape[at])
     }
 
-    /// The type of its values.
+    /// The data type of the values.
     pub fn number(&self) -> Number {
         self.stored.number
     }
 
-    /// Changes when the array is another, as far as that shows without reading it.
+    /// Returns text that changes when the array is replaced, as far as that can be seen without reading its
+    /// voxels. It covers the location, the shape, the data type and, for local files, the modification time.
     pub fn identity(&self) -> String {
         format!(
             "{} {:?} {} {} {}",
@@ -145,17 +135,36 @@ impl Array {
         )
     }
 
-    /// An error about its content. `problem` continues a sentence that starts with its location.
+    /// Makes an error about the array's content. `problem` continues a sentence that starts with its
+    /// location.
     pub fn invalid(&self, problem: impl ToString) -> VolumeError {
         VolumeError::invalid(&self.place, problem)
     }
 
-    /// One channel of a box that lies within the array.
+    /// Reads one channel of a box, and converts the values to floats.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the files cannot be read, or are truncated or damaged.
+    ///
+    /// # Panics
+    ///
+    /// Panics if `bounds` is empty or reaches outside the array. It may panic if the array has no such
+    /// channel.
     pub fn floats(&self, channel: usize, bounds: VoxelBox) -> Result<Grid<f32>> {
         Ok(Grid { bounds, values: self.number().floats(&self.bytes(channel, bounds)?) })
     }
 
-    /// A box that lies within the array, which must have one channel of whole numbers.
+    /// Reads a box as labels.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the array has several channels, if a value is not an exact whole number from 0 up, or if the
+    /// files cannot be read or are damaged.
+    ///
+    /// # Panics
+    ///
+    /// Panics if `bounds` is empty or reaches outside the array.
     pub fn labels(&self, bounds: VoxelBox) -> Result<Labels> {
         if let channels @ 2.. = self.channels() {
             return Err(
@@ -171,7 +180,7 @@ impl Array {
         Ok(Labels { bounds, values })
     }
 
-    /// With x fastest.
+    /// Reads one channel of a box as little-endian numbers, with x varying fastest.
     fn bytes(&self, channel: usize, bounds: VoxelBox) -> Result<Vec<u8>> {
         assert!(
             !bounds.is_empty() && bounds.intersect(&self.bounds) == bounds,
@@ -195,18 +204,18 @@ impl Array {
         let stride =
             |dimension: usize| size * ranges[dimension + 1..].iter().map(Range::len).product::<usize>();
         let strides: [usize; 3] = from_fn(|axis| self.dimensions[axis].map_or(0, stride));
-        let mut turned = Vec::with_capacity(bytes.len());
+        let mut transposed = Vec::with_capacity(bytes.len());
         grid_positions(bounds).for_each(|voxel| {
             let at: usize =
                 (0..3).map(|axis| (voxel[axis] - bounds.min[axis]) as usize * strides[axis]).sum();
-            turned.extend_from_slice(&bytes[at..at + size]);
+            transposed.extend_from_slice(&bytes[at..at + size]);
         });
-        Ok(turned)
+        Ok(transposed)
     }
 }
 
 impl std::fmt::Display for Array {
-    /// Its location, as it was given.
+    /// Writes the location as it was given.
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         self.place.fmt(f)
     }

@@ -3,13 +3,14 @@
 use std::fs::File;
 use std::io::{Read, Seek};
 
-use super::flat::Flat;
-use super::{Number, Stored};
-use crate::{Result, VolumeError};
+use super::flat::FlatFile;
+use super::stored::StoredArray;
+use crate::{Number, Result, VolumeError};
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 
-/// The text of a Python dictionary that comes before the numbers.
+/// Reads the Python dictionary that precedes the numbers, and returns it without spaces and with single
+/// quotes.
 fn header(mut file: &File) -> Option<String> {
     let mut start = [0; 8];
     let mut length = [0; 4];
@@ -20,7 +21,7 @@ fn header(mut file: &File) -> Option<String> {
     Some(text.replace(' ', "").replace('"', "'"))
 }
 
-pub(super) fn open(mut file: File, place: &str) -> Result<Stored> {
+pub(super) fn open(mut file: File, place: &str) -> Result<StoredArray> {
     let damaged = || VolumeError::invalid(place, "is truncated or damaged");
     let header = header(&file).ok_or_else(damaged)?;
     let field = |before: &str, after: char| Some(header.split_once(before)?.1.split_once(after)?.0);
@@ -51,7 +52,7 @@ pub(super) fn open(mut file: File, place: &str) -> Result<Stored> {
     if needed.is_none_or(|needed| needed as u64 > length - start) {
         return Err(damaged());
     }
-    let flat = Flat { file, start, shape: shape.clone(), number_size: number.size() };
+    let flat = FlatFile { file, start, shape: shape.clone(), number_size: number.size() };
     let place = place.to_owned();
     let read = move |ranges: &[_]| {
         let mut bytes = flat.read(ranges).map_err(|error| VolumeError::access(&place, error))?;
@@ -60,5 +61,5 @@ pub(super) fn open(mut file: File, place: &str) -> Result<Stored> {
         }
         Ok(bytes)
     };
-    Ok(Stored { is_reversed, ..Stored::new(shape, number, Box::new(read)) })
+    Ok(StoredArray { is_reversed, ..StoredArray::new(shape, number, Box::new(read)) })
 }

@@ -1,16 +1,17 @@
-//! Reads one scale of any precomputed volume.
+//! Reads one scale of a precomputed volume, which may be an image or a segmentation.
 
 use std::array::from_fn;
 use std::io::Cursor;
 use std::ops::Range;
 
-use super::{Number, Stored, picture};
+use super::picture;
+use super::stored::StoredArray;
 use crate::precomputed::{Info, Scale, compressed};
-use crate::{BlockingFiles, Resolution, Result, VolumeError, VoxelBox, grid_positions};
+use crate::{BlockingFiles, Number, Resolution, Result, VolumeError, VoxelBox, grid_positions};
 
 const ENCODINGS: [&str; 4] = ["raw", "jpeg", "png", "compressed_segmentation"];
 
-/// A chunk's channels, one after the other.
+/// Decodes a chunk into its channels, one after the other. Returns `None` if it is damaged.
 fn decode(bytes: &[u8], scale: &Scale, bounds: VoxelBox, number: Number, channels: usize) -> Option<Vec<u8>> {
     let size = number.size();
     let plain = match &*scale.encoding {
@@ -29,7 +30,7 @@ fn decode(bytes: &[u8], scale: &Scale, bounds: VoxelBox, number: Number, channel
     (plain.len() == size * channels * bounds.count()).then_some(plain)
 }
 
-pub(super) fn open(files: &BlockingFiles, resolution: Option<Resolution>) -> Result<Stored> {
+pub(super) fn open(files: &BlockingFiles, resolution: Option<Resolution>) -> Result<StoredArray> {
     let invalid = |problem: String| VolumeError::invalid(files.join("info"), problem);
     let info = Info::parse(&files.wait(Info::read(files.files()))?).map_err(invalid)?;
     let scale = info
@@ -50,7 +51,7 @@ pub(super) fn open(files: &BlockingFiles, resolution: Option<Resolution>) -> Res
     let [x, y, z] = scale.bounds().shape();
     let channels = info.num_channels;
     let files = files.clone();
-    let frame = Some((origin, scale.resolution));
+    let placement = Some((origin, scale.resolution));
     let size = number.size();
     let read = move |ranges: &[Range<usize>]| {
         let wanted = VoxelBox {
@@ -72,9 +73,9 @@ pub(super) fn open(files: &BlockingFiles, resolution: Option<Resolution>) -> Res
         }
         Ok(bytes)
     };
-    Ok(Stored {
+    Ok(StoredArray {
         names: Some("czyx".into()),
-        frame,
-        ..Stored::new(vec![channels, z, y, x], number, Box::new(read))
+        placement,
+        ..StoredArray::new(vec![channels, z, y, x], number, Box::new(read))
     })
 }

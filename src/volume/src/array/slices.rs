@@ -1,10 +1,12 @@
-//! A folder of numbered pictures, one for each plane.
+//! Reads a folder of numbered pictures, one for each section.
 
 use std::fs::File;
 use std::io::{BufReader, Cursor};
 
-use super::picture::{self, Decoded, Form};
-use super::{Opening, Stored, stack};
+use super::options::ArrayOptions;
+use super::picture::{self, Decoded, PixelLayout};
+use super::stack;
+use super::stored::StoredArray;
 use crate::{BlockingFiles, Result, VolumeError};
 
 const EXTENSIONS: [&str; 5] = ["png", "tif", "tiff", "jpg", "jpeg"];
@@ -14,7 +16,7 @@ pub(super) fn is_slice(name: &str) -> bool {
     !name.starts_with('.') && !name.contains('/') && EXTENSIONS.contains(&&*extension)
 }
 
-/// Sorts by the number that differs between the names, which must have no gap.
+/// Sorts file names by the number that differs between them. Fails if a number is missing or is used twice.
 fn in_order(names: Vec<String>) -> std::result::Result<Vec<String>, String> {
     let numbers = |name: &str| -> Vec<u128> {
         name.split(|c: char| !c.is_ascii_digit()).filter_map(|digits| digits.parse().ok()).collect()
@@ -38,7 +40,7 @@ fn in_order(names: Vec<String>) -> std::result::Result<Vec<String>, String> {
     Ok(all.into_iter().map(|(_, name)| name).collect())
 }
 
-fn decode(folder: &BlockingFiles, name: &str, with_pixels: bool) -> Result<(Form, Vec<u8>)> {
+fn decode(folder: &BlockingFiles, name: &str, with_pixels: bool) -> Result<(PixelLayout, Vec<u8>)> {
     let place = folder.join(name).to_string();
     let decoded: Decoded<_> = if folder.files().is_local() {
         let file = File::open(&place).map_err(|error| VolumeError::access(&place, error))?;
@@ -49,21 +51,21 @@ fn decode(folder: &BlockingFiles, name: &str, with_pixels: bool) -> Result<(Form
     decoded.map_err(|error| VolumeError::invalid(place, format!("cannot be read as a slice: {error}")))
 }
 
-pub(super) fn open(folder: BlockingFiles, names: Vec<String>, opening: &Opening) -> Result<Stored> {
+pub(super) fn open(folder: BlockingFiles, names: Vec<String>, options: &ArrayOptions) -> Result<StoredArray> {
     let names = in_order(names).map_err(|problem| VolumeError::invalid(&folder, problem))?;
     let count = names.len();
     let is_local = folder.files().is_local();
-    let (form, _) = decode(&folder, &names[0], false)?;
+    let (layout, _) = decode(&folder, &names[0], false)?;
     let checked = move |number: usize, with_pixels| match decode(&folder, &names[number], with_pixels)? {
-        (same, pixels) if same == form => Ok(pixels),
+        (same, pixels) if same == layout => Ok(pixels),
         (other, _) => Err(VolumeError::invalid(
             folder.join(&names[number]),
-            format!("has {other}, but {} has {form}", names[0]),
+            format!("has {other}, but {} has {layout}", names[0]),
         )),
     };
-    // In a bucket, a look at each slice would fetch it twice.
+    // Only local slices are checked ahead, because checking a remote slice would download it twice.
     (1..count).filter(|_| is_local).try_for_each(|number| checked(number, false).map(drop))?;
-    stack::of_pictures(vec![count], form, opening, move |number| checked(number, true))
+    stack::of_pictures(vec![count], layout, options, move |number| checked(number, true))
 }
 
 #[cfg(test)]

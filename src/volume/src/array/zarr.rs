@@ -9,13 +9,15 @@ use zarrs::array::{Array, ArrayBytes, ArraySubset};
 use zarrs::storage::byte_range::{ByteRange, ByteRangeIterator};
 use zarrs::storage::{MaybeBytesIterator, ReadableStorageTraits, StorageError, StoreKey};
 
-use super::{Number, Stored};
-use crate::{BlockingFiles, Result, VolumeError};
+use super::stored::StoredArray;
+use crate::{BlockingFiles, Number, Result, VolumeError};
 
 const N5: &str = "attributes.json";
 const DESCRIPTIONS: [&str; 5] = [".zarray", "zarr.json", N5, ".zattrs", ".zgroup"];
+/// The search for arrays within a group stops at this depth.
 const DEEPEST: usize = 4;
 
+/// Lets the `zarrs` library read through our own file access.
 struct Store(BlockingFiles);
 
 fn storage_error(error: VolumeError) -> StorageError {
@@ -57,7 +59,8 @@ impl ReadableStorageTraits for Store {
     }
 }
 
-/// The keys of all of a node's descriptions, its attributes among them. Null if it is no node.
+/// Merges all metadata files of an array or a group, with their attributes, into one JSON object. Returns
+/// null if the folder has none.
 fn describe(files: &BlockingFiles) -> Result<Value> {
     let mut all = Value::Null;
     for name in DESCRIPTIONS {
@@ -74,7 +77,8 @@ fn is_array(description: &Value) -> bool {
     description["shape"].is_array() || description["blockSize"].is_array()
 }
 
-/// Only a local group can be searched without listing every chunk.
+/// Collects the paths of the arrays in a local group. It finds none in a bucket, where a search would have to
+/// list every chunk.
 fn find_arrays(group: &BlockingFiles, path: &str, found: &mut Vec<String>) -> Result<()> {
     let entries = std::fs::read_dir(Path::new(&group.to_string()).join(path)).into_iter().flatten().flatten();
     for entry in entries.filter(|entry| entry.path().is_dir() && path.matches('/').count() < DEEPEST) {
@@ -87,6 +91,7 @@ fn find_arrays(group: &BlockingFiles, path: &str, found: &mut Vec<String>) -> Re
     Ok(())
 }
 
+/// Turns a list of axis names into one letter for each axis.
 fn letters(names: &Value) -> Option<String> {
     let letter = |axis: &Value| match &*axis.as_str().or(axis["name"].as_str())?.to_lowercase() {
         "c^" | "channel" => Some('c'),
@@ -95,8 +100,9 @@ fn letters(names: &Value) -> Option<String> {
     names.as_array()?.iter().map(letter).collect()
 }
 
-/// `None` if the folder is neither an array nor a group.
-pub(super) fn open(files: &BlockingFiles) -> Result<Option<Stored>> {
+/// Opens an array, the finest scale of a multiscale group, or the only array of a group. Returns `None` if
+/// the folder is neither an array nor a group.
+pub(super) fn open(files: &BlockingFiles) -> Result<Option<StoredArray>> {
     let description = describe(files)?;
     if description.is_null() || is_array(&description) {
         return description.is_object().then(|| open_array(files, &description)).transpose();
@@ -114,10 +120,10 @@ pub(super) fn open(files: &BlockingFiles) -> Result<Option<Stored>> {
         return Err(VolumeError::invalid(files, problem));
     };
     let stored = open_array(&files.join(path), &describe(&files.join(path))?)?;
-    Ok(Some(Stored { names: letters(&pyramid["axes"]).or(stored.names), ..stored }))
+    Ok(Some(StoredArray { names: letters(&pyramid["axes"]).or(stored.names), ..stored }))
 }
 
-fn open_array(files: &BlockingFiles, description: &Value) -> Result<Stored> {
+fn open_array(files: &BlockingFiles, description: &Value) -> Result<StoredArray> {
     let is_n5 = description["blockSize"].is_array();
     let place = files.to_string();
     let failed = move |error: &dyn std::fmt::Display| {
@@ -128,7 +134,7 @@ fn open_array(files: &BlockingFiles, description: &Value) -> Result<Stored> {
     };
     let store = || Store(files.clone());
     let array = match is_n5 {
-        // The adapter cannot read parts of files, and is needed only to translate the description.
+        // The N5 adapter cannot read parts of files, so it is used only to translate the metadata.
         true => Array::open(Arc::new(zarrs_n5::N5Store::new(store())), "/")
             .and_then(|array| Array::new_with_metadata(Arc::new(store()), "/", array.metadata().clone())),
         false => Array::open(Arc::new(store()), "/"),
@@ -150,5 +156,5 @@ fn open_array(files: &BlockingFiles, description: &Value) -> Result<Stored> {
             .map_err(|error| failed(&error))?;
         Ok(bytes.into_fixed().map_err(|error| failed(&error))?.into_owned())
     };
-    Ok(Stored { names, ..Stored::new(shape, number, Box::new(read)) })
+    Ok(StoredArray { names, ..StoredArray::new(shape, number, Box::new(read)) })
 }

@@ -10,7 +10,8 @@ use object_store::gcp::GoogleCloudStorageBuilder;
 use object_store::http::HttpBuilder;
 use object_store::{ClientOptions, ObjectStore, RetryConfig};
 
-/// Without credentials the cloud libraries ask a metadata server. They may do so only if this is set.
+/// The cloud libraries ask a metadata server for credentials when they find none. We allow that only if this
+/// environment variable is set.
 const USE_METADATA_SERVER: &str = "CHUNKEDGRAPH_CLOUD_METADATA";
 
 fn any_is_set(names: &[&str]) -> bool {
@@ -28,9 +29,10 @@ fn has_aws_credentials() -> bool {
         || (any_is_set(&["AWS_WEB_IDENTITY_TOKEN_FILE"]) && any_is_set(&["AWS_ROLE_ARN"]))
 }
 
-/// `None` for a scheme that we do not know. Without credentials a bucket is read as a public one.
+/// Makes the client for a bucket or a web server. Returns `None` for an unknown URL scheme. Without
+/// credentials, a bucket is read as a public one.
 pub(super) fn connect(scheme: &str, host: &str) -> Option<object_store::Result<Arc<dyn ObjectStore>>> {
-    // Google's service unzips gzipped objects for clients that do not accept gzip, and then omits their length.
+    // We accept gzip, because Google's service otherwise unzips gzipped objects and omits their length.
     let headers = HeaderMap::from_iter([(ACCEPT_ENCODING, HeaderValue::from_static("gzip"))]);
     let client = ClientOptions::new()
         .with_allow_http(true)

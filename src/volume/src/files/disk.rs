@@ -1,4 +1,4 @@
-//! Files in a folder of this machine.
+//! Reads and writes the files of a local folder.
 
 use std::fs::{self, File};
 use std::io;
@@ -8,9 +8,10 @@ use std::path::Path;
 
 use bytes::Bytes;
 
-/// Unfinished files have this prefix, and are never listed.
+/// A file has this prefix while it is being written. Such files are never listed.
 const UNFINISHED: &str = ".unfinished-";
 
+/// Turns the errors that mean "there is no such file" into `None`.
 pub(super) fn unless_missing<T>(result: io::Result<T>) -> io::Result<Option<T>> {
     use io::ErrorKind::{InvalidFilename, IsADirectory, NotADirectory, NotFound};
     match result {
@@ -21,6 +22,7 @@ pub(super) fn unless_missing<T>(result: io::Result<T>) -> io::Result<Option<T>> 
     }
 }
 
+/// Returns as much of `range` as the file has, and the file's size.
 pub(super) fn read_range(path: &Path, range: Range<u64>) -> io::Result<(Bytes, u64)> {
     let file = File::open(path)?;
     let size = file.metadata()?.len();
@@ -29,7 +31,7 @@ pub(super) fn read_range(path: &Path, range: Range<u64>) -> io::Result<(Bytes, u
     Ok((bytes.into(), size))
 }
 
-/// Writes beside the file, flushes, and renames: a crash leaves the whole file or none.
+/// Writes a temporary file, syncs it and renames it, so that a crash leaves either the whole file or none.
 pub(super) fn write(path: &Path, mut content: impl io::Read) -> io::Result<()> {
     let folder = path.parent().ok_or(io::ErrorKind::InvalidInput)?;
     create_folder(folder)?;
@@ -41,8 +43,11 @@ pub(super) fn write(path: &Path, mut content: impl io::Read) -> io::Result<()> {
     File::open(folder)?.sync_all()
 }
 
+/// Creates a folder with its parents, and syncs each new entry so that it survives a crash.
 fn create_folder(folder: &Path) -> io::Result<()> {
-    if let (false, Some(parent)) = (folder.is_dir(), folder.parent()) {
+    if !folder.is_dir()
+        && let Some(parent) = folder.parent()
+    {
         create_folder(parent)?;
         fs::create_dir_all(folder)?;
         File::open(parent)?.sync_all()?;
@@ -50,7 +55,7 @@ fn create_folder(folder: &Path) -> io::Result<()> {
     Ok(())
 }
 
-/// Adds up to `limit` names of files below `folder` to `names`.
+/// Adds the names of the files below `folder` to `names`, each after `prefix`, until there are `limit` names.
 pub(super) fn list(folder: &Path, prefix: &str, limit: usize, names: &mut Vec<String>) -> io::Result<()> {
     for entry in unless_missing(fs::read_dir(folder))?.into_iter().flatten() {
         let entry = entry?;

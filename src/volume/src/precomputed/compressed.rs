@@ -1,17 +1,22 @@
-//! Neuroglancer's `compressed_segmentation` encoding, for one channel.
+//! Encodes and decodes one channel in Neuroglancer's `compressed_segmentation` format.
 //!
-//! A file is little-endian 32-bit words. The first is the channel's offset; the others count from there.
-//! Each block has two header words: its table's offset (24 bits) with the bits per voxel (8), and its
-//! voxels' offset. A voxel is an index into the table. Blocks at the edge are stored at full size.
+//! A file consists of little-endian 32-bit words. The first word is the offset of the channel, and all other
+//! offsets count from there. Each block has two header words. The first holds the offset of the block's table
+//! of labels (24 bits) and the bits per voxel (8 bits). The second is the offset of its voxels, each of which
+//! is an index into the table. Blocks at the edge of a chunk are stored at full size.
 
-use crate::{Labels, VoxelBox, grid_positions};
+use crate::{Files, Labels, Result, VolumeError, VoxelBox, grid_positions};
 
-/// The blocks of a chunk, as whole boxes that may reach beyond it.
+/// The size of the blocks in the chunks that we write.
+pub(super) const BLOCK_SIZE: [i64; 3] = [8; 3];
+
+/// Returns the blocks of a chunk at their full size, so the last ones may reach beyond the chunk.
 fn blocks(chunk: VoxelBox, size: [i64; 3]) -> impl Iterator<Item = VoxelBox> {
     grid_positions(chunk.cells(chunk.min, size)).map(move |block| VoxelBox::of_cell(block, chunk.min, size))
 }
 
-/// For each row of a block that lies in `part`: its place in the block and in `part`, and its length.
+/// For each row of `block` that lies in `part`, returns its index in the block, its index in `part`, and its
+/// length.
 fn rows(block: VoxelBox, part: VoxelBox) -> impl Iterator<Item = (usize, usize, usize)> {
     let shared = block.intersect(&part);
     let [width, height, depth] = shared.shape();
@@ -26,8 +31,8 @@ fn rows(block: VoxelBox, part: VoxelBox) -> impl Iterator<Item = (usize, usize, 
         .flat_map(move |z| (0..height).map(move |y| (in_block(y, z), in_part(y, z), width)))
 }
 
-/// The `wanted` part of the chunk, or `None` if the bytes are not such a chunk.
-/// A label takes `label_words` words: 1 or 2.
+/// Decodes the `wanted` part of a chunk that covers `bounds`. Returns `None` if the bytes are damaged.
+/// `label_words` is 1 for 32-bit labels and 2 for 64-bit labels.
 pub(crate) fn decode(
     bytes: &[u8],
     bounds: VoxelBox,
@@ -68,8 +73,14 @@ pub(crate) fn decode(
     Some(labels)
 }
 
-/// Encodes 64-bit labels. `None` if the chunk is too varied for the format's 24-bit offsets.
-pub(super) fn encode(labels: &Labels, block_size: [i64; 3]) -> Option<Vec<u8>> {
+/// Encodes a chunk with our block size. The error names the file `name` in `files`, which the chunk is for.
+pub(crate) fn encode_chunk(labels: &Labels, files: &Files, name: &str) -> Result<Vec<u8>> {
+    encode(labels, BLOCK_SIZE)
+        .ok_or_else(|| VolumeError::invalid(files.join(name), "has too many labels for one chunk"))
+}
+
+/// Encodes 64-bit labels. Returns `None` if the chunk has too many labels for the format's 24-bit offsets.
+fn encode(labels: &Labels, block_size: [i64; 3]) -> Option<Vec<u8>> {
     let mut channel = vec![0u32; 2 * blocks(labels.bounds, block_size).count()];
     let mut runs = Vec::new();
     let mut table = Vec::new();

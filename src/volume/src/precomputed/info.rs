@@ -1,12 +1,11 @@
-//! A precomputed volume's `info` file.
+//! Reads and writes the `info` file that describes a precomputed volume.
 
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::Scale;
+use super::compressed::BLOCK_SIZE;
+use super::scale::Scale;
 use crate::{Files, Number, Resolution, Result, VolumeError, VoxelBox};
-
-pub(super) const BLOCK_SIZE: [i64; 3] = [8; 3];
 
 #[derive(Deserialize)]
 pub(crate) struct Info {
@@ -23,7 +22,7 @@ impl Info {
         serde_json::from_slice(text).map_err(|error| invalid(format!("is not JSON: {error}")))
     }
 
-    /// Fails with the end of a sentence.
+    /// Checks the content of an `info` file. The error continues a sentence that starts with the file's name.
     pub(crate) fn parse(info: &Value) -> std::result::Result<Self, String> {
         let parsed =
             Self::deserialize(info).map_err(|error| format!("does not describe a volume: {error}"))?;
@@ -34,8 +33,9 @@ impl Info {
         }
     }
 
-    /// A volume of 64-bit integers is a segmentation, and any other is an image.
-    pub(super) fn describe(
+    /// Makes the `info` file of a new volume. A volume of uint64 is a segmentation, and any other is an
+    /// image.
+    pub(crate) fn describe(
         number: Number,
         channels: usize,
         scales: &[(VoxelBox, Resolution)],

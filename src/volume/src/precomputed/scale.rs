@@ -6,12 +6,12 @@ use serde::Deserialize;
 use super::sharded::Sharding;
 use crate::{Files, Resolution, Result, VolumeError, VoxelBox, VoxelPos};
 
-/// The volume at one resolution.
+/// One scale of a precomputed volume, which is the whole volume at one resolution.
 #[derive(Clone, Debug, Deserialize)]
 pub struct Scale {
-    /// The folder that holds its chunks.
+    /// The name of the folder that holds the scale's chunks.
     pub key: String,
-    /// The size of its voxels.
+    /// The size of the scale's voxels.
     pub resolution: Resolution,
     size: [i64; 3],
     #[serde(default)]
@@ -24,17 +24,17 @@ pub struct Scale {
 }
 
 impl Scale {
-    /// Its voxels.
+    /// The box of voxels that the scale covers.
     pub fn bounds(&self) -> VoxelBox {
         VoxelBox::of_cell([0; 3], self.voxel_offset, self.size)
     }
 
-    /// The size of its stored chunks.
+    /// The size of the stored chunks in voxels.
     pub fn chunk_size(&self) -> [i64; 3] {
         self.chunk_sizes[0]
     }
 
-    /// The positions of the stored chunks that hold any of `voxels`.
+    /// Returns the grid positions of the stored chunks that contain any of `voxels`.
     pub fn chunks_in(&self, voxels: &VoxelBox) -> VoxelBox {
         let inside = voxels.intersect(&self.bounds());
         match inside.is_empty() {
@@ -43,12 +43,12 @@ impl Scale {
         }
     }
 
-    /// The voxels of a stored chunk.
+    /// Returns the voxels of the stored chunk at a grid position. A chunk at the edge ends with the volume.
     pub fn chunk_bounds(&self, position: [i64; 3]) -> VoxelBox {
         VoxelBox::of_cell(position, self.voxel_offset, self.chunk_sizes[0]).intersect(&self.bounds())
     }
 
-    /// A stored chunk of the volume in `files`, still encoded.
+    /// Reads a stored chunk of the volume in `files`, without decoding it. Returns `None` if it is missing.
     pub(crate) async fn fetch(&self, files: &Files, position: [i64; 3]) -> Result<Option<Bytes>> {
         let files = files.join(&self.key);
         match &self.sharding {
@@ -64,7 +64,7 @@ impl Scale {
         )
     }
 
-    /// What makes this scale unusable, if anything.
+    /// Describes what makes this scale unusable, or returns `None` if it is usable.
     pub(super) fn fault(&self) -> Option<&'static str> {
         let is_block = |size: &[i64; 3]| {
             size.iter().all(|side| (1..1 << 20).contains(side)) && size.iter().product::<i64>() <= 1 << 28

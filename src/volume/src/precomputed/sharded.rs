@@ -1,7 +1,7 @@
 //! Reads chunks from Neuroglancer's `neuroglancer_uint64_sharded_v1` files.
 //!
-//! A shard starts with the byte range of each minishard's index. That index is three rows of uint64:
-//! chunk ids as differences, the gap before each chunk, and each chunk's size.
+//! A shard starts with the byte range of each minishard's index. Such an index has three rows of uint64: the
+//! difference of each chunk id from the one before, the gap before each chunk, and the size of each chunk.
 
 use std::ops::Range;
 
@@ -18,9 +18,9 @@ pub(super) struct Sharding {
     minishard_bits: u8,
     shard_bits: u8,
     #[serde(default)]
-    minishard_index_encoding: Packing,
+    minishard_index_encoding: Encoding,
     #[serde(default)]
-    data_encoding: Packing,
+    data_encoding: Encoding,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -33,13 +33,14 @@ enum Hash {
 
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[serde(rename_all = "lowercase")]
-enum Packing {
+enum Encoding {
     #[default]
     Raw,
     Gzip,
 }
 
-/// Interleaves the bits of a position, leaving out those that the grid never uses.
+/// Returns a chunk's id. It interleaves the bits of the position, and leaves out those that are zero
+/// throughout the grid.
 fn compressed_morton_code(position: [i64; 3], grid: [usize; 3]) -> u64 {
     let used = (0..32)
         .flat_map(|bit| (0..3).map(move |axis| (bit, axis)))
@@ -56,6 +57,8 @@ impl Sharding {
         self.preshift_bits < 64 && self.minishard_bits <= 32 && self.shard_bits <= 32
     }
 
+    /// Reads the chunk at `position` in a grid of chunks of the shape `grid`. Returns `None` if it is
+    /// missing.
     pub(super) async fn read(
         &self,
         files: &Files,
@@ -74,14 +77,14 @@ impl Sharding {
         let shard = hash >> self.minishard_bits & ((1 << self.shard_bits) - 1);
         let name = format!("{shard:0digits$x}.shard", digits = usize::from(self.shard_bits).div_ceil(4));
         let damaged = || VolumeError::invalid(files.join(&name), "is truncated or damaged");
-        let part = async |range: Range<u64>, packing| {
+        let part = async |range: Range<u64>, encoding| {
             let skip = |at: u64| at.checked_add(16 << self.minishard_bits).ok_or_else(damaged);
             let (bytes, _) =
                 files.read_range(&name, skip(range.start)?..skip(range.end)?).await?.ok_or_else(damaged)?;
-            match packing {
+            match encoding {
                 _ if bytes.len() as u64 != range.end.wrapping_sub(range.start) => Err(damaged()),
-                Packing::Raw => Ok(bytes),
-                Packing::Gzip => gunzip(&bytes).map_err(|_| damaged()),
+                Encoding::Raw => Ok(bytes),
+                Encoding::Gzip => gunzip(&bytes).map_err(|_| damaged()),
             }
         };
 

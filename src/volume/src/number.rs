@@ -1,13 +1,13 @@
-//! The types of number that arrays hold.
+//! The data types of arrays, and their conversion to floats and labels.
 
-/// A type of number. In memory, its bytes are little-endian.
+/// The data type of an array's values. Their bytes are always little-endian in memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Number {
-    /// An unsigned integer of so many bytes.
+    /// An unsigned integer, with its size in bytes.
     Unsigned(usize),
-    /// A signed integer of so many bytes.
+    /// A signed integer, with its size in bytes.
     Signed(usize),
-    /// A floating-point number of so many bytes.
+    /// A floating-point number, with its size in bytes.
     Float(usize),
 }
 
@@ -16,7 +16,7 @@ fn each<const N: usize, T>(bytes: &[u8], convert: impl Fn([u8; N]) -> T) -> Vec<
 }
 
 impl Number {
-    /// By a name such as `uint16`.
+    /// Parses a name such as `uint16`.
     pub(crate) fn named(name: &str) -> Option<Self> {
         let (kind, bits) = name.split_at(name.find(|c: char| c.is_ascii_digit()).unwrap_or(name.len()));
         match (kind, bits.parse::<usize>().unwrap_or(8) / 8) {
@@ -27,6 +27,7 @@ impl Number {
         }
     }
 
+    /// The size of one value in bytes.
     pub(crate) fn size(self) -> usize {
         let (Self::Unsigned(size) | Self::Signed(size) | Self::Float(size)) = self;
         size
@@ -44,7 +45,7 @@ impl Number {
         }
     }
 
-    /// The bits of each number, widened with its sign.
+    /// Widens each integer to 64 bits, and extends the sign of a signed one.
     fn words(self, bytes: &[u8]) -> Vec<u64> {
         match self {
             Self::Signed(1) => each(bytes, |number| i8::from_le_bytes(number) as u64),
@@ -57,7 +58,8 @@ impl Number {
         }
     }
 
-    /// Fails with the first number that is not surely a label.
+    /// Converts the values to labels. Fails with the first value that is negative, has a fraction, or is a
+    /// float so large that it may have been rounded.
     pub(crate) fn labels(self, bytes: &[u8]) -> Result<Vec<u64>, String> {
         let (numbers, exact_bits) = match self {
             Self::Float(8) => (each(bytes, f64::from_le_bytes), 53),
