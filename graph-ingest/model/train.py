@@ -18,17 +18,19 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 WIDTHS = (16, 32, 64, 80)
-PATCH, BATCH = 48, 2
-# The network says whether the voxels this far apart, on either side of a face, are of one neuron.
+PATCH = 48
+BATCH = 2
+# For each of these distances, the network predicts whether two voxels that far apart are in the same neuron.
 SPANS = (1, 3, 7)
 
 
 class Conv(nn.Module):
-    """Convolution and batch normalization. The weights are a matrix, as the Muon optimizer needs."""
+    """A convolution with batch normalization. Its weights are stored as a matrix, which Muon needs."""
 
     def __init__(self, inputs: int, outputs: int, size: int = 3, stride: int = 1) -> None:
         super().__init__()
-        self.shape, self.stride = (outputs, size, size, size, inputs), stride
+        self.shape = (outputs, size, size, size, inputs)
+        self.stride = stride
         self.weight = nn.Parameter(nn.init.kaiming_normal_(torch.empty(outputs, inputs * size**3)))
         self.norm = nn.BatchNorm3d(outputs, momentum=0.02)
 
@@ -41,14 +43,15 @@ class Conv(nn.Module):
 class Residual(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.first, self.second = Conv(width, width), Conv(width, width)
+        self.first = Conv(width, width)
+        self.second = Conv(width, width)
 
     def forward(self, x: Tensor) -> Tensor:
         return torch.relu(x + self.second(torch.relu(self.first(x))))
 
 
 class UNet(nn.Module):
-    """Does little at full resolution, where convolutions cost the most."""
+    """A residual U-Net with few layers at full resolution, because convolutions cost the most there."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -72,7 +75,10 @@ class UNet(nn.Module):
 
 
 class Affinities(nn.Module):
-    """Drawn borders are a voxel or so off, which blurs the shortest span. The next one stays sharp."""
+    """Turns the network's output into affinities by averaging the two shortest spans.
+
+    Labelled borders are off by about a voxel, which blurs the shortest span, while the next one stays sharp.
+    """
 
     def __init__(self, net: UNet) -> None:
         super().__init__()
@@ -97,18 +103,19 @@ def between(low: float, high: float) -> float:
 
 
 def sample(image: Tensor, labels: Tensor, is_isotropic: bool) -> tuple[Tensor, Tensor]:
-    """A patch, turned, mirrored and scaled, with a random tone curve, sharpness and noise."""
+    """Returns a random patch and its labels, rotated, mirrored, scaled, and varied in tone and noise."""
     free = 3 if is_isotropic else 2
-    turn = torch.eye(3)
+    rotation = torch.eye(3)
     is_oblique = between(0, 1) < 0.5
-    turn[:free, :free] = (
+    rotation[:free, :free] = (
         torch.linalg.qr(torch.randn(free, free))[0] * between(0.8, 1.25)
         if is_oblique
         else torch.eye(free)[torch.randperm(free)]
     )
-    turn *= torch.randint(2, (3,)) * 2 - 1
-    steps, size = torch.arange(PATCH) - PATCH // 2.0, torch.tensor(image.shape[::-1])
-    offsets = torch.stack(torch.meshgrid(steps, steps, steps, indexing="ij")[::-1], -1) @ turn.T
+    rotation *= torch.randint(2, (3,)) * 2 - 1
+    steps = torch.arange(PATCH) - PATCH // 2.0
+    size = torch.tensor(image.shape[::-1])
+    offsets = torch.stack(torch.meshgrid(steps, steps, steps, indexing="ij")[::-1], -1) @ rotation.T
     margin = (size // 2).clamp(max=PATCH // 3)
     grid = (offsets + (margin + torch.rand(3) * (size - 2 * margin)).floor() + 0.5) / size * 2 - 1
     x = functional.grid_sample(image[None, None], grid[None], "bilinear", "reflection", False)
@@ -121,21 +128,27 @@ def sample(image: Tensor, labels: Tensor, is_isotropic: bool) -> tuple[Tensor, T
 
 
 def loss_of(logits: Tensor, labels: Tensor) -> Tensor:
-    same, known = [], []
+    same = []
+    known = []
     for span, axis in itertools.product(SPANS, (2, 3, 4)):
-        before, after = labels.roll(span // 2 + 1, axis), labels.roll(-(span // 2), axis)
+        before = labels.roll(span // 2 + 1, axis)
+        after = labels.roll(-(span // 2), axis)
         is_known = (before > 0) & (after > 0)
         is_known.narrow(axis, 0, span // 2 + 1).zero_()
         is_known.narrow(axis, PATCH - span // 2, span // 2).zero_()
         same.append(before == after)
-        # Borders are rare at short spans, and a missed one merges two neurons.
+        # Borders get more weight, because they are rare at short spans and a missed one merges two neurons.
         known.append(is_known * torch.where(same[-1], 1.0, 1 + 3 / span))
-    target, weight = torch.cat(same, 1).float(), torch.cat(known, 1)
+    target = torch.cat(same, 1).float()
+    weight = torch.cat(known, 1)
     return functional.binary_cross_entropy_with_logits(logits, target, weight)
 
 
 def muon_step(weight: Tensor, momentum: Tensor, rate: float) -> None:
-    """Follows the orthogonalized gradient. PyTorch's Muon does so in bfloat16, which is slow on most CPUs."""
+    """Takes one step of the Muon optimizer, which follows the orthogonalized gradient.
+
+    PyTorch's own Muon is not used, because it computes in bfloat16, which is slow on most CPUs.
+    """
     assert weight.grad is not None
     left, _, right = torch.linalg.svd(weight.grad.lerp(momentum.lerp_(weight.grad, 0.05), 0.95), False)
     weight.data.mul_(1 - 0.05 * rate).sub_(left @ right, alpha=0.2 * rate * max(weight.shape) ** 0.5)
@@ -143,7 +156,9 @@ def muon_step(weight: Tensor, momentum: Tensor, rate: float) -> None:
 
 def train(image: Tensor, labels: Tensor, steps: int, is_isotropic: bool) -> UNet:
     device = "cuda" if torch.cuda.is_available() else "cpu"
-    net, start, recent = UNet(), time.monotonic(), 0.0
+    net = UNet()
+    start = time.monotonic()
+    recent = 0.0
     net.to(device)
     matrices = [(weight, torch.zeros_like(weight)) for weight in net.parameters() if weight.ndim == 2]
     adam = torch.optim.Adam(weight for weight in net.parameters() if weight.ndim != 2)
@@ -179,7 +194,7 @@ def export(net: UNet, path: Path, trained_on: str) -> None:
         dynamo=False,
     )
     model = onnx.load(path)
-    # Older runtimes refuse later versions.
+    # Older releases of ONNX Runtime refuse files with a later IR version.
     model.ir_version = 8
     metadata = {"mean": "auto", "std": "auto", "patch": "96,96,96", "trained_on": trained_on}
     onnx.helper.set_model_props(model, metadata)
@@ -197,12 +212,13 @@ def main() -> None:
     options = parser.parse_args()
 
     torch.manual_seed(0)
-    image, labels = load(options.image).float(), load(options.labels)
+    image = load(options.image).float()
+    labels = load(options.labels)
     if image.shape != labels.shape or image.ndim != 3:
         parser.error(f"the image is {list(image.shape)} and the labels are {list(labels.shape)}")
     if not options.out.parent.is_dir():
         parser.error(f"there is no folder {options.out.parent}")
-    # Resampling takes floats, which hold small numbers exactly.
+    # The labels are renumbered from 1, because resampling needs floats and those hold only small ids exactly.
     numbers = torch.where(labels == 0, 0, labels.unique(return_inverse=True)[1] + 1).float()
     net = train((image - image.mean()) / image.std(), numbers, options.steps, not options.sections)
     export(net, options.out, options.trained_on or options.image.name)

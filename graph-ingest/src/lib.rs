@@ -1,4 +1,8 @@
 //! Turns datasets into graphs.
+//!
+//! [`Ingest`] makes a table from an image, from affinities or from an existing segmentation.
+//! [`open_pcg_dataset`] opens a dataset that was prepared for PyChunkedGraph, and [`write_demo_dataset`] and
+//! [`DemoVolume`] generate small synthetic ones.
 
 mod demo;
 mod flood;

@@ -1,6 +1,7 @@
-//! A small made-up dataset: branching neurons, with errors to correct.
+//! Generates a small synthetic dataset of branching neurons, with segmentation errors for a proofreader to
+//! correct.
 
-mod errors;
+mod planted_errors;
 mod shapes;
 mod supervoxels;
 mod tissue;
@@ -10,7 +11,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use graph::{Chunk, KnownEdge, Layout, Result};
 use volume::{Files, LabelVolume, Resolution, VoxelBox};
 
-use self::errors::Segmentation;
+use self::planted_errors::Segmentation;
 use self::shapes::Growth;
 use self::supervoxels::Supervoxels;
 pub use self::tissue::DemoVolume;
@@ -22,10 +23,16 @@ const CHUNK_SIZE: [i64; 3] = [64, 64, 32];
 const NEURONS: usize = 24;
 const SPATIAL_BITS: u8 = 10;
 
-/// Writes a dataset in PyChunkedGraph's format, with its `dataset.yml`. Equal seeds give equal data.
+/// Writes a dataset in PyChunkedGraph's format, with its `dataset.yml`. The same seed always gives the same
+/// data.
 ///
-/// Beside it go `truth.csv` (each supervoxel's real object), `points.csv` (one of its voxels, and its size)
-/// and `errors.csv` (a touching pair at each planted error).
+/// It also writes three tables. `truth.csv` has the true object of each supervoxel, `points.csv` has one
+/// voxel and the size of each supervoxel, and `errors.csv` has a pair of touching supervoxels at each planted
+/// error.
+///
+/// # Errors
+///
+/// Fails if a file cannot be written.
 pub async fn write_demo_dataset(files: &Files, seed: u64) -> Result<()> {
     let layout = Layout::new(BOUNDS, RESOLUTION, CHUNK_SIZE, SPATIAL_BITS)?;
     let mut random = fastrand::Rng::with_seed(seed);

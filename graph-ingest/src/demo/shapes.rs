@@ -1,4 +1,4 @@
-//! Grows neurons: a cell body, and tapering neurites that wander and branch.
+//! Grows neurons, each with a cell body and tapering neurites that wander and branch.
 
 use std::array::from_fn;
 
@@ -9,14 +9,15 @@ const STEP_NM: f64 = 40.0;
 const STEPS_PER_STRETCH: u32 = 6;
 const THINNEST_NM: f64 = 44.0;
 const SHEATH_NM: f64 = 40.0;
-const TURNS_TRIED: u32 = 16;
+const HEADINGS_TRIED: u32 = 16;
 
 /// How neurites grow.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Growth {
-    /// Thin, and through any other neuron that is in their way.
+    /// Neurites are thin, and grow through any other neuron that is in their way.
     Free,
-    /// With room for a membrane, and around other neurons, so that an image shows each in one piece.
+    /// Neurites leave room for a membrane and grow around other neurons, so that each stays connected in an
+    /// image.
     Packed,
 }
 
@@ -24,18 +25,19 @@ pub(super) enum Growth {
 #[derive(Clone, Copy)]
 pub(super) struct Stretch {
     pub(super) neuron: usize,
-    /// Which limb of the cell body it belongs to. The body itself is limb 0.
+    /// The number of the neurite that leaves the cell body and leads here. The cell body itself is limb 0.
     pub(super) limb: usize,
 }
 
 pub(super) struct Shapes {
-    /// Each voxel's stretch, counted from 1.
+    /// The number of each voxel's stretch, counted from 1.
     pub(super) labels: Labels,
     pub(super) stretches: Vec<Stretch>,
     resolution: Resolution,
     growth: Growth,
 }
 
+/// The growing end of a neurite. Its position and radius are in nanometres.
 #[derive(Clone, Copy)]
 struct Tip {
     at: [f64; 3],
@@ -44,14 +46,14 @@ struct Tip {
     stretch: Stretch,
 }
 
-fn turned(heading: [f64; 3], by: f64, random: &mut Rng) -> [f64; 3] {
-    let turned = heading.map(|part| part + by * (random.f64() - 0.5));
-    let length = turned.iter().map(|part| part * part).sum::<f64>().sqrt();
-    turned.map(|part| part / length)
+fn deflected(heading: [f64; 3], by: f64, random: &mut Rng) -> [f64; 3] {
+    let deflected = heading.map(|part| part + by * (random.f64() - 0.5));
+    let length = deflected.iter().map(|part| part * part).sum::<f64>().sqrt();
+    deflected.map(|part| part / length)
 }
 
 impl Shapes {
-    /// Gives the free voxels of a ball to the newest stretch.
+    /// Assigns the background voxels within a ball to the newest stretch.
     fn paint(&mut self, centre: [f64; 3], radius: f64) {
         let middle = VoxelBox::of_voxel(self.resolution.voxel_at(PointNm(centre)));
         for voxel in grid_positions(
@@ -84,14 +86,16 @@ impl Shapes {
             && [1.0, 2.0, 3.0, 4.0].into_iter().any(|steps| is_foreign(steps * STEP_NM))
     }
 
-    /// Grows one stretch, and returns the tips that go on from it.
+    /// Grows one stretch, and returns the tips that continue from it.
     fn extend(&mut self, mut tip: Tip, random: &mut Rng) -> Vec<Tip> {
         self.stretches.push(tip.stretch);
         for _ in 0..STEPS_PER_STRETCH {
             self.paint(tip.at, tip.radius + if self.growth == Growth::Packed { SHEATH_NM } else { 0.0 });
-            let mut turns = (1..=TURNS_TRIED)
-                .map(|tried| Tip { heading: turned(tip.heading, 0.35 * f64::from(tried), random), ..tip });
-            let Some(free) = turns.find(|turn| !self.is_blocked(turn)) else { return Vec::new() };
+            let mut headings = (1..=HEADINGS_TRIED)
+                .map(|tried| Tip { heading: deflected(tip.heading, 0.35 * f64::from(tried), random), ..tip });
+            let Some(free) = headings.find(|candidate| !self.is_blocked(candidate)) else {
+                return Vec::new();
+            };
             tip = free;
             tip.at = from_fn(|axis| tip.at[axis] + STEP_NM * tip.heading[axis]);
         }
@@ -101,7 +105,7 @@ impl Shapes {
             return Vec::new();
         }
         let side_branch = (random.f64() < 0.22).then(|| Tip {
-            heading: turned(tip.heading, 3.0, random),
+            heading: deflected(tip.heading, 3.0, random),
             radius: 0.8 * tip.radius,
             ..tip
         });
@@ -126,7 +130,7 @@ pub(super) fn grow(
         shapes.stretches.push(Stretch { neuron, limb: 0 });
         shapes.paint(centre, radius);
         for limb in 1..=random.usize(3..=5) {
-            let heading = turned([0.0; 3], 1.0, random);
+            let heading = deflected([0.0; 3], 1.0, random);
             let at = from_fn(|axis| centre[axis] + radius * heading[axis]);
             tips.push(Tip {
                 at,

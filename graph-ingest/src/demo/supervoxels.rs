@@ -1,4 +1,4 @@
-//! Cuts stretches at chunk borders, and measures which parts touch.
+//! Cuts the stretches of neurons into supervoxels at the chunk borders, and measures where these touch.
 
 use std::collections::BTreeMap;
 
@@ -8,7 +8,7 @@ use volume::{Labels, VoxelPos, grid_positions};
 use super::shapes::{Shapes, Stretch};
 
 pub(super) struct Supervoxel {
-    /// Parts of one stretch have the same number.
+    /// All supervoxels that were cut from one stretch have the same number.
     pub(super) stretch_number: u64,
     pub(super) stretch: Stretch,
     pub(super) voxel: VoxelPos,
@@ -18,7 +18,7 @@ pub(super) struct Supervoxel {
 pub(super) struct Supervoxels {
     pub(super) labels: Labels,
     pub(super) all: BTreeMap<SupervoxelId, Supervoxel>,
-    /// The voxel faces that each touching pair shares.
+    /// The number of voxel faces that each pair of touching supervoxels shares.
     pub(super) areas: BTreeMap<Edge, u64>,
 }
 

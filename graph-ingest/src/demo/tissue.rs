@@ -1,5 +1,5 @@
 //! Renders the neurons as an electron microscope would show them: pale cells with dark membranes, packed
-//! among other cells. Faults in the membranes mislead a segmenter, as they do in real images.
+//! among other cells. Flaws in the membranes mislead a segmentation, as they do in real images.
 
 use std::array::from_fn;
 use std::collections::{BTreeMap, BTreeSet};
@@ -18,21 +18,24 @@ const FALSE_SPLITS: usize = 6;
 const FALSE_MERGES: usize = 3;
 /// The cells between the neurons are about this many voxels apart.
 const FILLER_SPACING: i64 = 24;
+/// The labels of those cells start here, above the labels of all neurons.
 const FIRST_FILLER: u32 = 1000;
 const CYTOPLASM: f32 = 155.0;
 const MEMBRANE: f32 = 45.0;
-/// The faint line across a neuron at a planted split.
+/// The grey value of the faint line that crosses a neuron at a planted split.
 const SMUDGE: f32 = 84.0;
 
-/// The files of a generated image.
+/// The locations of a generated image and of its segmentation.
 pub struct DemoVolume {
-    /// The image.
+    /// The path or URL of the image.
     pub image: String,
-    /// The neurons with the planted errors, in place of what a model makes of the image.
+    /// The path or URL of a segmentation with the planted errors. It can be ingested when no model can be
+    /// run.
     pub labels: String,
 }
 
-/// Gives each voxel the nearest of some scattered points, by a distance that is bent to make borders wavy.
+/// Fills the volume with cells. Each voxel goes to the nearest of some scattered points, by a distance that
+/// is distorted to make the borders wavy.
 fn fillers(random: &mut Rng) -> Grid<u32> {
     let cells = BOUNDS.cells([0; 3], [FILLER_SPACING; 3]).grow([2; 3]);
     let points =
@@ -54,7 +57,7 @@ fn fillers(random: &mut Rng) -> Grid<u32> {
     })
 }
 
-/// Where each pair of labels touches.
+/// Returns the voxels at which each pair of labels touches.
 fn contacts(labels: &Grid<u32>) -> BTreeMap<[u32; 2], Vec<VoxelPos>> {
     let mut contacts = BTreeMap::<_, Vec<_>>::new();
     for voxel in BOUNDS.rows(BOUNDS.grow([-1; 3])).flatten() {
@@ -67,8 +70,8 @@ fn contacts(labels: &Grid<u32>) -> BTreeMap<[u32; 2], Vec<VoxelPos>> {
     contacts
 }
 
-/// The neurons as the image shows them, and the place of each error. A line is drawn across the
-/// first limb of some, and no membrane between some that touch.
+/// Returns the neurons as the image will show them, and the position of each error. Some neurons get a line
+/// across their first limb, and some that touch get no membrane between them.
 fn with_errors(shapes: &Shapes) -> (Grid<u32>, Vec<(&'static str, VoxelPos)>) {
     let part = |stretch: shapes::Stretch| {
         2 * stretch.neuron as u32 + 1 + u32::from(stretch.limb == 1 && stretch.neuron < FALSE_SPLITS)
@@ -135,11 +138,16 @@ fn render(neurons: &Grid<u32>, random: &mut Rng) -> Vec<u8> {
 }
 
 impl DemoVolume {
-    /// The size of its voxels.
+    /// The size of the generated voxels.
     pub const RESOLUTION: Resolution = Resolution([16.0; 3]);
 
-    /// Writes `image.npy`, `labels.npy`, `truth.npy` (the neurons as they are, and 0 between them) and
-    /// `errors.csv` (a voxel at each planted error). Equal seeds give equal data.
+    /// Writes `image.npy`, `labels.npy`, `truth.npy` and `errors.csv`. The truth has the neurons without
+    /// errors and 0 between them, and the table has one voxel at each planted error. The same seed always
+    /// gives the same data.
+    ///
+    /// # Errors
+    ///
+    /// Fails if a file cannot be written.
     pub async fn write(files: &Files, seed: u64) -> Result<Self> {
         let mut random = Rng::with_seed(seed);
         let shapes = shapes::grow(NEURONS, Growth::Packed, BOUNDS, Self::RESOLUTION, &mut random);

@@ -1,4 +1,5 @@
-//! Which supervoxels may be one object. Flood filling leaves gaps between them, so they need not touch.
+//! Finds the pairs of supervoxels that may be one object. Flood filling leaves gaps between supervoxels, so
+//! the two need not touch.
 
 use std::collections::BTreeMap;
 
@@ -8,26 +9,33 @@ use volume::{Labels, VoxelBox, VoxelPos, grid_positions};
 
 use crate::segment::regions::Contacts;
 
-/// In voxels, along an axis.
+/// Two supervoxels are a pair if they are at most this many voxels apart along an axis.
 pub(crate) const WIDEST_GAP: i64 = 5;
 
-/// Where two supervoxels face each other.
+/// The place where two supervoxels face each other.
 #[derive(Default)]
 pub(crate) struct Facing {
-    /// How many lines along an axis lead from one to the other.
-    pub(crate) area: u64,
+    area: u64,
+    /// The length of the shortest line along an axis from one supervoxel to the other.
     gap: i64,
-    /// The middles of the shortest.
+    /// The midpoints of the lines that have this length.
     closest: Vec<VoxelPos>,
 }
 
 impl Facing {
+    /// The number of lines along an axis that lead from one supervoxel to the other.
+    pub(crate) fn area(&self) -> u64 {
+        self.area
+    }
+
+    /// Returns the voxel around which the pair is scored, where the two are closest.
     pub(crate) fn decision_point(&self) -> VoxelPos {
         self.closest[self.closest.len() / 2]
     }
 }
 
-/// The pairs whose second and higher id has a voxel in `part`, and is `wanted`.
+/// Finds the `wanted` pairs in which the supervoxel with the higher id has a voxel in `part`. Each pair has
+/// its lower id first.
 pub(crate) fn facing_pairs(
     labels: &Labels,
     part: VoxelBox,
@@ -36,10 +44,10 @@ pub(crate) fn facing_pairs(
     let mut pairs = BTreeMap::<_, Facing>::new();
     for voxel in grid_positions(part) {
         let own = labels.get(voxel);
-        for way in (0..6).filter(|_| own != 0) {
+        for direction in (0..6).filter(|_| own != 0) {
             let along = |steps: i64| {
                 let mut other = voxel;
-                other[way / 2] += steps * [-1, 1][way % 2];
+                other[direction / 2] += steps * [-1, 1][direction % 2];
                 other
             };
             let met = (1..=WIDEST_GAP).map(|gap| (gap, labels.get(along(gap)))).find(|met| met.1 != 0);
@@ -48,7 +56,8 @@ pub(crate) fn facing_pairs(
             };
             let facing = pairs.entry([other, own]).or_default();
             if facing.area == 0 || gap < facing.gap {
-                (facing.gap, facing.closest) = (gap, Vec::new());
+                facing.gap = gap;
+                facing.closest.clear();
             }
             facing.closest.extend((gap == facing.gap).then(|| along(gap / 2)));
             facing.area += 1;
@@ -57,8 +66,8 @@ pub(crate) fn facing_pairs(
     pairs
 }
 
-/// The contacts across chunk borders that a block's filling went through, if each end is the other's best there.
-/// A false merge in one block then does not spread to the next.
+/// Keeps the contacts across chunk borders that a fill has passed through, but only if each end is the
+/// other's best partner in its chunk. A false merge in one chunk then cannot spread into the next.
 pub(crate) fn stitches(mut contacts: Contacts, layout: &Layout) -> Contacts {
     let sides =
         |[a, b]: [u64; 2]| [(a, layout.chunk_of(SupervoxelId(b))), (b, layout.chunk_of(SupervoxelId(a)))];

@@ -1,12 +1,15 @@
-//! Seeds: the places that are farthest from the image's edges.
+//! Chooses the seeds for flood filling, which are the voxels farthest from the edges in the image.
 
 use volume::{Grid, Resolution, VoxelBox, VoxelPos};
 
+/// A voxel is on an edge if its gradient is above the local mean, taken with a Gaussian of this width in
+/// voxels.
 const THRESHOLD_SIGMA: f32 = 49.0 / 6.0;
-/// A peak is the highest within so many voxels.
+/// A seed must be at least as far from the edges as all voxels within this radius.
 const PEAK_RADIUS: usize = 3;
 
-/// Replaces each value by a function of those around it along an axis. The ends go on for ever.
+/// Replaces each value with a function of the window around it along an axis. Beyond each end of a line, its
+/// last value is repeated.
 fn slide(grid: &mut Grid<f32>, axis: usize, radius: usize, of_window: impl Fn(&[f32]) -> f32) {
     let mut padded = Vec::new();
     grid.each_line(axis, |line| {
@@ -26,7 +29,7 @@ fn convolve(grid: &mut Grid<f32>, axis: usize, kernel: &[f32]) {
     });
 }
 
-/// The size of the gradient, by Sobel's filter.
+/// Returns the magnitude of the gradient, computed with the Sobel filter.
 fn edges(image: &Grid<f32>) -> Grid<f32> {
     let mut squares = Grid::<f32>::background(image.bounds);
     for along in 0..3 {
@@ -39,7 +42,8 @@ fn edges(image: &Grid<f32>) -> Grid<f32> {
     squares.map(f32::sqrt)
 }
 
-/// In raster order. What is not tissue counts as an edge. A slope that leaves `centres` has its peak at their rim.
+/// Returns the seeds within `centres`, in raster order. Voxels that are not tissue count as edges. If the
+/// distance from the edges keeps rising beyond `centres`, the seed lies at their rim.
 pub(super) fn seeds(
     image: &Grid<f32>,
     is_tissue: &Grid<bool>,
@@ -51,13 +55,13 @@ pub(super) fn seeds(
     let bell =
         Vec::from_iter((-reach..=reach).map(|at| (-(at as f32 / THRESHOLD_SIGMA).powi(2) / 2.0).exp()));
     let bell = Vec::from_iter(bell.iter().map(|weight| weight / bell.iter().sum::<f32>()));
-    let mut usual = edges.clone();
-    (0..3).for_each(|axis| convolve(&mut usual, axis, &bell));
+    let mut local_mean = edges.clone();
+    (0..3).for_each(|axis| convolve(&mut local_mean, axis, &bell));
     let mut is_smooth = is_tissue.clone();
-    for (is_smooth, (edge, usual)) in
-        is_smooth.values.iter_mut().zip(edges.values.into_iter().zip(usual.values))
+    for (is_smooth, (edge, local_mean)) in
+        is_smooth.values.iter_mut().zip(edges.values.into_iter().zip(local_mean.values))
     {
-        *is_smooth &= edge <= usual;
+        *is_smooth &= edge <= local_mean;
     }
     let depths = is_smooth.depths(resolution).crop(centres);
     let mut highest = depths.clone();
@@ -65,8 +69,8 @@ pub(super) fn seeds(
         slide(&mut highest, axis, PEAK_RADIUS, |window| window.iter().copied().fold(0.0, f32::max))
     });
     let is_peak =
-        |&place: &usize| depths.values[place] > 0.0 && depths.values[place] == highest.values[place];
-    (0..depths.values.len()).filter(is_peak).map(|place| centres.position(place)).collect()
+        |&index: &usize| depths.values[index] > 0.0 && depths.values[index] == highest.values[index];
+    (0..depths.values.len()).filter(is_peak).map(|index| centres.position(index)).collect()
 }
 
 #[cfg(test)]

@@ -4,22 +4,25 @@ use graph::Result;
 use ort::value::TensorRef;
 use volume::Array;
 
-use super::sessions::{ModelOptions, Sessions, one_line};
-use crate::segment::affinities::stray_value;
+use super::options::ModelOptions;
+use super::sessions::{Sessions, one_line};
+use crate::segment::affinities::first_out_of_range;
 
-const USUAL_SIDE: i64 = 96;
+const DEFAULT_SIDE: i64 = 96;
 const GPU_BATCH: usize = 4;
-const USUAL_SCALING: [f32; 2] = [128.0, 64.0];
+const DEFAULT_SCALING: [f32; 2] = [128.0, 64.0];
 
-/// What a model's channels mean.
+/// What the channels of a model's output mean.
 #[derive(Clone, Debug)]
 pub(crate) enum Purpose {
     Affinities,
-    /// A voxel is kept if one of these classes has the highest score. A single channel is the chance of that.
+    /// Each channel scores a class of tissue, and a voxel is kept if one of the listed classes scores
+    /// highest. If there is only one channel, it is the probability that the voxel is kept.
     Tissue(Vec<usize>),
 }
 
 impl Purpose {
+    /// Returns the least number of channels, and the words that explain it in an error message.
     fn channels(&self) -> (i64, String) {
         match self {
             Self::Affinities => (3, "affinities have 3 channels or more, and cover".into()),
@@ -30,9 +33,10 @@ impl Purpose {
         }
     }
 
-    /// From 0 to 255: the affinities along z, y and x, or whether each voxel is kept.
+    /// Converts the output for one patch to bytes from 0 to 255. They are either the affinities along z, y
+    /// and x, or the probability that each voxel is kept.
     fn levels(&self, channels: &[f32], voxels: usize) -> std::result::Result<Vec<u8>, String> {
-        let quantized = |values: &[f32], what: &str| match stray_value(values) {
+        let quantized = |values: &[f32], what: &str| match first_out_of_range(values) {
             Some(value) => Err(format!("gives {value}, but {what} are from 0 to 1")),
             None => Ok(values.iter().map(|value| (value * 255.0 + 0.5) as u8).collect()),
         };
@@ -52,19 +56,18 @@ impl Purpose {
 }
 
 pub(crate) struct Model {
-    pub(crate) sessions: Sessions,
+    sessions: Sessions,
     purpose: Purpose,
-    pub(crate) patch: [i64; 3],
-    /// The middle of the patch, for which it gives its result.
-    pub(super) output: [i64; 3],
-    pub(super) overlap: [i64; 3],
-    pub(super) batch: usize,
-    /// The mean and the standard deviation.
-    pub(super) scaling: [f32; 2],
+    patch: [i64; 3],
+    output: [i64; 3],
+    overlap: [i64; 3],
+    batch: usize,
+    scaling: [f32; 2],
 }
 
 impl Model {
-    /// Also tries the model on one batch, and says where it runs.
+    /// Loads a model, tries it on one batch to learn the shape of its output, and tells the user where it
+    /// runs.
     pub(crate) fn load(
         options: &ModelOptions,
         purpose: Purpose,
@@ -77,9 +80,16 @@ impl Model {
             let hint = if inputs.len() == 2 { ": a flood-filling network needs --method ffn" } else { "" };
             return Err(sessions.invalid(format!("has {} inputs, not one{hint}", inputs.len())));
         };
-        let (patch, batch) = sessions.input_shape(input, options, (USUAL_SIDE, GPU_BATCH))?;
-        let mut model =
-            Self { sessions, purpose, patch, output: patch, overlap: [0; 3], batch, scaling: USUAL_SCALING };
+        let (patch, batch) = sessions.input_shape(input, options, (DEFAULT_SIDE, GPU_BATCH))?;
+        let mut model = Self {
+            sessions,
+            purpose,
+            patch,
+            output: patch,
+            overlap: [0; 3],
+            batch,
+            scaling: DEFAULT_SCALING,
+        };
         let noise =
             (0..batch as i64 * patch.iter().product::<i64>()).map(|voxel| (voxel % 7 - 3) as f32 / 3.0);
         let output = model.run(&Vec::from_iter(noise))?.0;
@@ -89,19 +99,55 @@ impl Model {
                 .sessions
                 .invalid(format!("gives patches of {output:?}, which cannot overlap by {overlap:?}")));
         }
-        (model.output, model.overlap) = (output, overlap);
-        model.scaling = model.sessions.scaling(options, image, USUAL_SCALING)?;
+        model.output = output;
+        model.overlap = overlap;
+        model.scaling = model.sessions.scaling(options, image, DEFAULT_SCALING)?;
         Ok(model)
     }
 
-    /// All that decides its output.
+    pub(crate) fn sessions(&self) -> &Sessions {
+        &self.sessions
+    }
+
+    /// The size of one input.
+    pub(crate) fn patch(&self) -> [i64; 3] {
+        self.patch
+    }
+
+    /// The size of one output, which covers the middle of the input.
+    pub(super) fn output(&self) -> [i64; 3] {
+        self.output
+    }
+
+    /// The least number of voxels by which neighbouring outputs overlap.
+    pub(super) fn overlap(&self) -> [i64; 3] {
+        self.overlap
+    }
+
+    /// The number of patches in a batch.
+    pub(super) fn batch(&self) -> usize {
+        self.batch
+    }
+
+    /// The mean and the standard deviation that scale the grey values.
+    pub(super) fn scaling(&self) -> [f32; 2] {
+        self.scaling
+    }
+
+    /// Returns text that changes whenever the model's output would.
     pub(crate) fn identity(&self) -> String {
         let classes =
             if let Purpose::Tissue(kept) = &self.purpose { format!(" {kept:?}") } else { String::new() };
-        format!("{} {:?} {:?} {:?}{classes}", self.sessions.checksum, self.patch, self.overlap, self.scaling)
+        format!(
+            "{} {:?} {:?} {:?}{classes}",
+            self.sessions.checksum(),
+            self.patch,
+            self.overlap,
+            self.scaling
+        )
     }
 
-    /// The shape of the outputs, and the levels of each.
+    /// Runs one batch. Returns the shape of an output, and the bytes of each output.
     fn run(&self, input: &[f32]) -> Result<([i64; 3], Vec<Vec<u8>>)> {
         let patch @ [x, y, z] = self.patch;
         let mut session = self.sessions.any();
@@ -137,7 +183,7 @@ impl Model {
         Ok((output, patches.map_err(|problem| self.sessions.invalid(problem))?))
     }
 
-    /// For each patch of a batch, its channels from 0 to 255.
+    /// Runs one batch, and returns the channels of each patch as bytes from 0 to 255.
     pub(super) fn predict(&self, input: &[f32]) -> Result<Vec<Vec<u8>>> {
         match self.run(input)? {
             (output, patches) if output == self.output => Ok(patches),

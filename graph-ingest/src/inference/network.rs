@@ -1,33 +1,28 @@
-//! A flood-filling network, which improves an object's mask in one field of view, and the batching of its calls.
+//! A flood-filling network, which improves the mask of an object within one field of view.
 
-use std::cell::RefCell;
-use std::task::{Context, Poll, Waker};
-
-use futures::channel::oneshot;
 use graph::Result;
 use ort::value::TensorRef;
-use volume::Array;
+use volume::{Array, VoxelBox};
 
-use super::sessions::{ModelOptions, Sessions, one_line, triple};
+use super::options::ModelOptions;
+use super::sessions::{Sessions, one_line, triple};
 
-const USUAL_SIDE: i64 = 33;
+const DEFAULT_SIDE: i64 = 33;
 const GPU_BATCH: usize = 16;
-const USUAL_SCALING: [f32; 2] = [128.0, 33.0];
+const DEFAULT_SCALING: [f32; 2] = [128.0, 33.0];
 
 pub(crate) struct Network {
-    pub(crate) sessions: Sessions,
+    sessions: Sessions,
+    /// Whether the network takes the mask as its first input and the image as its second.
     is_mask_first: bool,
-    /// From the centre of a field of view to its rim.
-    pub(crate) radius: [i64; 3],
-    /// How far the field moves.
-    pub(crate) step: [i64; 3],
-    pub(crate) batch: usize,
-    /// The mean and the standard deviation.
-    pub(crate) scaling: [f32; 2],
+    radius: [i64; 3],
+    step: [i64; 3],
+    batch: usize,
+    scaling: [f32; 2],
 }
 
 impl Network {
-    /// Also tries it on one batch, and says where it runs.
+    /// Loads a network, tries it on one batch, and tells the user where it runs.
     pub(crate) fn load(
         options: &ModelOptions,
         step: Option<[i64; 3]>,
@@ -44,7 +39,7 @@ impl Network {
                 inputs.len()
             )));
         };
-        let (view, batch) = sessions.input_shape(input, options, (USUAL_SIDE, GPU_BATCH))?;
+        let (view, batch) = sessions.input_shape(input, options, (DEFAULT_SIDE, GPU_BATCH))?;
         let radius = view.map(|side| side / 2);
         let step =
             sessions.setting("step", step, triple)?.unwrap_or(radius.map(|radius| (radius / 2).max(1)));
@@ -54,19 +49,49 @@ impl Network {
             )));
         }
         let is_mask_first = first.contains("seed") || first.contains("mask");
-        let mut network = Self { sessions, is_mask_first, radius, step, batch, scaling: USUAL_SCALING };
+        let mut network = Self { sessions, is_mask_first, radius, step, batch, scaling: DEFAULT_SCALING };
         network.run([Vec::new(), Vec::new()])?;
-        network.scaling = network.sessions.scaling(options, image, USUAL_SCALING)?;
+        network.scaling = network.sessions.scaling(options, image, DEFAULT_SCALING)?;
         Ok(network)
     }
 
-    /// All that decides its output.
-    pub(crate) fn identity(&self) -> String {
-        format!("{} {:?} {:?} {:?}", self.sessions.checksum, self.radius, self.step, self.scaling)
+    pub(crate) fn sessions(&self) -> &Sessions {
+        &self.sessions
     }
 
-    /// The images and the masks of up to a batch. A model may take only whole ones, so they are filled up.
-    fn run(&self, mut inputs: [Vec<f32>; 2]) -> Result<Vec<f32>> {
+    /// The number of voxels from the centre of the field of view to its rim.
+    pub(crate) fn radius(&self) -> [i64; 3] {
+        self.radius
+    }
+
+    /// The number of voxels that the field of view moves at a time.
+    pub(crate) fn step(&self) -> [i64; 3] {
+        self.step
+    }
+
+    /// The number of fields of view in a batch.
+    pub(crate) fn batch(&self) -> usize {
+        self.batch
+    }
+
+    /// The mean and the standard deviation that scale the grey values.
+    pub(crate) fn scaling(&self) -> [f32; 2] {
+        self.scaling
+    }
+
+    /// Returns the voxels at which the field of view can be centred without leaving `bounds`.
+    pub(crate) fn centres_within(&self, bounds: VoxelBox) -> VoxelBox {
+        bounds.grow(self.radius.map(|radius| -radius))
+    }
+
+    /// Returns text that changes whenever the network's output would.
+    pub(crate) fn identity(&self) -> String {
+        format!("{} {:?} {:?} {:?}", self.sessions.checksum(), self.radius, self.step, self.scaling)
+    }
+
+    /// Runs the images and the masks of at most one batch, and returns the new logits. A smaller batch is
+    /// padded with zeros, because a network may accept only whole batches.
+    pub(super) fn run(&self, mut inputs: [Vec<f32>; 2]) -> Result<Vec<f32>> {
         let [x, y, z] = self.radius.map(|radius| 2 * radius + 1);
         let mut session = self.sessions.any();
         let shape = [self.batch as i64, 1, z, y, x];
@@ -88,51 +113,6 @@ impl Network {
             _ => Err(self
                 .sessions
                 .invalid(format!("must give finite float32 logits in the shape of its inputs, {shape:?}"))),
-        }
-    }
-}
-
-struct Call {
-    inputs: [Vec<f32>; 2],
-    reply: oneshot::Sender<Vec<f32>>,
-}
-
-/// Gathers the steps of fills that run side by side on one thread. No fill's result depends on the others.
-pub(crate) struct Batcher<'a> {
-    pub(crate) network: &'a Network,
-    calls: RefCell<Vec<Call>>,
-}
-
-impl<'a> Batcher<'a> {
-    pub(crate) fn new(network: &'a Network) -> Self {
-        Self { network, calls: RefCell::default() }
-    }
-
-    /// The new logits of a field of view. It must be awaited within [`Self::drive`].
-    pub(crate) async fn step(&self, image: Vec<f32>, mask: Vec<f32>) -> Vec<f32> {
-        let (reply, logits) = oneshot::channel();
-        self.calls.borrow_mut().push(Call { inputs: [image, mask], reply });
-        logits.await.expect("work is dropped, not polled, once a call has failed")
-    }
-
-    /// Runs work that waits for nothing but steps.
-    pub(crate) fn drive<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
-        let mut work = std::pin::pin!(work);
-        loop {
-            if let Poll::Ready(result) = work.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
-                return result;
-            }
-            let mut calls = self.calls.take();
-            while !calls.is_empty() {
-                let batch = Vec::from_iter(calls.drain(..calls.len().min(self.network.batch)));
-                let inputs =
-                    [0, 1].map(|which| batch.iter().flat_map(|call| &call.inputs[which]).copied().collect());
-                let logits = self.network.run(inputs)?;
-                for (call, logits) in batch.into_iter().zip(logits.chunks(logits.len() / self.network.batch))
-                {
-                    drop(call.reply.send(logits.to_vec()));
-                }
-            }
         }
     }
 }

@@ -6,26 +6,31 @@ use std::sync::Arc;
 use graph::Result;
 use volume::{Array, BlockingFiles, Grid, VolumeError, VoxelBox, grid_positions};
 
-use super::Model;
+use super::model::Model;
 use crate::prepare::frame::Frame;
 
 pub(crate) struct Patches {
-    pub(crate) model: Arc<Model>,
-    /// Where the outputs start along each axis. They are spread evenly, from end to end of the volume.
+    model: Arc<Model>,
+    /// The positions at which outputs start along each axis. They are spread evenly from one end of the
+    /// volume to the other.
     starts: [Vec<i64>; 3],
 }
 
 impl Patches {
     pub(crate) fn new(model: Arc<Model>, bounds: VoxelBox) -> Self {
         let starts = from_fn(|axis| {
-            let room = (bounds.shape()[axis] as i64 - model.output[axis]).max(0);
-            let steps = (room as u64).div_ceil((model.output[axis] - model.overlap[axis]) as u64) as i64;
+            let room = (bounds.shape()[axis] as i64 - model.output()[axis]).max(0);
+            let steps = (room as u64).div_ceil((model.output()[axis] - model.overlap()[axis]) as u64) as i64;
             (0..=steps).map(|step| bounds.min[axis] + room * step / steps.max(1)).collect()
         });
         Self { model, starts }
     }
 
-    /// The same model, for another box.
+    pub(crate) fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// Returns patches of the same model that cover another box.
     pub(crate) fn over(&self, bounds: VoxelBox) -> Self {
         Self::new(self.model.clone(), bounds)
     }
@@ -35,36 +40,41 @@ impl Patches {
     }
 
     fn output(&self, patch: [i64; 3]) -> VoxelBox {
-        VoxelBox::of_cell([0; 3], from_fn(|axis| self.starts[axis][patch[axis] as usize]), self.model.output)
+        VoxelBox::of_cell(
+            [0; 3],
+            from_fn(|axis| self.starts[axis][patch[axis] as usize]),
+            self.model.output(),
+        )
     }
 
-    /// The patches whose output reaches into `voxels`.
+    /// Returns the grid positions of the patches whose output overlaps `voxels`.
     fn covering(&self, voxels: VoxelBox) -> VoxelBox {
         let before = |axis: usize, at: i64| self.starts[axis].partition_point(|&start| start < at) as i64;
         VoxelBox {
-            min: from_fn(|axis| before(axis, voxels.min[axis] - self.model.output[axis] + 1)),
+            min: from_fn(|axis| before(axis, voxels.min[axis] - self.model.output()[axis] + 1)),
             max: from_fn(|axis| before(axis, voxels.max[axis])),
         }
     }
 
     pub(crate) fn batches(&self) -> u64 {
-        self.grid().count().div_ceil(self.model.batch) as u64
+        self.grid().count().div_ceil(self.model.batch()) as u64
     }
 
-    /// How many of the batches, from the first, `voxels` need.
+    /// Returns how many batches, counted from the first, must be done before `voxels` can be blended.
     pub(crate) fn batches_before(&self, voxels: VoxelBox) -> u64 {
-        (self.grid().index(self.covering(voxels).max.map(|end| end - 1)) / self.model.batch) as u64 + 1
+        (self.grid().index(self.covering(voxels).max.map(|end| end - 1)) / self.model.batch()) as u64 + 1
     }
 
     fn add_input(&self, patch: [i64; 3], frame: &Frame, image: &Array, input: &mut Vec<f32>) -> Result<()> {
-        let wanted =
-            self.output(patch).grow(from_fn(|axis| (self.model.patch[axis] - self.model.output[axis]) / 2));
-        let [mean, deviation] = self.model.scaling;
+        let wanted = self
+            .output(patch)
+            .grow(from_fn(|axis| (self.model.patch()[axis] - self.model.output()[axis]) / 2));
+        let [mean, deviation] = self.model.scaling();
         input.extend(frame.image(image, wanted)?.values.into_iter().map(|grey| (grey - mean) / deviation));
         Ok(())
     }
 
-    /// Runs one batch, unless its outputs are in `files`.
+    /// Runs one batch and stores its outputs in `files`, unless they are there already.
     pub(crate) fn infer(
         &self,
         batch: u64,
@@ -72,7 +82,7 @@ impl Patches {
         image: &Array,
         files: &BlockingFiles,
     ) -> Result<()> {
-        let size = self.model.batch;
+        let size = self.model.batch();
         let count = self.grid().count();
         let numbers = batch as usize * size..count.min((batch as usize + 1) * size);
         let stored = numbers.clone().map(|number| files.exists(&number.to_string()));
@@ -83,7 +93,7 @@ impl Patches {
         numbers
             .clone()
             .try_for_each(|number| self.add_input(self.grid().position(number), frame, image, &mut input))?;
-        // A model may take only whole batches.
+        // The last batch is padded, because a model may accept only whole batches.
         input.resize(input.len() / numbers.len() * size, 0.0);
         for (number, output) in numbers.zip(self.model.predict(&input)?) {
             files.write(&number.to_string(), output)?;
@@ -91,12 +101,12 @@ impl Patches {
         Ok(())
     }
 
-    /// The weights of a patch's voxels along an axis. They fall to its rim, where it knew least of the image.
-    /// All patches' weights add up to 1.
+    /// Returns the weights of a patch's voxels along an axis. They fall towards the rim, where the model saw
+    /// the least context. At each voxel, the weights of all patches add up to 1.
     fn weights(&self, axis: usize, patch: i64) -> Vec<f32> {
         let starts = &self.starts[axis];
-        let side = self.model.output[axis];
-        let overlap = self.model.overlap[axis];
+        let side = self.model.output()[axis];
+        let overlap = self.model.overlap()[axis];
         let weight = |at: i64| ((at + 1).min(side - at).clamp(0, overlap + 1) as f32).powi(2);
         let own = starts[patch as usize];
         let near = &starts[starts.partition_point(|&start| start <= own - side)
@@ -106,7 +116,7 @@ impl Patches {
             .collect()
     }
 
-    /// One of the model's channels, from 0 to 1.
+    /// Blends one channel of the stored outputs into values from 0 to 1 for the box `bounds`.
     pub(crate) fn blend(&self, channel: usize, bounds: VoxelBox, files: &BlockingFiles) -> Result<Grid<f32>> {
         let mut blended = Grid::<f32>::background(bounds);
         for patch in grid_positions(self.covering(bounds)) {

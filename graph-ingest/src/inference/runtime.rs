@@ -1,4 +1,4 @@
-//! Finds ONNX Runtime's library, or fetches it once.
+//! Finds the shared library of ONNX Runtime, or downloads it once.
 
 use std::env;
 use std::fs::{self, File};
@@ -9,23 +9,25 @@ use std::process::{Command, Stdio};
 use graph::{Error, Result, report};
 use sha2::{Digest, Sha256};
 
-/// This variable must be `1` before the library is loaded, or it reports to its makers.
+/// This environment variable must be `1` before ONNX Runtime is loaded, or the library sends usage reports to
+/// its makers.
 pub const TELEMETRY_SWITCH: &str = "ORT_DISABLE_TELEMETRY";
 
 const LIBRARY: &str = "libonnxruntime.so.";
 /// The `api-20` feature of `ort` needs release 1.20.
 const OLDEST_MINOR: u32 = 20;
 const VERSION: &str = "1.32.0";
-/// SHA-256 of that version's wheels for Python 3.12. The library in them needs no Python.
+/// The SHA-256 hashes of that version's wheels for Python 3.12. The library inside them does not need Python.
 const WHEELS: [(&str, &str); 2] = [
     ("x86_64", "99e1074c4b2197accd5073052a465361be17b89c093b8ffb6e6bd8f986c52df8"),
     ("aarch64", "e36c187006e7a7c8b8d6d57f1a209dd63f52430dca6c282b177718ad6b841054"),
 ];
 
-type Outcome<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+type Fallible<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-/// What Python prints. It runs in `/`, so that no file of the working folder is imported.
-fn python(arguments: &[&str]) -> Outcome<String> {
+/// Runs Python and returns what it prints. It runs in `/`, so that it imports no file from the working
+/// folder.
+fn python(arguments: &[&str]) -> Fallible<String> {
     let output = Command::new("python3").args(arguments).current_dir("/").stdin(Stdio::null()).output();
     let output = output.map_err(|error| format!("python3 cannot be run: {error}"))?;
     match output.status.success() {
@@ -50,8 +52,8 @@ fn in_installed_wheel() -> Option<PathBuf> {
     files.into_iter().find(|path| minor(path) >= Some(OLDEST_MINOR))
 }
 
-/// Through pip, so that the user's mirror and certificates apply.
-fn fetch(to: &Path) -> Outcome<()> {
+/// Downloads the library to the path `to`. It uses pip, so that the user's mirror and certificates apply.
+fn fetch(to: &Path) -> Fallible<()> {
     let (machine, hash) = WHEELS
         .into_iter()
         .find(|wheel| wheel.0 == env::consts::ARCH)
@@ -80,7 +82,15 @@ fn fetch(to: &Path) -> Outcome<()> {
     Ok(fs::rename(draft, to)?)
 }
 
-/// The library: the `given` one, that of `ORT_DYLIB_PATH`, that of an installed wheel, or a fetched one.
+/// Returns the path of ONNX Runtime's shared library.
+///
+/// The first choice is the `given` path, then `ORT_DYLIB_PATH`, and then the library of an installed Python
+/// wheel. If there is none of these, the library is downloaded with pip into the user's cache folder, once.
+///
+/// # Errors
+///
+/// Fails if the given path or `ORT_DYLIB_PATH` is not a file, or if a download is needed and fails or has the
+/// wrong hash.
 pub fn find_runtime(given: Option<&Path>) -> Result<PathBuf> {
     let variable = |name| env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
     if let Some(path) = given.map(Path::to_owned).or_else(|| variable("ORT_DYLIB_PATH")) {

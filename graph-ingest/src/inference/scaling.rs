@@ -1,4 +1,6 @@
-//! How grey values become a model's input: `(value - mean) / std`.
+//! Chooses the mean and the standard deviation that scale grey values for a model.
+//!
+//! The model's input is `(value - mean) / std`.
 
 use std::array::from_fn;
 
@@ -11,9 +13,9 @@ const SAMPLE_SHAPE: [i64; 3] = [64, 64, 16];
 /// A mean or a standard deviation.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Statistic {
-    /// Measured on a sample of the image.
+    /// The value is measured on a sample of the image.
     Auto,
-    /// In the image's own grey values.
+    /// The value is given, in the image's own grey values.
     Fixed(f32),
 }
 
@@ -29,7 +31,8 @@ impl std::str::FromStr for Statistic {
     }
 }
 
-/// The mean, standard deviation and maximum of blocks spread over the image. `None` if all are blank.
+/// Returns the mean, the standard deviation and the maximum of blocks that are spread over the image, or
+/// `None` if all of them are blank.
 fn measure(image: &Array) -> Result<Option<[f32; 3]>> {
     let bounds = image.bounds();
     let mut values = Vec::new();
@@ -38,7 +41,7 @@ fn measure(image: &Array) -> Result<Option<[f32; 3]>> {
         let min =
             from_fn(|axis| bounds.min[axis] + room(axis) * (2 * sample[axis] + 1) / (2 * SAMPLES_PER_AXIS));
         let block = image.floats(0, VoxelBox::of_cell([0; 3], min, SAMPLE_SHAPE).intersect(&bounds))?;
-        // A row of one value is padding, not tissue.
+        // A row in which all values are equal is padding, not tissue.
         let rows = block
             .values
             .chunks(block.bounds.shape()[0])
@@ -53,7 +56,8 @@ fn measure(image: &Array) -> Result<Option<[f32; 3]>> {
     Ok(values.iter().copied().reduce(f32::max).map(|highest| [mean as f32, deviation as f32, highest]))
 }
 
-/// The mean and the standard deviation to use. Fails if they would make the image unlike any model's input.
+/// Returns the mean and the standard deviation to use. Fails if they are so far from the image's own that no
+/// model could make sense of the scaled image.
 pub(super) fn resolve(mean: Statistic, deviation: Statistic, image: &Array) -> Result<[f32; 2]> {
     let Some([own_mean, own_deviation, highest]) = measure(image)? else {
         return match (mean, deviation) {

@@ -1,6 +1,4 @@
-//! An ONNX file, loaded on its device.
-
-use std::path::PathBuf;
+//! Loads an ONNX file on a device, and reads the settings in its metadata.
 
 use graph::{Error, Result, report};
 use ort::environment::Environment;
@@ -9,64 +7,36 @@ use ort::value::{TensorElementType, ValueType};
 use parking_lot::{Mutex, MutexGuard};
 use volume::Array;
 
-use super::{Statistic, find_runtime, scaling};
+use super::options::{Device, ModelOptions};
+use super::runtime::find_runtime;
+use super::scaling::{self, Statistic};
 
 const DEFAULT_MODEL: &[u8] = include_bytes!("../../model/default.onnx");
 const LARGEST_BATCH_VOXELS: i64 = 1 << 28;
 
-/// Where a model runs.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Device {
-    /// CUDA if it works, or else the CPU.
-    #[default]
-    Auto,
-    /// The CPU.
-    Cpu,
-    /// The first visible NVIDIA GPU.
-    Cuda,
-}
-
-/// Which model to run, and how. What is not given comes from the model's metadata.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct ModelOptions {
-    /// An ONNX file, if not the built-in model.
-    pub path: Option<PathBuf>,
-    /// ONNX Runtime's library.
-    pub runtime: Option<PathBuf>,
-    /// Where it runs.
-    pub device: Device,
-    /// What is subtracted from the image.
-    pub mean: Option<Statistic>,
-    /// What the image is then divided by.
-    pub deviation: Option<Statistic>,
-    /// The size of its input.
-    pub patch: Option<[i64; 3]>,
-    /// How far neighbouring outputs overlap at least.
-    pub overlap: Option<[i64; 3]>,
-    /// How many patches it is given at once.
-    pub batch: Option<usize>,
-}
-
 pub(crate) struct Sessions {
     name: String,
-    /// On the CPU, one for each thread: that is faster than sharing out each patch, and gives the same bits.
+    /// On the CPU there is one session for each thread. That is faster than spreading one patch over the
+    /// threads, and gives identical results.
     all: Vec<Mutex<Session>>,
     device: Device,
-    pub(super) checksum: u32,
+    checksum: u32,
 }
 
+/// Shortens an error of ONNX Runtime to one line.
 pub(super) fn one_line(error: impl ToString) -> String {
     error.to_string().split_whitespace().collect::<Vec<_>>().join(" ").chars().take(300).collect()
 }
 
+/// Parses three numbers such as `32,32,16`, with or without brackets.
 pub(super) fn triple(text: &str) -> Option<[i64; 3]> {
     let numbers =
         text.trim_matches(['[', ']', '(', ')', ' ']).split(',').map(|number| number.trim().parse().ok());
     numbers.collect::<Option<Vec<_>>>()?.try_into().ok()
 }
 
-/// A process may have only one.
+/// Returns ONNX Runtime's environment, and loads the library on the first call. A process may have only one
+/// environment.
 fn environment(options: &ModelOptions) -> Result<Environment> {
     static ONLY: Mutex<Option<Environment>> = Mutex::new(None);
     let mut only = ONLY.lock();
@@ -79,7 +49,7 @@ fn environment(options: &ModelOptions) -> Result<Environment> {
     let environment = ort::init_from(&library).map_err(|error| unusable(one_line(error)))?;
     let environment: Environment =
         environment.with_telemetry(false).build().map_err(|error| unusable(one_line(error)))?;
-    // Failures are returned, and need not be printed too.
+    // The library returns its failures as errors, so it need not print them too.
     environment.set_log_level(ort::logging::LogLevel::Fatal);
     Ok(only.insert(environment).clone())
 }
@@ -122,11 +92,17 @@ impl Sessions {
         Ok(Self { name, all: all.into_iter().map(Mutex::new).collect(), device, checksum })
     }
 
-    /// `problem` continues a sentence that starts with its name.
+    /// The CRC-32 of the ONNX file.
+    pub(super) fn checksum(&self) -> u32 {
+        self.checksum
+    }
+
+    /// Makes an error about the model. `problem` continues a sentence that starts with the model's name.
     pub(super) fn invalid(&self, problem: impl std::fmt::Display) -> Error {
         Error::Refused(format!("{} {problem}", self.name))
     }
 
+    /// Returns a session that is free, or waits for the first one.
     pub(super) fn any(&self) -> MutexGuard<'_, Session> {
         self.all.iter().find_map(Mutex::try_lock).unwrap_or_else(|| self.all[0].lock())
     }
@@ -135,7 +111,8 @@ impl Sessions {
         self.any().metadata().ok()?.custom(key).filter(|value| !value.is_empty())
     }
 
-    /// What is `given` by the option of that name, or else what the metadata says.
+    /// Returns the value `given` on the command line, or else the one that the model's metadata has under
+    /// `key`.
     pub(crate) fn setting<T>(
         &self,
         key: &str,
@@ -149,12 +126,13 @@ impl Sessions {
         }
     }
 
-    /// The sides and the number of the patches in an input, given the side and the batch on a GPU that are usual.
+    /// Returns the size of a patch and the number of patches in a batch. `default_side` and `gpu_batch` apply
+    /// where neither the model nor the options decide.
     pub(super) fn input_shape(
         &self,
         input: &ValueType,
         options: &ModelOptions,
-        (usual_side, gpu_batch): (i64, usize),
+        (default_side, gpu_batch): (i64, usize),
     ) -> Result<([i64; 3], usize)> {
         let (fixed_batch, fixed) = match (input.tensor_type(), input.tensor_shape().map(|shape| &shape[..])) {
             (Some(TensorElementType::Float32), Some(&[batch, ..=1, z, y, x])) => (batch, [x, y, z]),
@@ -166,9 +144,10 @@ impl Sessions {
             }
         };
         let patch = self.setting("patch", options.patch, triple)?;
-        let patch = patch.unwrap_or(fixed.map(|side| if side > 0 { side } else { usual_side }));
-        let usual_batch = if self.device == Device::Cuda { gpu_batch } else { 1 };
-        let batch = if fixed_batch > 0 { fixed_batch as usize } else { options.batch.unwrap_or(usual_batch) };
+        let patch = patch.unwrap_or(fixed.map(|side| if side > 0 { side } else { default_side }));
+        let default_batch = if self.device == Device::Cuda { gpu_batch } else { 1 };
+        let batch =
+            if fixed_batch > 0 { fixed_batch as usize } else { options.batch.unwrap_or(default_batch) };
         match patch.iter().try_fold(batch as i64, |voxels, &side| voxels.checked_mul(side.max(0))) {
             Some(1..=LARGEST_BATCH_VOXELS) => Ok((patch, batch)),
             _ => Err(self.invalid(format!(
@@ -177,19 +156,25 @@ impl Sessions {
         }
     }
 
-    /// The mean and the standard deviation of its input. Then says where it runs.
-    pub(super) fn scaling(&self, options: &ModelOptions, image: &Array, usual: [f32; 2]) -> Result<[f32; 2]> {
-        let statistic = |key: &str, given: Option<Statistic>, usual: f32| {
+    /// Returns the mean and the standard deviation that scale the model's input, and then tells the user
+    /// where the model runs. `default` applies where neither the options nor the metadata give them.
+    pub(super) fn scaling(
+        &self,
+        options: &ModelOptions,
+        image: &Array,
+        default: [f32; 2],
+    ) -> Result<[f32; 2]> {
+        let statistic = |key: &str, given: Option<Statistic>, default: f32| {
             Result::Ok(self.setting(key, given, |text| text.parse().ok())?.unwrap_or_else(|| {
                 report(format_args!(
-                    "warning: {} has no {key} in its metadata, so {usual} is used: see --{key}",
+                    "warning: {} has no {key} in its metadata, so {default} is used: see --{key}",
                     self.name
                 ));
-                Statistic::Fixed(usual)
+                Statistic::Fixed(default)
             }))
         };
-        let mean = statistic("mean", options.mean, usual[0])?;
-        let deviation = statistic("std", options.deviation, usual[1])?;
+        let mean = statistic("mean", options.mean, default[0])?;
+        let deviation = statistic("std", options.deviation, default[1])?;
         let scaling = scaling::resolve(mean, deviation, image)?;
         let place = if self.device == Device::Cuda { "cuda" } else { "cpu" };
         let origin =
@@ -198,7 +183,7 @@ impl Sessions {
         Ok(scaling)
     }
 
-    /// Whether the scaling is measured on the image.
+    /// Whether the mean or the standard deviation is measured on the image.
     pub(crate) fn measures_image(&self, options: &ModelOptions) -> Result<bool> {
         let is_auto = |key, given| {
             Result::Ok(self.setting(key, given, |text| text.parse().ok())? == Some(Statistic::Auto))

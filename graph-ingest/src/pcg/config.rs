@@ -1,4 +1,4 @@
-//! The keys of `dataset.yml` that concern us.
+//! Reads the keys of PyChunkedGraph's `dataset.yml` that an import needs.
 
 use serde::Deserialize;
 
@@ -22,18 +22,18 @@ pub(super) struct DataSource {
 #[serde(rename_all = "SCREAMING_SNAKE_CASE", expecting = "the key CHUNK_SIZE")]
 pub(super) struct GraphConfig {
     pub(super) chunk_size: [i64; 3],
-    #[serde(default = "usual_spatial_bits")]
+    #[serde(default = "default_spatial_bits")]
     pub(super) spatial_bits: u8,
     fanout: Option<u32>,
     layer_id_bits: Option<u32>,
 }
 
-fn usual_spatial_bits() -> u8 {
+fn default_spatial_bits() -> u8 {
     10
 }
 
 impl Config {
-    /// An error continues a sentence about the file.
+    /// Parses and checks the file. The error continues a sentence that starts with the file's name.
     pub(super) fn parse(bytes: &[u8]) -> Result<Self, String> {
         let text = volume::text::decode(bytes);
         let config: Self = serde_yaml_ng::from_str(&text).map_err(|error| {

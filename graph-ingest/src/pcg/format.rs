@@ -1,11 +1,13 @@
-//! The edge and component files of one chunk. Errors continue a sentence about the file.
+//! Encodes and decodes the edge file and the component file of one chunk.
+//!
+//! Each error continues a sentence that starts with the file's name.
 
 use bytes::Bytes;
 use foldhash::HashMap;
 use graph::{Chunk, Edge, KnownEdge, SupervoxelId};
 use prost::Message;
 
-/// Parallel little-endian arrays.
+/// A list of edges, stored as parallel arrays of little-endian numbers.
 #[derive(Message)]
 struct EdgeArrays {
     #[prost(bytes = "vec", tag = "1")]
@@ -22,7 +24,7 @@ struct EdgeArrays {
 struct EdgeFile {
     #[prost(message, optional, tag = "1")]
     in_chunk: Option<EdgeArrays>,
-    /// Between the parts of a supervoxel that a chunk face divides.
+    /// These edges join the parts of a supervoxel that a chunk face divides.
     #[prost(message, optional, tag = "2")]
     cross_chunk: Option<EdgeArrays>,
     #[prost(message, optional, tag = "3")]
@@ -31,7 +33,7 @@ struct EdgeFile {
 
 #[derive(Message)]
 struct ComponentFile {
-    /// A count, that many supervoxels, the next count, and so on.
+    /// Each component is stored as the number of its supervoxels, followed by their ids.
     #[prost(uint64, repeated, tag = "1")]
     runs: Vec<u64>,
 }
@@ -43,7 +45,7 @@ pub(super) struct Components {
 }
 
 impl Components {
-    /// Whether some component has two supervoxels, and so needs an edge.
+    /// Whether any component has two or more supervoxels, in which case the chunk must have edges.
     pub(super) fn joins_any(&self) -> bool {
         self.of.len() > self.count
     }
@@ -73,7 +75,8 @@ pub(super) fn decode_components(bytes: &[u8]) -> Result<Components, String> {
         let (members, tail) =
             tail.split_at_checked(size as usize).ok_or_else(|| damaged("a component is cut short"))?;
         components.of.extend(members.iter().map(|&id| (SupervoxelId(id), components.count)));
-        (components.count, rest) = (components.count + usize::from(size > 0), tail);
+        components.count += usize::from(size > 0);
+        rest = tail;
     }
     Ok(components)
 }

@@ -1,4 +1,4 @@
-//! Datasets in PyChunkedGraph's ingest format, which `docs/import.md` describes.
+//! Opens datasets in PyChunkedGraph's ingest format, which `docs/import.md` describes.
 
 mod config;
 pub(crate) mod format;
@@ -43,6 +43,8 @@ impl ChunkSource for ChunkFiles {
     }
 }
 
+/// Opens a location from `dataset.yml`. A relative one starts at `base`, the folder or bucket that holds that
+/// file.
 fn resolve(location: &str, base: &Files) -> Result<Files> {
     let location = location.trim();
     let base_text = base.to_string();
@@ -52,7 +54,13 @@ fn resolve(location: &str, base: &Files) -> Result<Files> {
     Ok(Files::open(location, Path::new(&base_text))?)
 }
 
-/// Opens the dataset that the `dataset.yml` at `location`, a path or a URL, describes.
+/// Opens the dataset that a `dataset.yml` describes. `location` is the path or URL of that file.
+///
+/// # Errors
+///
+/// Fails if the file is missing, is not a dataset description, or has settings that are not supported. It
+/// also fails if the watershed volume cannot be opened, or if the folder of edges or of components is missing
+/// or has no such files.
 pub async fn open_pcg_dataset(location: &str) -> Result<Dataset> {
     let (folder, name) = Files::open_parent(location)?;
     let invalid = |problem: String| VolumeError::invalid(location, problem);
@@ -70,9 +78,10 @@ pub async fn open_pcg_dataset(location: &str) -> Result<Dataset> {
     let scale = &volume.scales()[0];
     let layout = Layout::new(scale.bounds(), scale.resolution, shape.chunk_size, shape.spatial_bits)
         .map_err(|error| invalid(format!("has a CHUNK_SIZE or SPATIAL_BITS that cannot be used: {error}")))?;
-    // A missing file is an empty chunk, so a wrong folder would pass for a graph with no edges.
+    // A missing file counts as an empty chunk, so a wrong folder would silently give a graph without edges.
     for (key, files, prefix) in [("EDGES", &edges, "edges_"), ("COMPONENTS", &components, "components_")] {
-        // Web servers cannot list their files, and a long list may have other files first.
+        // The check passes if the listing fails, as on a web server, or is cut short before the files we look
+        // for.
         if files.list(LONGEST_LISTING).await.is_ok_and(|names| {
             names.len() < LONGEST_LISTING && !names.iter().any(|name| name.starts_with(prefix))
         }) {

@@ -4,24 +4,27 @@ use std::array::from_fn;
 use std::sync::Arc;
 
 use graph::{Error, Result};
-use volume::{Array, Grid, Number, Resolution, VoxelBox};
+use volume::{Array, Number, Resolution, VoxelBox};
 
+use super::agglomeration_table::AgglomerationTable;
+use super::mask::Mask;
+use super::options::{IngestOptions, Start};
 use super::somas::Somas;
-use super::table::Segments;
-use super::{IngestOptions, Start};
-use crate::Clahe;
+use super::values::{describe_shape, read_grey};
 use crate::flood::Flooder;
-use crate::inference::{Model, Patches, Purpose, Sessions};
-use crate::segment::affinities::stray_value;
+use crate::inference::{Model, ModelOptions, Patches, Purpose, Sessions};
+use crate::prepare::Clahe;
 
+/// What the supervoxels are made from.
 pub(super) enum Source {
     Model(Patches),
     Flood(Box<Flooder>),
-    /// With the channel of each axis.
+    /// An array of affinities, with the channels that hold those along x, y and z.
     Affinities(Array, [usize; 3]),
-    Labels(Array, Segments),
+    Labels(Array, AgglomerationTable),
 }
 
+/// The opened and checked inputs, which a plan hands out to the parts that use them.
 pub(super) struct Inputs {
     pub(super) bounds: VoxelBox,
     pub(super) resolution: Resolution,
@@ -30,23 +33,19 @@ pub(super) struct Inputs {
     pub(super) clahe: Option<Clahe>,
     pub(super) classifier: Option<Patches>,
     pub(super) somas: Somas,
-    /// With the voxels that each of its own spans.
-    mask: Option<(Array, [i64; 3])>,
+    pub(super) mask: Option<Mask>,
 }
 
-fn sides(array: &Array) -> String {
-    let [x, y, z] = array.bounds().shape();
-    format!("{x} × {y} × {z} voxels (x, y, z)")
-}
-
-/// Arrays with no offset of their own start where the others do.
+/// Checks that the arrays cover the same box, and moves those without an offset of their own onto it. Returns
+/// the box, and the voxel size if an array records one.
 fn align(arrays: &mut [&mut Array]) -> Result<(VoxelBox, Option<Resolution>)> {
     let first = arrays.iter().find(|array| array.resolution().is_some()).unwrap_or(&arrays[0]);
-    let (first, bounds) = (Array::clone(first), first.bounds());
+    let first = Array::clone(first);
+    let bounds = first.bounds();
     for array in arrays {
         if array.bounds().shape() != bounds.shape() {
             return Err(array
-                .invalid(format!("has {}, but {first} has {}", sides(array), sides(&first)))
+                .invalid(format!("has {}, but {first} has {}", describe_shape(array), describe_shape(&first)))
                 .into());
         }
         if array.resolution().is_some() && array.bounds() != bounds {
@@ -59,56 +58,7 @@ fn align(arrays: &mut [&mut Array]) -> Result<(VoxelBox, Option<Resolution>)> {
     Ok((bounds, first.resolution()))
 }
 
-/// A mask may be coarser than the volume, by a whole factor on each axis.
-fn fit_mask(mask: Array, bounds: VoxelBox) -> Result<(Array, [i64; 3])> {
-    let fine = bounds.shape();
-    let coarse = mask.bounds().shape();
-    let factors: [usize; 3] = from_fn(|axis| fine[axis].div_ceil(coarse[axis]));
-    if (0..3).any(|axis| fine[axis].div_ceil(factors[axis]) != coarse[axis]) {
-        let problem = format!("has {}, which is not {fine:?} or a whole part of that", sides(&mask));
-        return Err(mask.invalid(problem).into());
-    }
-    Ok((mask.moved_to([0; 3]), factors.map(|factor| factor as i64)))
-}
-
-/// The affinities of one channel, from 0 to 1.
-pub(super) fn affinities_of(array: &Array, channel: usize, bounds: VoxelBox) -> Result<Grid<f32>> {
-    let mut grid = array.floats(channel, bounds)?;
-    if let Number::Unsigned(size @ (1 | 2)) = array.number() {
-        let step = 1.0 / ((1 << (8 * size)) - 1) as f32;
-        grid.values.iter_mut().for_each(|value| *value *= step);
-    } else if let Some(value) = stray_value(&grid.values) {
-        let problem =
-            format!("holds {value} within {bounds}, but affinities are from 0 to 1, or 8-bit integers");
-        return Err(array.invalid(problem).into());
-    }
-    Ok(grid)
-}
-
-/// An image that is saved as RGB passes if it is grey.
-pub(super) fn grey_of(image: &Array, bounds: VoxelBox) -> Result<Grid<f32>> {
-    let grey = image.floats(0, bounds)?;
-    let channels = image.channels();
-    if let Some(index) = grey.values.iter().position(|value| !value.is_finite()) {
-        return Err(image
-            .invalid(format!("holds {} at the voxel {:?}", grey.values[index], bounds.position(index)))
-            .into());
-    }
-    // A second or a fourth channel of one value is opacity.
-    for channel in 1..channels {
-        let other = image.floats(channel, bounds)?;
-        let is_opacity = matches!((channel, channels), (1, 2) | (3, 4))
-            && other.values.iter().all(|value| *value == other.values[0]);
-        if other != grey && !is_opacity {
-            let problem =
-                format!("has {channels} channels that differ, as an RGB image does, but it must be grey");
-            return Err(image.invalid(problem).into());
-        }
-    }
-    Ok(grey)
-}
-
-/// Refuses options that would have no effect on this kind of start.
+/// Refuses options that would have no effect with the chosen source of supervoxels.
 fn check_combination(options: &IngestOptions) -> Result<()> {
     let steps = &options.preparation;
     let start = &options.start;
@@ -127,9 +77,11 @@ fn check_combination(options: &IngestOptions) -> Result<()> {
     Err(Error::Refused(fault.into()))
 }
 
+/// Returns the equalization that the options or the model's metadata ask for, and checks that it can be
+/// applied.
 fn clahe_for(
     sessions: &Sessions,
-    model: &crate::ModelOptions,
+    model: &ModelOptions,
     image: &Array,
     options: &IngestOptions,
 ) -> Result<Option<Clahe>> {
@@ -169,10 +121,10 @@ impl Inputs {
         let resolution = options.opening.resolution.or(own_resolution);
         let resolution =
             resolution.ok_or_else(|| Error::Refused("give --voxel-size, in nanometres as X,Y,Z".into()))?;
-        let mask = open(options.mask.as_ref())?.map(|mask| fit_mask(mask, bounds)).transpose()?;
+        let mask = open(options.mask.as_ref())?.map(|mask| Mask::fit(mask, bounds)).transpose()?;
         let middle = VoxelBox::of_voxel(from_fn(|axis| bounds.min[axis].midpoint(bounds.max[axis] - 1)));
         let sample = middle.grow([32, 32, 0]).intersect(&bounds);
-        image.as_ref().map(|image| grey_of(image, sample)).transpose()?;
+        image.as_ref().map(|image| read_grey(image, sample)).transpose()?;
 
         let somas =
             options.somas.as_ref().map(|path| Somas::read(path, bounds)).transpose()?.unwrap_or_default();
@@ -199,44 +151,38 @@ impl Inputs {
             }
             (Start::Labels { agglomeration, .. }, array) => {
                 array.labels(sample)?;
-                let segments =
-                    agglomeration.as_ref().map(|location| Segments::read(location, &options.opening));
-                Source::Labels(array, segments.transpose()?.unwrap_or_default())
+                let table = agglomeration
+                    .as_ref()
+                    .map(|location| AgglomerationTable::read(location, &options.opening));
+                Source::Labels(array, table.transpose()?.unwrap_or_default())
             }
         };
         let clahe = match (&source, &options.start, &image) {
             (Source::Model(patches), Start::Model(model), Some(image)) => {
-                clahe_for(&patches.model.sessions, model, image, options)?
+                clahe_for(patches.model().sessions(), model, image, options)?
             }
             (Source::Flood(flooder), Start::Flood(flood), Some(image)) => {
-                clahe_for(&flooder.network.sessions, &flood.model, image, options)?
+                clahe_for(flooder.network().sessions(), &flood.model, image, options)?
             }
             _ => None,
         };
         Ok(Self { bounds, resolution, source, image, clahe, classifier, somas, mask })
     }
 
-    /// Text that changes if the supervoxels would.
+    /// Returns text that changes whenever the supervoxels would. Its form must stay, because its hash names
+    /// the folder of an unfinished ingest.
     pub(super) fn identity(&self) -> String {
         let source = match &self.source {
-            Source::Model(patches) => patches.model.identity(),
+            Source::Model(patches) => patches.model().identity(),
             Source::Flood(flooder) => flooder.identity(),
             Source::Affinities(array, channels) => format!("{} {channels:?}", array.identity()),
-            Source::Labels(array, segments) => format!("{} {}", array.identity(), segments.checksum()),
+            Source::Labels(array, table) => format!("{} {}", array.identity(), table.checksum()),
         };
         let image = self.image.as_ref().map(Array::identity);
-        let mask = self.mask.as_ref().map(|mask| mask.0.identity());
+        let mask = self.mask.as_ref().map(Mask::identity);
         let clahe = self.clahe.map(|clahe| format!(" {clahe:?}")).unwrap_or_default();
-        let classifier = self.classifier.as_ref().map(|patches| patches.model.identity()).unwrap_or_default();
+        let classifier =
+            self.classifier.as_ref().map(|patches| patches.model().identity()).unwrap_or_default();
         format!("{source} {image:?} {mask:?} {:?}{clahe}{classifier}", self.resolution)
-    }
-
-    /// `None` if there is no mask.
-    pub(super) fn unmasked(&self, voxels: VoxelBox) -> Result<Option<Grid<bool>>> {
-        let Some((mask, factors)) = &self.mask else { return Ok(None) };
-        let coarse = mask.floats(0, voxels.cells(self.bounds.min, *factors))?;
-        let is_kept =
-            |voxel| coarse.get(VoxelBox::of_voxel(voxel).cells(self.bounds.min, *factors).min).abs() > 0.0;
-        Ok(Some(Grid::from_fn(voxels, is_kept)))
     }
 }

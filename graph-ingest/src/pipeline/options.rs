@@ -1,32 +1,34 @@
-//! What to ingest, and how.
+//! The settings that say what to ingest, and how.
 
 use std::path::PathBuf;
 
 use graph::Shard;
-use volume::{Opening, Resolution};
+use volume::{ArrayOptions, Resolution};
 
-use crate::{FloodOptions, ModelOptions, Preparation};
+use crate::flood::FloodOptions;
+use crate::inference::ModelOptions;
+use crate::prepare::Preparation;
 
-/// Where the supervoxels come from. Volumes are given by path or URL.
+/// What the supervoxels are made from.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Start {
-    /// A model makes affinities of the image.
+    /// A model predicts affinities from the image, and a watershed cuts them into supervoxels.
     Model(ModelOptions),
     /// A flood-filling network fills the objects of the image.
     Flood(FloodOptions),
-    /// A volume of affinities.
+    /// A watershed cuts an existing volume of affinities into supervoxels.
     Affinities {
-        /// Where it is.
+        /// The path or URL of the affinities.
         location: String,
-        /// Whether its channels are x, y, z, and not z, y, x.
+        /// Whether the channels are in the order x, y, z. Otherwise they are z, y, x.
         is_x_first: bool,
     },
-    /// An existing segmentation.
+    /// An existing segmentation is cut into supervoxels at the chunk borders.
     Labels {
-        /// Where it is.
+        /// The path or URL of the segmentation.
         location: String,
-        /// A table of labels and the segments that they are part of.
+        /// The path or URL of a table that gives the segment that each label is part of.
         agglomeration: Option<String>,
     },
 }
@@ -35,17 +37,17 @@ pub enum Start {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Stage {
-    /// Reads the image and stores it as a precomputed volume.
+    /// The image is read and stored as a precomputed volume.
     Image,
-    /// Equalizes it, looks for irregular sections, and classifies its tissue.
+    /// The image is equalized, irregular sections are detected, and the tissue is classified.
     Preparation,
-    /// Runs the model.
+    /// The model predicts affinities.
     Affinities,
-    /// Makes supervoxels and measures their contacts.
+    /// Supervoxels are made, and their contacts are measured.
     Supervoxels,
-    /// Joins supervoxels into segments.
+    /// Supervoxels are joined into segments.
     Agglomeration,
-    /// Makes the coarser scales of the volumes.
+    /// The coarser scales of the image and of the supervoxels are made.
     Scales,
 }
 
@@ -55,44 +57,47 @@ pub enum Stage {
 pub struct IngestOptions {
     /// The new table's name.
     pub name: String,
-    /// Where the supervoxels come from.
+    /// What the supervoxels are made from.
     pub start: Start,
-    /// The image. A model needs it; otherwise it is only stored, for viewers.
+    /// The path or URL of the image. A model needs it. Without a model, it is only stored for viewers.
     pub image: Option<String>,
-    /// A volume that is zero where there shall be no supervoxels.
+    /// The path or URL of a volume that is zero wherever there shall be no supervoxels.
     pub mask: Option<String>,
-    /// A model that classifies the image, and the classes in which there shall be supervoxels.
+    /// A model that classifies the tissue, and the classes in which there shall be supervoxels.
     pub classifier: Option<(ModelOptions, Vec<usize>)>,
     /// What is done to the image before the model sees it.
     pub preparation: Preparation,
-    /// A file of voxels in cell bodies, of which agglomeration never joins two.
+    /// A file with one voxel in each cell body. Agglomeration does not join two segments that both have one.
     pub somas: Option<PathBuf>,
-    /// How the volumes are opened. Its resolution is the table's, and may be left to a precomputed volume.
-    pub opening: Opening,
-    /// The graph's smallest chunks.
+    /// The options for opening the input volumes. Their resolution is the table's voxel size, and may be left
+    /// out if an input is a precomputed volume.
+    pub opening: ArrayOptions,
+    /// The size of the graph's smallest chunks in voxels.
     pub chunk_size: [i64; 3],
-    /// The lowest mean affinity that is joined.
+    /// Two segments are joined if the mean affinity between them, or their flood-filling score, is at least
+    /// this.
     pub threshold: f64,
-    /// Where to write the model's affinities, as a precomputed volume.
+    /// The path or URL at which the affinities are saved as a precomputed volume, if they are wanted.
     pub save_affinities: Option<String>,
-    /// How many jobs run at once.
+    /// The number of jobs that run at once.
     pub threads: usize,
-    /// The part of each stage that this process does.
+    /// The share of each stage that this process does, when several processes work together.
     pub shard: Shard,
-    /// Whether it waits for the other shards when it needs their results, instead of ending.
+    /// Whether the process waits for the other shards when it needs their results. Otherwise it returns
+    /// [`Outcome::Waiting`](crate::Outcome::Waiting).
     pub waits: bool,
     /// The last stage to run, if no table is wanted yet.
     pub stop_after: Option<Stage>,
 }
 
 impl IngestOptions {
-    /// The defaults, with all cores.
+    /// Returns the default settings, which use all processor cores.
     pub fn new(name: &str, start: Start, resolution: Option<Resolution>) -> Self {
-        let mut opening = Opening::default();
+        let mut opening = ArrayOptions::default();
         opening.resolution = resolution;
         Self {
             name: name.to_owned(),
-            threshold: if matches!(start, Start::Flood(_)) { FloodOptions::USUAL_THRESHOLD } else { 0.5 },
+            threshold: if matches!(start, Start::Flood(_)) { FloodOptions::DEFAULT_THRESHOLD } else { 0.5 },
             start,
             image: None,
             mask: None,

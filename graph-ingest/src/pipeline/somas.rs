@@ -1,4 +1,4 @@
-//! Points in cell bodies, of which no segment may have two.
+//! Reads points in cell bodies. Agglomeration keeps the segments at any two of them apart.
 
 use std::path::Path;
 
@@ -6,11 +6,12 @@ use graph::{Error, Result, report};
 use volume::sheet::{self, Row};
 use volume::{Array, VoxelBox, VoxelPos};
 
-/// In the table's voxels, each once.
+/// The points as voxel positions of the table, sorted and without duplicates.
 #[derive(Default)]
-pub(super) struct Somas(pub(super) Vec<VoxelPos>);
+pub(super) struct Somas(Vec<VoxelPos>);
 
-/// The columns whose headings end in x, y and z as words of their own, or else the one that holds a list.
+/// Finds the columns whose headings end in the words x, y and z, or else the one column of positions, whose
+/// cells each hold all three numbers.
 fn columns(header: &Row) -> Option<Vec<usize>> {
     let named = |word: &str| {
         let has_it = |cell: &String| {
@@ -68,13 +69,17 @@ impl Somas {
         Ok(Self(points))
     }
 
-    /// Tells the work files of these points from those of others. It is empty if there are none.
-    pub(super) fn mark(&self) -> String {
+    pub(super) fn points(&self) -> &[VoxelPos] {
+        &self.0
+    }
+
+    /// Returns a suffix for file names, which tells these points from any others. It is empty if there are none.
+    pub(super) fn suffix(&self) -> String {
         let bytes = Vec::from_iter(self.0.as_flattened().iter().flat_map(|at| at.to_le_bytes()));
         if self.0.is_empty() { String::new() } else { format!("-{}", crc32fast::hash(&bytes)) }
     }
 
-    /// The supervoxels at those within a box.
+    /// Returns the supervoxel at each point that lies within `voxels`, and warns of points on the background.
     pub(super) fn supervoxels(&self, voxels: VoxelBox, volume: &Array) -> Result<Vec<u64>> {
         let mut found = Vec::new();
         let first = self.0.partition_point(|point| point[0] < voxels.min[0]);

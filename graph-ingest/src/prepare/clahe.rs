@@ -1,16 +1,18 @@
-//! Contrast-limited adaptive histogram equalization (Zuiderveld, 1994), with the tiles and the rounding of OpenCV.
+//! Contrast-limited adaptive histogram equalization, or CLAHE (Zuiderveld, 1994). The tiles and the rounding
+//! are those of OpenCV.
 
 use std::array::from_fn;
 
 use graph::Result;
 use volume::{Grid, VoxelBox, grid_positions};
 
-/// How sections are equalized.
+/// The settings for equalizing each section's contrast with CLAHE. They are parsed from text such as `128,2`,
+/// which is the side of a tile and the clip limit.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Clahe {
-    /// The pixels along a tile's side, about.
+    /// The approximate side of a tile in pixels.
     tile: i64,
-    /// How many times the mean a histogram's bin may hold.
+    /// A bin of a tile's histogram is clipped at this multiple of the mean bin.
     clip: f64,
 }
 
@@ -35,14 +37,15 @@ struct Tiling {
 }
 
 impl Tiling {
-    /// The tiles whose centres are around a pixel, and the share of the second.
+    /// Returns the two tiles whose centres lie on either side of a pixel, and the weight of the second.
     fn around(&self, at: i64) -> ([i64; 2], f32) {
         let place = (at - self.start) as f32 * (1.0 / self.side as f32) - 0.5;
         let first = place.floor() as i64;
         ([first.max(0), (first + 1).min(self.count - 1)], place - place.floor())
     }
 
-    /// The last tiles may reach into a mirror image.
+    /// Returns the positions of a tile's pixels. Where the last tile reaches beyond the image, the image is
+    /// mirrored.
     fn pixels(&self, tile: i64) -> impl Iterator<Item = i64> {
         let period = (2 * self.length - 2).max(1);
         (tile * self.side..(tile + 1) * self.side)
@@ -63,7 +66,7 @@ impl Clahe {
         })
     }
 
-    /// What each grey value of a tile becomes.
+    /// Returns the lookup table of one tile, which has the new value for each grey value.
     fn table(self, pixels: impl Iterator<Item = f32>, levels: usize) -> Vec<f32> {
         let mut counts = vec![0usize; levels];
         pixels.for_each(|grey| counts[grey as usize] += 1);
@@ -82,7 +85,8 @@ impl Clahe {
         counts.iter().map(level).collect()
     }
 
-    /// A block of an image that has `levels` grey values. The result does not depend on the blocks.
+    /// Equalizes one block of an image that covers `volume` and has `levels` grey values. The result does not
+    /// depend on how the image is divided into blocks.
     pub(crate) fn equalize(
         self,
         block: VoxelBox,
@@ -96,8 +100,8 @@ impl Clahe {
             tiles.min[axis] = tiling.around(block.min[axis]).0[0];
             tiles.max[axis] = tiling.around(block.max[axis] - 1).0[1] + 1;
             for pixel in (tiles.min[axis]..tiles.max[axis]).flat_map(|tile| tiling.pixels(tile)) {
-                (needed.min[axis], needed.max[axis]) =
-                    (needed.min[axis].min(pixel), needed.max[axis].max(pixel + 1));
+                needed.min[axis] = needed.min[axis].min(pixel);
+                needed.max[axis] = needed.max[axis].max(pixel + 1);
             }
         }
         let [xs, ys] = &tilings;

@@ -1,4 +1,4 @@
-//! Cross-correlates one tile's patches of nearby sections.
+//! Cross-correlates the patches that one tile covers in nearby sections.
 
 use std::array::from_fn;
 use std::collections::VecDeque;
@@ -9,41 +9,43 @@ use rustfft::{Fft, FftPlanner};
 use serde::{Deserialize, Serialize};
 use volume::Grid;
 
-/// Each section is matched with so many before it, which bridges one fewer damaged ones.
+/// Each section is matched with this many sections before it, so matches can span one fewer damaged sections.
 pub(super) const MATCHED: usize = 4;
-/// In a patch's pixels.
+/// The largest shift that is looked for, in binned pixels.
 const FARTHEST_SHIFT: usize = 32;
-/// So many equal pixels in a line are padding or a hole, not tissue.
+/// A run of at least this many equal pixels is *void*: it is padding or a hole, not tissue.
 pub(super) const VOID_RUN: usize = 12;
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Match {
-    /// How far the tissue has moved, in the image's pixels.
+    /// How far the tissue has moved between the two sections, in the image's pixels.
     pub(super) shift: [f32; 2],
-    /// The correlation once that is undone.
+    /// The correlation of the two patches once that shift is undone.
     pub(super) quality: f32,
 }
 
+/// The measurements of one tile in one section.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Patch {
-    /// The share of its pixels that are void. The others give its mean and deviation.
+    /// The share of the pixels that are void. The mean and the deviation are those of the other pixels.
     pub(super) void: f32,
     pub(super) mean: f32,
     pub(super) deviation: f32,
-    /// With the sections before it, nearest first.
+    /// The matches with the preceding sections, with the nearest first.
     pub(super) matches: [Match; MATCHED],
 }
 
 /// Measures the patches of consecutive sections.
 pub(super) struct Matcher {
-    /// A patch's pixel is the mean of a square of the image's with this side.
+    /// Each pixel of a patch is the mean of a square of image pixels with this side.
     binning: usize,
     sides: [usize; 2],
     farthest: usize,
-    /// With room for the farthest shift, so that none wraps around.
+    /// The side of the transform. It leaves room for the largest shift, so that no shift wraps around.
     padded: usize,
     transform: Arc<dyn Fft<f32>>,
-    /// Of patches with mean 0 and length 1, the latest first.
+    /// The Fourier transforms of the latest patches, newest first. Each patch was scaled to mean 0 and norm
+    /// 1.
     spectra: VecDeque<Vec<Complex32>>,
 }
 
@@ -57,16 +59,17 @@ impl Matcher {
         Self { binning, sides, farthest, padded, transform, spectra: VecDeque::new() }
     }
 
-    /// The result is transposed, which a second transform undoes.
+    /// Returns the two-dimensional Fourier transform. The result is transposed, which a second transform
+    /// undoes.
     fn transformed(&self, mut values: Vec<Complex32>) -> Vec<Complex32> {
         self.transform.process(&mut values);
-        let mut turned = Vec::with_capacity(values.len());
-        (0..self.padded).for_each(|column| turned.extend(values[column..].iter().step_by(self.padded)));
-        self.transform.process(&mut turned);
-        turned
+        let mut transposed = Vec::with_capacity(values.len());
+        (0..self.padded).for_each(|column| transposed.extend(values[column..].iter().step_by(self.padded)));
+        self.transform.process(&mut transposed);
+        transposed
     }
 
-    /// Void pixels are NaN.
+    /// Returns the binned pixels of a section, with NaN for those that are void.
     fn binned(&self, section: &Grid<f32>) -> Vec<f32> {
         let [width, height] = self.sides;
         let stride = section.bounds.shape()[0];
@@ -85,7 +88,7 @@ impl Matcher {
     }
 
     fn best_match(&self, earlier: &[Complex32], later: &[Complex32]) -> Match {
-        // Conjugating the product makes the forward transform do for the inverse.
+        // Because the product is conjugated, the forward transform can serve as the inverse one.
         let surface = self.transformed(earlier.iter().zip(later).map(|(a, b)| a * b.conj()).collect());
         let side = self.padded as i64;
         let farthest = self.farthest as i64;
@@ -104,6 +107,7 @@ impl Matcher {
         Match { shift: from_fn(refined), quality: at(peak) / surface.len() as f32 / overlap }
     }
 
+    /// Measures the next section, and matches it with the preceding ones.
     pub(super) fn next(&mut self, section: &Grid<f32>) -> Patch {
         let pixels = self.binned(section);
         let tissue = || pixels.iter().filter(|pixel| !pixel.is_nan()).map(|&pixel| f64::from(pixel));

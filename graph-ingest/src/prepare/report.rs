@@ -1,30 +1,31 @@
-//! A page that shows where a stack is bad, and the same as JSON.
+//! Writes the report on irregular sections, as a web page and as JSON.
 
 use base64::Engine;
 use graph::Result;
 use serde::Serialize;
 use volume::{Array, BlockingFiles, Grid, VoxelBox, grid_positions};
 
-use super::survey::Survey;
+use super::measurements::Measurements;
 
 pub(crate) const PAGE: &str = "report.html";
 const KINDS: [(&str, &str); 3] = [("damaged", "#d7263d"), ("shifted", "#1b6ac9"), ("uneven", "#e08e0b")];
+/// The page lists at most this many sections.
 const LISTED: usize = 100;
-/// The most pixels along a side of a picture.
+/// A picture has at most about this many pixels along a side.
 const PICTURE_SIDE: usize = 1024;
 const BAR_WIDTH: usize = 80;
 const HEIGHT: usize = 480;
 
-/// An irregular section. Each kind has the share of the tiles that it was found in.
+/// An irregular section. For each kind of flaw, it has the share of the tiles in which that flaw was found.
 #[derive(Clone, Default, Serialize)]
 struct Finding {
     z: i64,
     damaged: f64,
     shifted: f64,
     uneven: f64,
-    /// The longest in any tile, in pixels.
+    /// The longest shift in any tile, in pixels.
     shift: [i64; 2],
-    /// The middle of a tile that has it.
+    /// The centre of one tile that has a flaw.
     at: [i64; 2],
 }
 
@@ -34,22 +35,22 @@ impl Finding {
     }
 }
 
-/// The irregular sections, and for each tile how many are so in it.
-fn findings(survey: &Survey) -> Result<(Vec<Finding>, Grid<f32>)> {
-    let sections = survey.bounds.min[2]..survey.bounds.max[2];
-    let mut counts = Grid::background(survey.grid.plane(0));
+/// Returns the irregular sections, and for each tile the number of sections that are irregular in it.
+fn findings(measurements: &Measurements) -> Result<(Vec<Finding>, Grid<f32>)> {
+    let sections = measurements.bounds().min[2]..measurements.bounds().max[2];
+    let mut counts = Grid::background(measurements.tiles());
     let mut all = Vec::from_iter(sections.clone().map(|z| Finding { z, ..Finding::default() }));
     let share = 1.0 / counts.values.len() as f64;
     for (tile, count) in grid_positions(counts.bounds).zip(&mut counts.values) {
-        let voxels = survey.voxels_of(tile);
+        let voxels = measurements.voxels_of(tile);
         let mut before = [0; 2];
-        for (finding, verdict) in all.iter_mut().zip(survey.verdicts(tile, sections.clone())?) {
+        for (finding, verdict) in all.iter_mut().zip(measurements.verdicts(tile, sections.clone())?) {
             let has = [verdict.is_damaged, verdict.is_shifted, verdict.levelling.is_some()];
             let shares = [&mut finding.damaged, &mut finding.shifted, &mut finding.uneven];
             shares.into_iter().zip(has).filter(|kind| kind.1).for_each(|(sum, _)| *sum += share);
             if has.contains(&true) {
-                (*count, finding.at) =
-                    (*count + 1.0, [0, 1].map(|axis| voxels.min[axis].midpoint(voxels.max[axis])));
+                *count += 1.0;
+                finding.at = [0, 1].map(|axis| voxels.min[axis].midpoint(voxels.max[axis]));
             }
             let shift = [0, 1].map(|axis| verdict.offset[axis] - before[axis]);
             if verdict.is_shifted {
@@ -62,7 +63,7 @@ fn findings(survey: &Survey) -> Result<(Vec<Finding>, Grid<f32>)> {
     Ok((all, counts))
 }
 
-/// An image's address with its content in it. The values are stretched from black to white.
+/// Encodes values as a PNG picture in a data URL. They are stretched to the range from black to white.
 fn picture(values: &[f32], width: usize) -> String {
     let (low, high) =
         values.iter().fold((f32::MAX, f32::MIN), |(low, high), &value| (low.min(value), high.max(value)));
@@ -80,7 +81,7 @@ fn picture(values: &[f32], width: usize) -> String {
     format!("data:image/png;base64,{}", base64::engine::general_purpose::STANDARD.encode(file))
 }
 
-/// A cut across the sections through the middle, beside a bar for each finding.
+/// Draws a cut across all sections through the middle of the volume, with a bar beside it for each finding.
 fn side_view(image: &Array, findings: &[Finding]) -> Result<String> {
     let volume = image.bounds();
     let mut values = Vec::new();
@@ -149,10 +150,10 @@ fn table(findings: &[Finding]) -> String {
     )
 }
 
-/// Returns its first sentence.
-pub(crate) fn write(survey: &Survey, image: &Array, folder: &BlockingFiles) -> Result<String> {
-    let (findings, counts) = findings(survey)?;
-    let sections = survey.bounds.shape()[2];
+/// Writes the page and `report.json` into `folder`, and returns a summary of one sentence.
+pub(crate) fn write(measurements: &Measurements, image: &Array, folder: &BlockingFiles) -> Result<String> {
+    let (findings, counts) = findings(measurements)?;
+    let sections = measurements.bounds().shape()[2];
     let [damaged, shifted, uneven] =
         [0, 1, 2].map(|kind| findings.iter().filter(|one| one.shares()[kind] > 0.0).count());
     let summary = format!(

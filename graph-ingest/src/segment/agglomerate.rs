@@ -1,8 +1,9 @@
-//! Mean-affinity agglomeration, one chunk of the octree at a time, with the result of doing it all at once.
+//! Agglomerates by mean affinity, one chunk of the octree at a time. The result is the same as for the whole
+//! volume at once.
 //!
-//! Two clusters may merge as soon as each is the other's best contact, because a mean is never above the
-//! best of its parts. A cluster that touches the chunk's border may have a better contact outside, so it
-//! waits for a larger chunk, and so does each cluster whose best contact waits.
+//! Two clusters may merge as soon as each is the other's best contact, because a mean is never higher than
+//! the best of its parts. A cluster that touches the chunk's border may have a better contact outside, so it
+//! waits for a larger chunk. So does every cluster whose best contact is waiting.
 
 use std::collections::BinaryHeap;
 
@@ -11,17 +12,21 @@ use serde::{Deserialize, Serialize};
 
 use super::regions::{Contact, Contacts, sorted};
 
-/// When two clusters merge.
+/// Pairs of a cluster's id and the id of the cluster that it has become part of.
+pub(crate) type Renaming = Vec<(u64, u64)>;
+
+/// The rule that decides whether two clusters merge.
 #[derive(Clone, Copy)]
 pub(crate) struct Rule {
-    /// The lowest mean affinity that is joined.
+    /// Two clusters are joined if the mean affinity between them is at least this.
     pub(crate) threshold: f64,
-    /// Two clusters of more basins than these are joined only from a mean affinity of 0.5 up.
+    /// If the smaller cluster has more basins than the first number and the larger one more than the second,
+    /// the two also need a mean affinity of at least 0.5.
     pub(crate) large: [u64; 2],
 }
 
 impl Rule {
-    /// With the sizes that FlyWire used (Dorkenwald et al., Nature Methods 2022).
+    /// Makes a rule with the size limits that FlyWire used (Dorkenwald et al., Nature Methods 2022).
     pub(crate) fn new(threshold: f64) -> Self {
         Self { threshold, large: [1_000, 10_000] }
     }
@@ -31,18 +36,20 @@ impl Rule {
     }
 }
 
-/// The clusters of a chunk that may still merge. Each is named by one of its supervoxels.
+/// The clusters of a chunk that may still merge. The id of a cluster is that of one of its supervoxels.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Clusters {
-    /// Each with the number of its basins.
+    /// The id of each cluster, and the number of its watershed basins.
     pub(crate) sizes: Vec<(u64, u64)>,
+    /// The contacts between these clusters.
     pub(crate) inner: Contacts,
-    /// The contacts that leave the chunk: the cluster, its supervoxel and the one outside.
+    /// The contacts that leave the chunk. Each has the cluster, then its supervoxel and the one outside.
     pub(crate) outer: Vec<(u64, [u64; 2], Contact)>,
 }
 
 impl Clusters {
-    /// Those of a larger chunk, of whose supervoxels `is_inside` holds.
+    /// Combines the clusters of the parts of a larger chunk. `is_inside` says whether a supervoxel lies in
+    /// that chunk.
     pub(crate) fn join<E>(
         parts: impl Iterator<Item = Result<Self, E>>,
         is_inside: impl Fn(u64) -> bool,
@@ -66,9 +73,12 @@ impl Clusters {
         Ok(all)
     }
 
-    /// Merges what can be decided here. Returns the clusters that wait, and what each given one has become.
-    /// Only bound contacts join two of the clusters that have `somas`.
-    pub(crate) fn agglomerate(self, rule: Rule, somas: &[u64]) -> (Self, Vec<(u64, u64)>) {
+    /// Merges what can be decided within this chunk. Returns the clusters that must wait, and what each given
+    /// cluster has become.
+    ///
+    /// `somas` lists the clusters that contain a cell body. Two of those are merged only by a contact that
+    /// always joins.
+    pub(crate) fn agglomerate(self, rule: Rule, somas: &[u64]) -> (Self, Renaming) {
         let Self { sizes, inner, mut outer } = self;
         let numbers: HashMap<u64, u32> = sizes.iter().map(|cluster| cluster.0).zip(0..).collect();
         let node = |&(_, basins)| Node { basins, ..Node::default() };
@@ -79,7 +89,7 @@ impl Clusters {
             .filter_map(|id| numbers.get(id))
             .for_each(|&number| graph.nodes[number as usize].has_soma = true);
 
-        for (ends, _) in inner.iter().filter(|(_, contact)| contact.is_bound) {
+        for (ends, _) in inner.iter().filter(|(_, contact)| contact.always_joins) {
             let [a, b] = ends.map(|end| graph.find(numbers[&end]));
             if a != b {
                 graph.merge(a, b);
@@ -111,6 +121,7 @@ impl Clusters {
     }
 }
 
+/// A cluster during merging. Once it has been merged into another, `parent` leads there.
 #[derive(Default)]
 struct Node {
     parent: Option<u32>,
@@ -122,7 +133,8 @@ struct Node {
 
 struct Graph {
     nodes: Vec<Node>,
-    /// The bits of a mean, which sort as it does, and the two nodes. An entry may be out of date.
+    /// The candidate merges, each with the bits of its mean affinity and its two nodes. The bits sort in the
+    /// same order as the means. An entry may be out of date.
     queue: BinaryHeap<(u64, u32, u32)>,
     rule: Rule,
 }
@@ -131,7 +143,8 @@ impl Graph {
     fn find(&mut self, mut node: u32) -> u32 {
         while let Some(parent) = self.nodes[node as usize].parent {
             let next = self.nodes[parent as usize].parent.unwrap_or(parent);
-            (self.nodes[node as usize].parent, node) = (Some(next), next);
+            self.nodes[node as usize].parent = Some(next);
+            node = next;
         }
         node
     }
@@ -171,7 +184,8 @@ impl Graph {
                 continue;
             }
             if first.waits || second.waits {
-                (self.nodes[a as usize].waits, self.nodes[b as usize].waits) = (true, true);
+                self.nodes[a as usize].waits = true;
+                self.nodes[b as usize].waits = true;
             } else if !self.rule.keeps_apart(f64::from_bits(bits), first.basins, second.basins) {
                 self.merge(a, b);
             }

@@ -1,4 +1,5 @@
-//! Supervoxels from an existing segmentation: the connected parts of each label within a chunk.
+//! Makes supervoxels from an existing segmentation. Each connected part of a label within a chunk is one
+//! supervoxel.
 
 use std::convert::Infallible;
 
@@ -7,10 +8,12 @@ use volume::{Grid, Labels, VoxelBox};
 use super::affinities::{Affinities, strides};
 use super::regions::{Cut, Segment};
 
-/// Between two labels of one segment. It is below that within a label, so that cuts follow label borders.
+/// The affinity between two labels of one segment. It is lower than that within a label, so that a split
+/// tends to follow the borders between labels.
 const AGGLOMERATED: f32 = 0.5;
 
-/// `labels` cover the chunk and the voxels before it. Also returns the segment of each supervoxel.
+/// Cuts `chunk` into supervoxels. `labels` must also cover the layer of voxels before it on each axis. The
+/// third result is the segment of each supervoxel.
 pub(crate) fn cut(
     labels: &Labels,
     chunk: VoxelBox,
@@ -29,7 +32,7 @@ pub(crate) fn cut(
         Ok::<_, Infallible>(Grid { bounds, values: (0..values.len()).map(affinity).collect() })
     });
 
-    // A rim of background saves looking out for the chunk's borders.
+    // With a rim of background around the chunk, the search needs no bounds checks of its own.
     let inner = labels.crop(chunk).crop(chunk.grow([1; 3]));
     let mut counters = Grid::<u32>::background(inner.bounds);
     let mut segments = Vec::new();
@@ -55,7 +58,7 @@ pub(crate) fn cut(
     let cut = Cut {
         counters: counters.crop(chunk),
         peaks: vec![true; segments.len()],
-        is_bound: Box::new(|_, _| false),
+        is_same_basin: Box::new(|_, _| false),
     };
     (cut, affinities, segments)
 }

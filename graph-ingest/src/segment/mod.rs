@@ -1,4 +1,5 @@
-//! From affinities or labels to supervoxels, their contacts and their segments. Nothing here reads or writes.
+//! Computes supervoxels, their contacts and their segments from affinities or labels. Nothing here reads or
+//! writes files.
 
 pub(crate) mod affinities;
 pub(crate) mod agglomerate;

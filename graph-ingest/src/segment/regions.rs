@@ -1,4 +1,4 @@
-//! The region graph: which supervoxels touch, over what area, and how strongly.
+//! The region graph of a chunk, which says which supervoxels touch, over what area and how strongly.
 
 use std::array::from_fn;
 
@@ -6,39 +6,43 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use volume::Grid;
 
-use super::affinities::{Affinities, FLOOR, ONE, lower_face, strides};
+use super::affinities::{Affinities, FLOOR, ONE, strides};
 
-/// Names a given segment: whether the number is a segment's or that of a label in no segment, and the number.
+/// Identifies a segment of the user's segmentation. If the flag is true, the number is a segment's id.
+/// Otherwise it is a label that belongs to no segment and stays on its own.
 pub(crate) type Segment = (bool, u64);
 
-/// A chunk, cut into supervoxels.
+/// A chunk that has been cut into supervoxels.
 pub(crate) struct Cut {
-    /// Each voxel's supervoxel, counted from 1.
+    /// The number of each voxel's supervoxel, counted from 1.
     pub(crate) counters: Grid<u32>,
-    /// Whether each supervoxel holds its basin's peak. Counting those counts basins, however chunks cut them.
+    /// Whether each supervoxel contains the peak of its watershed basin. Counting the peaks counts each basin
+    /// once, even if chunk borders divide it.
     pub(crate) peaks: Vec<bool>,
-    /// Whether a voxel, by its place among the affinities, is of one basin with the previous along an axis.
-    pub(crate) is_bound: Box<dyn Fn(usize, usize) -> bool>,
+    /// Takes an axis and a voxel's index among the affinities, and says whether that voxel is in the same
+    /// basin as the previous one along the axis.
+    pub(crate) is_same_basin: Box<dyn Fn(usize, usize) -> bool>,
 }
 
-/// The links between two sets of voxels.
+/// The sum of all links between two sets of voxels.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Contact {
+    /// The number of links.
     pub(crate) area: u64,
-    /// The sum of their affinities, in parts of [`ONE`].
+    /// The sum of their affinities, in units of 1 / [`ONE`].
     pub(crate) sum: u64,
-    /// Whether the sets are parts of one basin.
-    pub(crate) is_bound: bool,
+    /// Whether the two sets are joined at any threshold, as the parts of one basin are.
+    pub(crate) always_joins: bool,
 }
 
 impl Contact {
-    /// `affinity` is in parts of [`ONE`].
+    /// Makes a contact of `area` links that all have one affinity, in units of 1 / [`ONE`].
     pub(crate) fn of(area: u64, affinity: u16) -> Self {
-        Self { area, sum: area * u64::from(affinity), is_bound: false }
+        Self { area, sum: area * u64::from(affinity), always_joins: false }
     }
 
-    fn of_link(weight: u16, is_bound: bool) -> Self {
-        Self { area: 1, sum: weight.saturating_sub(FLOOR).into(), is_bound }
+    fn of_link(weight: u16, always_joins: bool) -> Self {
+        Self { area: 1, sum: weight.saturating_sub(FLOOR).into(), always_joins }
     }
 
     pub(crate) fn mean(self) -> f64 {
@@ -50,11 +54,11 @@ impl std::ops::AddAssign for Contact {
     fn add_assign(&mut self, other: Self) {
         self.area += other.area;
         self.sum += other.sum;
-        self.is_bound |= other.is_bound;
+        self.always_joins |= other.always_joins;
     }
 }
 
-/// Contacts by their two ends, in order.
+/// A list of contacts, each with the ids of its two ends.
 pub(crate) type Contacts = Vec<([u64; 2], Contact)>;
 
 pub(crate) fn sorted(contacts: impl IntoIterator<Item = ([u64; 2], Contact)>) -> Contacts {
@@ -63,17 +67,18 @@ pub(crate) fn sorted(contacts: impl IntoIterator<Item = ([u64; 2], Contact)>) ->
     contacts
 }
 
-/// All that later steps need of a chunk's voxels.
+/// All that the later steps need to know about a chunk, so that they do not read its voxels again.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Regions {
-    /// A supervoxel's id is this plus its counter.
+    /// A supervoxel's id is this number plus its counter.
     base: u64,
     peaks: Vec<bool>,
-    /// Each supervoxel's segment, if they were given.
-    pub(crate) segments: Vec<Segment>,
+    segments: Vec<Segment>,
     inner: Vec<([u32; 2], Contact)>,
-    /// For each axis, the counters of the first voxels, and the links to the voxels before them.
+    /// For each axis and each voxel of the first layer: its counter, the weight of its link to the previous
+    /// chunk, and whether that link is within one basin.
     lower_faces: [Vec<(u32, u16, bool)>; 3],
+    /// For each axis, the counters of the last layer of voxels.
     upper_faces: [Vec<u32>; 3],
 }
 
@@ -81,7 +86,7 @@ impl Regions {
     pub(crate) fn new(cut: &Cut, affinities: &Affinities, base: u64, segments: Vec<Segment>) -> Self {
         let chunk = cut.counters.bounds;
         let counters = &cut.counters.values;
-        // One word hashes faster than two.
+        // The two counters are packed into one word, which hashes faster than a pair.
         let mut inner: HashMap<u64, Contact> = HashMap::default();
         for (axis, stride) in strides(chunk).into_iter().enumerate() {
             let mut later = chunk;
@@ -102,23 +107,23 @@ impl Regions {
             inner.into_iter().map(|(ends, contact)| ([(ends >> 32) as u32, ends as u32], contact)).collect();
 
         let lower_faces = from_fn(|axis| {
-            let face = lower_face(chunk, axis);
+            let [face, _] = chunk.faces(axis);
             let voxels = chunk.rows(face).flatten().zip(affinities.bounds.rows(face).flatten());
             let link = |(own, voxel): (usize, usize)| {
                 let weight = affinities.weights[axis][voxel];
-                (counters[own], weight, weight > 0 && (cut.is_bound)(axis, voxel))
+                (counters[own], weight, weight > 0 && (cut.is_same_basin)(axis, voxel))
             };
             voxels.map(link).collect()
         });
         let upper_faces = from_fn(|axis| {
-            let mut face = chunk;
-            face.min[axis] = chunk.max[axis] - 1;
+            let [_, face] = chunk.faces(axis);
             cut.counters.crop(face).values
         });
         Self { base, peaks: cut.peaks.clone(), segments, inner, lower_faces, upper_faces }
     }
 
-    /// For a chunk whose contacts with others are kept elsewhere. `inner` is between counters.
+    /// Makes the regions of a chunk whose contacts with other chunks are stored elsewhere. The ends in
+    /// `inner` are counters, not ids.
     pub(crate) fn without_faces(base: u64, peaks: Vec<bool>, inner: Contacts) -> Self {
         let inner = inner.into_iter().map(|(ends, contact)| (ends.map(|end| end as u32), contact)).collect();
         Self {
@@ -131,7 +136,12 @@ impl Regions {
         }
     }
 
-    /// Each supervoxel, and the basins that it counts for.
+    /// The segment of each supervoxel if the user gave a segmentation, and empty otherwise.
+    pub(crate) fn given_segments(&self) -> &[Segment] {
+        &self.segments
+    }
+
+    /// Returns each supervoxel's id, with the number of basins that it counts for, which is 0 or 1.
     pub(crate) fn supervoxels(&self) -> impl Iterator<Item = (u64, u64)> {
         (self.base + 1..).zip(self.peaks.iter().map(|&has_peak| has_peak.into()))
     }
@@ -140,14 +150,16 @@ impl Regions {
         self.inner.iter().map(|&(ends, contact)| (ends.map(|end| self.base + u64::from(end)), contact))
     }
 
-    /// The contacts with the chunk that comes `before` this one along `axis`. Their first end is there.
+    /// Returns the contacts with the chunk that comes `before` this one along `axis`. The first end of each
+    /// is in that chunk.
     pub(crate) fn contacts_with(&self, before: &Self, axis: usize) -> Contacts {
         let mut contacts: HashMap<[u64; 2], Contact> = HashMap::default();
-        for (&other, &(own, weight, is_bound)) in before.upper_faces[axis].iter().zip(&self.lower_faces[axis])
+        for (&other, &(own, weight, always_joins)) in
+            before.upper_faces[axis].iter().zip(&self.lower_faces[axis])
         {
             if own != 0 && other != 0 {
                 let ends = [before.base + u64::from(other), self.base + u64::from(own)];
-                *contacts.entry(ends).or_default() += Contact::of_link(weight, is_bound);
+                *contacts.entry(ends).or_default() += Contact::of_link(weight, always_joins);
             }
         }
         sorted(contacts)

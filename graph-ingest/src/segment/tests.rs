@@ -1,4 +1,4 @@
-//! Agglomeration by chunks against a slow one that sees everything.
+//! Compares agglomeration by chunks with a slow version that sees the whole graph at once.
 
 use std::collections::BTreeMap;
 
@@ -8,13 +8,13 @@ use super::regions::{Contact, Contacts};
 
 const NODES: u64 = 128;
 
-/// Nodes in a row, each touching some of the next few.
+/// Makes a row of nodes, each of which touches some of the next few.
 fn random_contacts(random: &mut fastrand::Rng) -> Contacts {
     let mut contacts = Vec::new();
     for (a, b) in (0..NODES).flat_map(|a| (a + 1..NODES.min(a + 5)).map(move |b| (a, b))) {
         let area = random.u64(1000..9000);
         let contact =
-            Contact { area, sum: random.u64(..area * u64::from(ONE)), is_bound: random.u8(..30) == 0 };
+            Contact { area, sum: random.u64(..area * u64::from(ONE)), always_joins: random.u8(..30) == 0 };
         contacts.extend(random.bool().then_some(([a, b], contact)));
     }
     contacts
@@ -31,7 +31,7 @@ fn all_at_once(contacts: &Contacts, rule: Rule) -> Vec<u64> {
         let size = |cluster| clusters.iter().filter(|&&other| other == cluster).count() as u64;
         let scored = between
             .into_iter()
-            .map(|(ends, contact)| (if contact.is_bound { 2.0 } else { contact.mean() }, ends));
+            .map(|(ends, contact)| (if contact.always_joins { 2.0 } else { contact.mean() }, ends));
         let allowed = scored.filter(|&(mean, [a, b])| {
             let are_large = size(a).min(size(b)) > rule.large[0] && size(a).max(size(b)) > rule.large[1];
             a != b && mean >= if are_large { rule.threshold.max(0.5) } else { rule.threshold }
@@ -51,8 +51,8 @@ fn by_chunks(contacts: &Contacts, rule: Rule) -> Vec<u64> {
             outer: both_ways.filter(|contact| contact.0 == node).collect(),
         }
     };
-    let (mut clusters, mut parts): (Vec<u64>, Vec<_>) =
-        ((0..NODES).collect(), (0..NODES).map(alone).collect());
+    let mut clusters = Vec::from_iter(0..NODES);
+    let mut parts = Vec::from_iter((0..NODES).map(alone));
     for (width, fan_in) in [(16, 16), (32, 2), (64, 2), (128, 2)] {
         for chunk in 0..NODES / width {
             let joined =

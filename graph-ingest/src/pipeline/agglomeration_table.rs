@@ -1,19 +1,20 @@
-//! An agglomeration table: the segment that each label is part of.
+//! Reads an agglomeration table, which gives the segment that each label of a segmentation is part of.
 
 use graph::Result;
-use volume::{Array, BlockingFiles, Files, Opening, VolumeError};
+use volume::{Array, ArrayOptions, BlockingFiles, Files, VolumeError, text};
 
 use crate::segment::regions::Segment;
 
-/// Words in a header that mark the labels' column, and the segments'.
+/// The words that mark a heading as that of the labels, and those that mark it as that of the segments.
 const HEADINGS: [&[&str]; 2] = [
     &["supervoxel", "superpixel", "sv", "fragment", "watershed", "old", "label"],
     &["body", "root", "neuron", "object", "agglo", "new", "seg"],
 ];
 
-/// Pairs of a label and its segment, sorted. A label that is not listed is the segment of its own number.
+/// Sorted pairs of a label and its segment. A label that is not listed belongs to the segment with its own
+/// number.
 #[derive(Default)]
-pub(super) struct Segments(Vec<[u64; 2]>);
+pub(super) struct AgglomerationTable(Vec<[u64; 2]>);
 
 fn fields(line: &str) -> Vec<&str> {
     let separator = ['\t', ';', ',', '|'].into_iter().find(|&separator| line.contains(separator));
@@ -22,7 +23,7 @@ fn fields(line: &str) -> Vec<&str> {
     fields.into_iter().map(|field| field.trim_matches(|c: char| c == '"' || c.is_whitespace())).collect()
 }
 
-/// Ids never pass through a float, so `7.0` is read but `7e18` is not.
+/// Parses an id without going through a float, which would round it. `7.0` is accepted, but `7e18` is not.
 fn whole_number(field: &str) -> Option<u64> {
     let (digits, fraction) = field.split_once('.').unwrap_or((field, ""));
     digits.parse().ok().filter(|_| {
@@ -30,7 +31,7 @@ fn whole_number(field: &str) -> Option<u64> {
     })
 }
 
-/// The columns of the labels and of the segments, by their headings or else by their order.
+/// Finds the columns of the labels and of the segments, by their headings or else by their order.
 fn columns(header: &[&str], first_row: &[&str]) -> Option<[usize; 2]> {
     let named = |words: &[&str], taken: Option<usize>| {
         let has = |word: &&str| {
@@ -42,7 +43,7 @@ fn columns(header: &[&str], first_row: &[&str]) -> Option<[usize; 2]> {
     if let (Some(label), Some(segment)) = (label, named(HEADINGS[1], label)) {
         return Some([label, segment]);
     }
-    // A column with no heading is the row number that pandas adds.
+    // A column without a heading holds the row numbers that pandas adds.
     let is_used = |&at: &usize| {
         !first_row[at].is_empty() && (header.len() != first_row.len() || !header[at].is_empty())
     };
@@ -50,24 +51,24 @@ fn columns(header: &[&str], first_row: &[&str]) -> Option<[usize; 2]> {
 }
 
 fn parse(text: &str) -> std::result::Result<Vec<[u64; 2]>, String> {
-    let text = text.replace("\r\n", "\n");
-    let lines = text.split(['\n', '\r']).map(fields).zip(1..);
-    let is_comment = |first: &str| first.starts_with('#') && !volume::sheet::starts_with_error(first);
-    let is_content = |row: &[&str]| row.iter().any(|field| !field.is_empty()) && !is_comment(row[0]);
+    let text = text::with_unix_newlines(text);
+    let lines = text.split('\n').map(fields).zip(1..);
+    let is_content = |row: &[&str]| row.iter().any(|field| !field.is_empty()) && !text::is_comment(row[0]);
     let mut header = Vec::new();
     let mut chosen = None;
     let mut pairs = Vec::new();
-    // Lines that are half numbers are a title only if real headings follow.
-    let mut half_read = None;
+    // A line with exactly one number is either a title or a damaged row. It is a title only if headings
+    // follow.
+    let mut doubtful_line = None;
     for (row, line) in lines.filter(|(row, _)| is_content(row)) {
         let numbers = row.iter().filter(|field| field.parse::<f64>().is_ok()).count();
-        // pandas heads unnamed columns with their numbers, after an empty heading.
+        // When columns have no names, pandas writes an empty heading and then their numbers.
         if chosen.is_none() && (numbers < 2 || row == ["", "0", "1"]) {
-            half_read = (numbers == 1 && row.len() > 1).then(|| half_read.unwrap_or(line));
+            doubtful_line = (numbers == 1 && row.len() > 1).then(|| doubtful_line.unwrap_or(line));
             header = row;
             continue;
         }
-        if let Some(line) = half_read {
+        if let Some(line) = doubtful_line {
             return Err(format!("has only one number in line {line}, where two ids or two headings must be"));
         }
         if header.len() > 1 && row.iter().skip(header.len()).any(|field| !field.is_empty()) {
@@ -89,8 +90,8 @@ fn parse(text: &str) -> std::result::Result<Vec<[u64; 2]>, String> {
     Ok(pairs)
 }
 
-fn read_matrix(location: &str, opening: &Opening) -> Result<Vec<[u64; 2]>> {
-    let array = Array::open_matrix(location, opening)?;
+fn read_matrix(location: &str, options: &ArrayOptions) -> Result<Vec<[u64; 2]>> {
+    let array = Array::open_matrix(location, options)?;
     let values = array.labels(array.bounds())?.values;
     match array.bounds().shape() {
         [2, _, 1] => Ok(values.as_chunks().0.to_vec()),
@@ -99,21 +100,21 @@ fn read_matrix(location: &str, opening: &Opening) -> Result<Vec<[u64; 2]>> {
     }
 }
 
-impl Segments {
-    pub(super) fn read(location: &str, opening: &Opening) -> Result<Self> {
+impl AgglomerationTable {
+    pub(super) fn read(location: &str, options: &ArrayOptions) -> Result<Self> {
         let invalid = |problem: String| VolumeError::invalid(location, problem);
         let lower = location.to_lowercase();
-        let mut pairs =
-            if [".npy", ".h5", ".hdf", ".zarr", ".n5"].iter().any(|extension| lower.contains(extension))
-                && !is_text(&lower)
-            {
-                read_matrix(location, opening)?
-            } else {
-                let (folder, name) = Files::open_parent(location)?;
-                let bytes = BlockingFiles::new(folder).read(name.strip_suffix(".gz").unwrap_or(name))?;
-                parse(&volume::text::decode(&bytes.ok_or_else(|| invalid("does not exist".into()))?))
-                    .map_err(invalid)?
-            };
+        let mut pairs = if [".npy", ".h5", ".hdf", ".zarr", ".n5"]
+            .iter()
+            .any(|extension| lower.contains(extension))
+            && !is_text(&lower)
+        {
+            read_matrix(location, options)?
+        } else {
+            let (folder, name) = Files::open_parent(location)?;
+            let bytes = BlockingFiles::new(folder).read(name.strip_suffix(".gz").unwrap_or(name))?;
+            parse(&text::decode(&bytes.ok_or_else(|| invalid("does not exist".into()))?)).map_err(invalid)?
+        };
         pairs.sort_unstable();
         pairs.dedup();
         if let Some([[label, a], [_, b]]) = pairs.array_windows().find(|[a, b]| a[0] == b[0]) {
@@ -122,8 +123,9 @@ impl Segments {
         Ok(Self(pairs))
     }
 
-    /// The segment 0 means none, so such a label stays on its own.
-    pub(super) fn of(&self, label: u64) -> Segment {
+    /// Returns the segment of a label. In the table, segment 0 means "none", so such a label stays on its
+    /// own.
+    pub(super) fn segment_of(&self, label: u64) -> Segment {
         match self.0.binary_search_by_key(&label, |pair| pair[0]).map(|at| self.0[at][1]) {
             Ok(0) => (false, label),
             listed => (true, listed.unwrap_or(label)),

@@ -1,4 +1,4 @@
-//! Covers the sections with tiles, and keeps what is measured in each.
+//! Covers the sections with tiles, and stores what is measured in each tile.
 
 use std::array::from_fn;
 use std::ops::Range;
@@ -8,36 +8,46 @@ use volume::{Array, Resolution, VoxelBox};
 
 use super::matching::{MATCHED, Matcher, Patch};
 use super::verdict::{CONTEXT, Verdict, judge};
-use crate::work::Records;
+use crate::work::WorkFiles;
 
-/// In a patch's pixels, about.
+/// The approximate side of a tile in binned pixels.
 const TILE_SIDE: usize = 128;
 const MOST_BINNING: f64 = 4.0;
 const SECTIONS_PER_JOB: i64 = 64;
 
-pub(crate) struct Survey {
-    pub(super) bounds: VoxelBox,
-    /// Of a section, in pixels.
+pub(crate) struct Measurements {
+    bounds: VoxelBox,
+    /// The thickness of a section, measured in pixels along x and along y.
     thickness: [f32; 2],
     binning: usize,
-    /// The tiles along x and y, and the jobs along z.
-    pub(super) grid: VoxelBox,
-    records: Records,
+    /// One cell for each job. Along x and y the cells are the tiles, and along z they are runs of sections.
+    grid: VoxelBox,
+    files: WorkFiles,
 }
 
-impl Survey {
-    pub(crate) fn new(bounds: VoxelBox, Resolution([x, y, z]): Resolution, records: Records) -> Self {
-        // Detail much finer than a section is thick does not go on in the next.
+impl Measurements {
+    pub(crate) fn new(bounds: VoxelBox, Resolution([x, y, z]): Resolution, files: WorkFiles) -> Self {
+        // Pixels are binned, because detail that is much finer than a section's thickness does not continue
+        // in the next section.
         let binning = (z / (3.0 * x.max(y))).round().clamp(1.0, MOST_BINNING) as usize;
         let [width, height, depth] = bounds.shape();
         let side = TILE_SIDE * binning;
         let [across, down] = [width, height].map(|length| ((length + side / 2) / side).max(1) as i64);
         let grid =
             VoxelBox { min: [0; 3], max: [across, down, depth.div_ceil(SECTIONS_PER_JOB as usize) as i64] };
-        Self { bounds, thickness: [(z / x).max(1.0) as f32, (z / y).max(1.0) as f32], binning, grid, records }
+        Self { bounds, thickness: [(z / x).max(1.0) as f32, (z / y).max(1.0) as f32], binning, grid, files }
     }
 
-    pub(crate) fn jobs(&self) -> u64 {
+    pub(super) fn bounds(&self) -> VoxelBox {
+        self.bounds
+    }
+
+    /// Returns the grid positions of all tiles, with z = 0.
+    pub(super) fn tiles(&self) -> VoxelBox {
+        self.grid.plane(0)
+    }
+
+    pub(crate) fn job_count(&self) -> u64 {
         self.grid.count() as u64
     }
 
@@ -57,7 +67,7 @@ impl Survey {
         }
     }
 
-    /// The tiles that some voxels of the volume reach into, at z = 0.
+    /// Returns the grid positions of the tiles that a box of the volume overlaps, with z = 0.
     pub(super) fn tiles_under(&self, voxels: VoxelBox) -> VoxelBox {
         let tile = |axis: usize, at: i64| {
             ((at - self.bounds.min[axis] + 1) * self.grid.max[axis] - 1) / self.bounds.shape()[axis] as i64
@@ -67,9 +77,10 @@ impl Survey {
         VoxelBox { min: [x, y, 0], max: [last_x + 1, last_y + 1, 1] }
     }
 
+    /// Measures the sections of one job and stores the result, unless it is stored already.
     pub(crate) fn measure(&self, job: u64, image: &Array) -> Result<()> {
         let cell = self.grid.position(job as usize);
-        if self.records.has(Chunk::smallest(cell))? {
+        if self.files.has(Chunk::smallest(cell))? {
             return Ok(());
         }
         let own = self.voxels_of(cell);
@@ -79,10 +90,10 @@ impl Survey {
         let mut matcher = Matcher::new(voxels.shape(), self.binning);
         let patches = (voxels.min[2]..voxels.max[2]).map(|z| matcher.next(&block.crop(voxels.plane(z))));
         let patches = Vec::from_iter(patches);
-        self.records.save(Chunk::smallest(cell), &&patches[(own.min[2] - voxels.min[2]) as usize..])
+        self.files.save(Chunk::smallest(cell), &patches[(own.min[2] - voxels.min[2]) as usize..])
     }
 
-    /// For some sections of the volume, in one tile.
+    /// Judges a range of sections within one tile, from the stored measurements.
     pub(super) fn verdicts(&self, [x, y, _]: [i64; 3], sections: Range<i64>) -> Result<Vec<Verdict>> {
         let [from, to] = [sections.start, sections.end].map(|z| z - self.bounds.min[2]);
         let jobs = (from - CONTEXT).max(0) / SECTIONS_PER_JOB
@@ -90,7 +101,7 @@ impl Survey {
         let skipped = jobs.start * SECTIONS_PER_JOB;
         let mut patches = Vec::new();
         for z in jobs {
-            patches.extend(self.records.load::<Vec<Patch>>(Chunk::smallest([x, y, z]))?);
+            patches.extend(self.files.load::<Vec<Patch>>(Chunk::smallest([x, y, z]))?);
         }
         Ok(judge(&patches, self.thickness)[(from - skipped) as usize..(to - skipped) as usize].to_vec())
     }

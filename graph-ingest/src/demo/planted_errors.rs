@@ -1,4 +1,4 @@
-//! Plays a machine that agglomerates well but for some false splits and false merges.
+//! Imitates an automatic agglomeration that is correct except for some false splits and false merges.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,16 +10,18 @@ use super::supervoxels::Supervoxels;
 
 const FALSE_SPLITS: usize = 12;
 const FALSE_MERGES: usize = 6;
-/// Errors are planted only between parts of at least this many supervoxels, where they can be seen.
+/// False merges are planted only between parts of at least this many supervoxels, so that they are easy to
+/// see.
 const SMALLEST_PART: usize = 20;
 
+/// The number of the group that each supervoxel belongs to.
 type Groups = BTreeMap<SupervoxelId, usize>;
 
 pub(super) struct Segmentation {
     pub(super) edges: Vec<KnownEdge>,
-    /// The truth.
+    /// The true object of each supervoxel.
     pub(super) object_of: Groups,
-    /// What the machine made of it.
+    /// The segment of each supervoxel, which includes the planted errors.
     pub(super) segment_of: Groups,
     pub(super) errors: Vec<(&'static str, Edge)>,
 }
@@ -33,6 +35,7 @@ fn groups(supervoxels: &Supervoxels, is_joined: impl Fn(Edge) -> bool) -> Groups
     numbers.into_keys().zip(sets.into_labeling()).collect()
 }
 
+/// Returns the groups at the two ends of an edge, with the lower number first.
 fn sides(groups: &Groups, edge: Edge) -> [usize; 2] {
     let [a, b] = edge.ends().map(|end| groups[&end]);
     [a.min(b), a.max(b)]
@@ -54,16 +57,17 @@ impl Segmentation {
         for &edge in supervoxels.areas.keys().filter(|&&edge| !is_kept(edge)) {
             contacts.entry(sides(&part_of, edge)).or_default().push(edge);
         }
-        let (splits, mut strangers): (Vec<_>, Vec<_>) =
+        let (splits, mut foreign_contacts): (Vec<_>, Vec<_>) =
             contacts.iter().partition(|(_, edges)| in_one_neuron(edges[0]));
         let mut errors: Vec<_> = splits.iter().map(|(_, edges)| ("false_split", edges[0])).collect();
 
-        // Some strangers that barely touch are joined, each neuron at most once.
-        strangers.retain(|(parts, edges)| edges.len() <= 3 && parts.iter().all(|&part| is_large(part)));
-        random.shuffle(&mut strangers);
+        // Some parts of different neurons that barely touch are joined. Each neuron takes part at most once.
+        foreign_contacts
+            .retain(|(parts, edges)| edges.len() <= 3 && parts.iter().all(|&part| is_large(part)));
+        random.shuffle(&mut foreign_contacts);
         let mut used = BTreeSet::new();
         let mut merged = BTreeSet::new();
-        for (parts, edges) in strangers {
+        for (parts, edges) in foreign_contacts {
             let objects = sides(&object_of, edges[0]);
             if merged.len() < FALSE_MERGES && !objects.iter().any(|object| used.contains(object)) {
                 used.extend(objects);
