@@ -1,4 +1,4 @@
-//! Our side of `meshing.py`: meshes a cube of labels on one thread, and prints the time and a summary.
+//! Meshes a cube of labels on one thread, and prints the time and a summary for `meshing.py` to compare.
 //!
 //!     mesh_block FILE_OF_UINT32 SIDE MAX_ERROR_NM
 

@@ -1,4 +1,7 @@
-//! Draco, with every fragment on one grid, so that equal positions stay equal.
+//! Encodes and decodes surfaces with Draco.
+//!
+//! Draco rounds positions to a grid. All fragments use the same grid, so a vertex on a seam is equal in both
+//! fragments.
 
 use bytes::Bytes;
 use draco_core::{
@@ -7,9 +10,10 @@ use draco_core::{
 };
 use volume::Resolution;
 
-use crate::Surface;
+use crate::surface::Surface;
 
-/// The spacing of the grid, in nanometres. Where half voxels are whole nanometres, no vertex has to move.
+/// Chooses the spacing of the grid, in nanometres. If half a voxel is a whole number of nanometres on every
+/// axis, all vertices already lie on this grid.
 pub(crate) fn grid_step(resolution: Resolution) -> f64 {
     let halves = resolution.0.map(|size| size / 2.0);
     let smallest = halves.into_iter().fold(f64::INFINITY, f64::min);
@@ -25,7 +29,8 @@ pub(crate) fn grid_step(resolution: Resolution) -> f64 {
     }
 }
 
-/// The surface must have a triangle, and its vertices must be multiples of `step`.
+/// Encodes a surface without loss. It must have at least one triangle, and its coordinates must be multiples
+/// of `step`.
 pub(crate) fn encode(surface: &Surface, step: f64) -> Result<Bytes, DracoError> {
     let [low, high] = surface.bounds();
     let steps =
@@ -34,7 +39,8 @@ pub(crate) fn encode(surface: &Surface, step: f64) -> Result<Bytes, DracoError> 
     let range = step * f64::from((1u32 << bits) - 1);
     let count = surface.vertices.len();
 
-    // The encoder takes its grid from the extremes of the values. So the grid's far corner is a value that no point uses.
+    // The encoder derives its grid from the lowest and highest values. To force our grid on it, we add the
+    // grid's far corner as an extra value that no point uses.
     let mut positions = PointAttribute::new();
     positions.init(GeometryAttributeType::Position, 3, DataType::Float32, false, count + 1);
     positions.buffer_mut().update_f32s_le(0, surface.vertices.as_flattened());

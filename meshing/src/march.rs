@@ -1,19 +1,25 @@
-//! Marching cubes for all labels at once.
+//! Runs marching cubes on all labels of a block in one pass.
+//!
+//! Each voxel is a sample, and eight neighbouring samples form a cube. A vertex lies halfway between two
+//! samples with different labels.
 
 use marching_cubes::tables::TRI_TABLE;
 
-use crate::Surface;
+use crate::surface::Surface;
 
-/// The table's numbering of a cube's corners.
+/// The corners of a cube, in the order that `TRI_TABLE` numbers them.
 const CORNERS: [[usize; 3]; 8] =
     [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]];
-/// Its numbering of the edges: the lower corner and the axis of each.
+/// The edges of a cube in the order that `TRI_TABLE` numbers them. Each is given by its lower corner and its
+/// axis.
 const EDGES: [(usize, usize); 12] =
     [(0, 0), (1, 1), (3, 0), (0, 1), (4, 0), (5, 1), (7, 0), (4, 1), (0, 2), (1, 2), (2, 2), (3, 2)];
-/// A sample's slots hold the vertices on its three upper edges: for its own label, and for its neighbour's.
+/// Each sample has slots for the indices of the vertices on its edges towards +x, +y and +z. Each edge has
+/// two slots, one for the surface of the label at either end.
 const SLOTS: usize = 6;
 
-/// For each set of corners inside a label, its triangles, as slots counted from the cube's lowest sample.
+/// Lists the triangles for each of the 256 sets of cube corners that can be inside a label. A triangle is
+/// given as three slots, counted from the first slot of the cube's lowest sample.
 fn cases(width: usize, plane: usize) -> Vec<Vec<[u32; 3]>> {
     let triangles = |inside: usize| {
         let slot = |edge: i16| {
@@ -34,7 +40,8 @@ struct March<'a> {
 }
 
 impl March<'_> {
-    /// Makes the vertices on the upper edges of the samples of plane `z`.
+    /// Adds the vertices on the +x, +y and +z edges of the samples in plane `z`, and notes their indices in
+    /// `slots`.
     fn add_vertices(&mut self, z: usize, slots: &mut [u32]) {
         let [width, height, depth] = self.shape;
         for y in 0..height {
@@ -60,13 +67,15 @@ impl March<'_> {
         }
     }
 
-    /// Makes the triangles of the cubes between plane `z` and the next, whose slots are in `slots`.
+    /// Adds the triangles of the cubes between plane `z` and the next. `slots` holds the slots of both
+    /// planes.
     fn add_triangles(&mut self, z: usize, slots: &[u32], cases: &[Vec<[u32; 3]>], is_mixed: &mut Vec<bool>) {
         let [width, height, _] = self.shape;
         for y in 0..height - 1 {
             let rows = CORNERS
                 .map(|[dx, dy, dz]| &self.labels[dx + width * (y + dy + height * (z + dz))..][..width - 1]);
-            // A loop of its own, which the compiler vectorizes.
+            // Cubes with more than one label are found in a separate loop, so that the compiler can vectorize
+            // it.
             is_mixed.clear();
             is_mixed.extend(
                 (0..width - 1)
@@ -97,9 +106,10 @@ impl March<'_> {
     }
 }
 
-/// The surface of each label from 1 to `count`, in an array with x fastest. Label 0 is background.
+/// Returns the surface of each label from 1 to `count`. In `labels`, x varies fastest and 0 is background.
 ///
-/// Positions are in half voxels from the centre of the first voxel. Surfaces are open where they leave the array.
+/// Positions are in half voxels from the centre of the first voxel. A surface is open where it leaves the
+/// array.
 pub(crate) fn march(labels: &[u32], shape: [usize; 3], count: usize) -> Vec<Surface> {
     let [width, height, depth] = shape;
     let surfaces = vec![Surface::default(); count];

@@ -1,38 +1,51 @@
-//! How a table's meshes are made. Every server reads this from the table's files.
+//! The settings that a table's meshes are made with. They are stored with the table, so all servers agree on
+//! them.
 
 use graph::{Error, Graph, Result};
 use serde::{Deserialize, Serialize};
 use volume::{VolumeError, VoxelBox};
 
 const FILE: &str = "meshes/settings.json";
-/// A fragment of this layer spans 16 chunks. Larger ones make an edit slow to show.
-const USUAL_TOP_LAYER: u8 = 6;
+/// A fragment of this layer is 16 chunks wide. Larger ones take too long to stitch again after an edit.
+const DEFAULT_MAX_LAYER: u8 = 6;
 
-/// Changing the scale or the error starts a new set of fragments, at a new address.
+/// How a table's meshes are made.
+///
+/// Changing the scale or the error starts a new set of fragments, which clients fetch from a new address.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Settings {
-    /// Which scale of the volume is meshed; 0 is the finest.
+    /// The scale (mip level) of the volume that is meshed, where 0 is the finest.
     pub scale: usize,
-    /// How far simplification may leave any vertex of the voxels' surface. Zero turns it off.
+    /// The greatest distance, in nanometres, from a vertex of the exact surface to the simplified surface.
+    /// Zero turns simplification off.
     pub max_error_nm: f32,
-    /// The highest layer whose nodes have fragments.
+    /// The highest layer whose nodes are listed in manifests and meshed ahead of time.
     pub max_layer: u8,
 }
 
 impl Settings {
-    /// The table's stored settings, or those of a sandbox's original, or the defaults.
+    /// Reads the settings of a table.
+    ///
+    /// A sandbox without settings of its own uses those of the table that it was forked from. If none are
+    /// stored, the defaults apply.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::File`] if the settings file cannot be read, or if it holds settings that are not
+    /// valid for the table.
     pub async fn of(graph: &Graph) -> Result<Self> {
         let mut folder = graph.files();
         let mut stored = graph.files().read(FILE).await?;
         if stored.is_none() {
-            (folder, stored) = (graph.imported_files(), graph.imported_files().read(FILE).await?);
+            folder = graph.imported_files();
+            stored = folder.read(FILE).await?;
         }
         let Some(bytes) = stored else {
             return Ok(Self {
                 scale: 0,
                 max_error_nm: 40.0,
-                max_layer: (graph.layout().layers() - 1).min(USUAL_TOP_LAYER),
+                max_layer: (graph.layout().layers() - 1).min(DEFAULT_MAX_LAYER),
             });
         };
         let parsed = serde_json::from_slice::<Self>(&bytes).map_err(|error| error.to_string());
@@ -46,7 +59,13 @@ impl Settings {
         })?)
     }
 
-    /// Makes these the table's settings.
+    /// Stores these as the table's settings.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::Refused`] if a value is out of range, or if chunk borders cut through the voxels of
+    /// the chosen scale. Returns [`Error::File`] if that scale cannot be read or the settings cannot be
+    /// written.
     pub async fn store(&self, graph: &Graph) -> Result<()> {
         self.check(graph)?;
         Ok(graph
@@ -82,16 +101,16 @@ impl Settings {
         Ok(graph.volume().ensure_readable(&scales[self.scale])?)
     }
 
-    /// How many of the finest voxels each meshed voxel spans.
+    /// Returns the size of a meshed voxel along each axis, counted in voxels of the finest scale.
     fn factors(&self, graph: &Graph) -> [f64; 3] {
         let fine = graph.layout().resolution().0;
         let coarse = graph.volume().scales()[self.scale].resolution.0;
-        // A resolution is often written with few digits.
+        // Resolutions are often written with few digits, so the ratio is rounded to two decimals.
         std::array::from_fn(|axis| (coarse[axis] / fine[axis] * 100.0).round() / 100.0)
     }
 
-    /// The meshed voxels that cover some of the finest.
-    pub(crate) fn scaled(&self, graph: &Graph, voxels: VoxelBox) -> VoxelBox {
+    /// Clips a box of the finest voxels to the volume, and converts it to voxels of the meshed scale.
+    pub(crate) fn at_mesh_scale(&self, graph: &Graph, voxels: VoxelBox) -> VoxelBox {
         voxels
             .intersect(&graph.layout().bounds())
             .cells([0; 3], self.factors(graph).map(|factor| factor as i64))

@@ -1,17 +1,18 @@
-//! Shapes with known answers, meshed chunk by chunk and welded as a client would.
+//! Meshes shapes with known answers chunk by chunk, and welds the fragments as a client would.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use graph::{Edge, Outline, SupervoxelId};
 use volume::{Labels, Resolution, VoxelBox, VoxelPos, grid_positions};
 
-use crate::topology::Pieces;
-use crate::{Block, Surface, draco, pieces};
+use crate::surface::Components;
+use crate::{Block, Surface, draco, l2_surfaces};
 
 const SIDE: i64 = 12;
 const RESOLUTIONS: [[f64; 3]; 4] = [[16.0, 16.0, 40.0], [8.0; 3], [4.3, 4.3, 45.0], [7.0, 7.0, 7.0]];
 
-/// One object, in the 27 chunks round the origin. Each chunk's part is one node, and passes through Draco.
+/// Meshes one object in the 27 chunks around the origin. Its part in each chunk is one L2 node, whose
+/// fragment passes through Draco.
 fn meshed(is_inside: impl Fn(VoxelPos) -> bool, resolution: [f64; 3], max_error_nm: f32) -> Surface {
     let grid = VoxelBox { min: [-1; 3], max: [2; 3] };
     let resolution = Resolution(resolution);
@@ -27,8 +28,8 @@ fn meshed(is_inside: impl Fn(VoxelPos) -> bool, resolution: [f64; 3], max_error_
             supervoxels: vec![own],
             outgoing: (1..=27).map(|other| Edge::new(own, SupervoxelId(other))).collect(),
         };
-        let beyond: Vec<Labels> = pieces::beyond_faces(voxels).map(read).collect();
-        pieces::surfaces(&read(voxels), &beyond, &[outline], resolution, max_error_nm, step)
+        let beyond: Vec<Labels> = l2_surfaces::beyond_faces(voxels).map(read).collect();
+        l2_surfaces::surfaces(&read(voxels), &beyond, &[outline], resolution, max_error_nm, step)
     });
     Surface::joined(fragments.filter(|fragment| !fragment.triangles.is_empty()).map(|fragment| {
         let decoded = draco::decode(&draco::encode(&fragment, step).unwrap()).unwrap();
@@ -51,11 +52,11 @@ fn is_closed(surface: &Surface) -> bool {
     balance.values().all(|&sum| sum == 0)
 }
 
-fn pieces_of(surface: &Surface) -> usize {
-    Pieces::of(surface.vertices.len(), &surface.triangles).count
+fn component_count(surface: &Surface) -> usize {
+    Components::of(surface.vertices.len(), &surface.triangles).count()
 }
 
-/// In voxels. It is negative if the triangles face inwards.
+/// Returns the volume that a surface encloses, in voxels. It is negative if the triangles face inwards.
 fn enclosed(surface: &Surface, resolution: [f64; 3]) -> f64 {
     let tetrahedron = |corners: &[u32; 3]| {
         let [a, b, c] = corners.map(|corner| surface.vertices[corner as usize].map(f64::from));
@@ -70,7 +71,7 @@ fn enclosed(surface: &Surface, resolution: [f64; 3]) -> f64 {
 }
 
 #[test]
-fn tubes_through_faces_edges_and_corners_weld_into_one_closed_piece() {
+fn tubes_through_faces_edges_and_corners_weld_into_one_closed_surface() {
     let directions =
         [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [0, 1, -1], [1, 0, 1], [1, 1, 1], [1, -1, 1]];
     let shifts = [[0, 0, 0], [-1, -1, -1], [-1, 0, 0], [0, 5, 0], [4, 0, 5]];
@@ -78,9 +79,9 @@ fn tubes_through_faces_edges_and_corners_weld_into_one_closed_piece() {
         .into_iter()
         .flat_map(|d| shifts.into_iter().flat_map(move |s| (1..=4).map(move |w| (d, s, w))))
     {
-        // A staircase, whose voxels share faces.
-        let (mut at, mut voxels): (VoxelPos, _) =
-            (std::array::from_fn(|axis| shift[axis] - 6 * direction[axis]), BTreeSet::new());
+        // The tube is built as a staircase, so that its voxels share faces.
+        let mut at: VoxelPos = std::array::from_fn(|axis| shift[axis] - 6 * direction[axis]);
+        let mut voxels = BTreeSet::new();
         for axis in (0..3).cycle().take(36) {
             at[axis] += direction[axis];
             voxels.extend(grid_positions(VoxelBox { min: at, max: at.map(|at| at + width) }));
@@ -90,8 +91,9 @@ fn tubes_through_faces_edges_and_corners_weld_into_one_closed_piece() {
         {
             let tube = meshed(|voxel| voxels.contains(&voxel), resolution, max_error);
             let case = (direction, shift, width, resolution);
-            assert!(is_closed(&tube) && pieces_of(&tube) == 1, "{case:?}");
-            // Several very flat voxels make a ribbon, which may grow thinner.
+            assert!(is_closed(&tube) && component_count(&tube) == 1, "{case:?}");
+            // With very anisotropic voxels the tube is a ribbon, which simplification is allowed to make
+            // thinner.
             let is_ribbon = width > 1 && resolution[2] > 10.0 * resolution[0];
             assert!(
                 is_ribbon || enclosed(&tube, resolution) > 0.25 * voxels.len() as f64,
@@ -110,7 +112,7 @@ fn a_thick_object_keeps_its_volume_and_has_no_walls_inside() {
     let exact = meshed(is_inside, RESOLUTIONS[0], 0.0);
     let simplified = meshed(is_inside, RESOLUTIONS[0], 40.0);
     for (ball, tolerance) in [(&exact, 0.01), (&simplified, 0.05)] {
-        assert!(is_closed(ball) && pieces_of(ball) == 1);
+        assert!(is_closed(ball) && component_count(ball) == 1);
         assert!(
             (enclosed(ball, RESOLUTIONS[0]) / count - 1.0).abs() < tolerance,
             "{}",
@@ -139,7 +141,8 @@ fn random_voxels_give_closed_surfaces() {
     }
 }
 
-/// Blobs with spikes and slivers: each voxel takes the label of the nearest of some points, with noise.
+/// Makes blobs with spikes and slivers. Each voxel takes the label of the nearest of some random points, with
+/// noise.
 fn tissue(seed: u64) -> (Vec<u32>, [usize; 3]) {
     let mut random = fastrand::Rng::with_seed(seed);
     let seeds: Vec<VoxelPos> =
@@ -168,16 +171,17 @@ fn all_labels_at_once_give_what_each_gives_alone() {
 }
 
 #[test]
-fn simplifying_keeps_the_pieces_and_leaves_no_vertex_farther_than_the_error() {
+fn simplifying_keeps_the_components_and_leaves_no_vertex_farther_than_the_error() {
     let (labels, shape) = tissue(1);
     let (block, _) = Block::of_labels(labels, shape, [8.0, 8.0, 20.0]);
     for max_error in [15.0, 40.0] {
         for (exact, simplified) in block.surfaces(0.0).iter().zip(block.surfaces(max_error)) {
             assert!(
-                pieces_of(exact) == pieces_of(&simplified)
+                component_count(exact) == component_count(&simplified)
                     && simplified.triangles.len() < exact.triangles.len() * 3 / 4
             );
-            // Measured without the code under test, to points spread over each triangle.
+            // The distance is measured to points spread over each triangle, so that it does not rely on the
+            // code under test.
             const STEPS: usize = 24;
             let mut samples: BTreeMap<[i32; 3], Vec<[f32; 3]>> = BTreeMap::new();
             let reach = max_error + 4.0;

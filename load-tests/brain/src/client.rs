@@ -1,4 +1,5 @@
-//! One connection, with so little HTTP that the driver leaves the cores to the server.
+//! A minimal HTTP client on one connection. It uses little CPU, which leaves the cores to the server under
+//! test.
 
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Read, Write};
@@ -8,16 +9,16 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use serde_json::Value;
 
-use crate::TABLE;
+use crate::table::TABLE;
 
-/// For each kind of request, how long each took.
+/// The duration of every request, grouped by the kind of request.
 pub(crate) type Timings = BTreeMap<&'static str, Vec<Duration>>;
 
 pub(crate) struct Client {
     stream: BufReader<TcpStream>,
-    /// When the next request should have been sent. A late one is charged for its wait.
-    pub(crate) due: Option<Instant>,
-    pub(crate) timings: Timings,
+    /// The time at which the next request should have been sent, if it is late.
+    due: Option<Instant>,
+    timings: Timings,
 }
 
 impl Client {
@@ -27,7 +28,17 @@ impl Client {
         Ok(Self { stream: BufReader::new(stream), due: None, timings: Timings::new() })
     }
 
-    pub(crate) fn ask(&mut self, kind: &'static str, path: &str, body: Option<&Value>) -> Result<Value> {
+    /// Times the next request from `due` instead of from when it is sent, so that its wait counts too.
+    pub(crate) fn time_next_from(&mut self, due: Instant) {
+        self.due = Some(due);
+    }
+
+    pub(crate) fn into_timings(self) -> Timings {
+        self.timings
+    }
+
+    /// Sends a POST if there is a body and a GET if not, and records its duration under `kind`.
+    pub(crate) fn request(&mut self, kind: &'static str, path: &str, body: Option<&Value>) -> Result<Value> {
         let (method, body) = body.map_or(("GET", String::new()), |body| ("POST", body.to_string()));
         let service = if path.starts_with("manifest/") { "meshing" } else { "segmentation" };
         let request = format!(

@@ -1,4 +1,5 @@
-//! The same split of the same neuron, in an octree and in a flat graph: one chunk that holds everything.
+//! Times the same split of the same neuron in an octree and in a flat graph, where one chunk holds
+//! everything.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -13,14 +14,16 @@ use graph::{
 use serde_json::{Value, json};
 use volume::{VoxelBox, grid_positions};
 
-use crate::tissue::{CHUNK_SIZE, RESOLUTION, onward_axes};
+use crate::table;
+use crate::tissue::{CHUNK_SIZE, RESOLUTION, tree_children};
 
-const PER_PIECE: u64 = 256;
-const NECK: u64 = PER_PIECE / 2;
+const PER_L2_NODE: u64 = 256;
+const NECK: u64 = PER_L2_NODE / 2;
 const SIDES: [i64; 5] = [1, 2, 4, 8, 16];
 const SPLITS: usize = 9;
 
-/// A cube of chunks, each with a ladder of supervoxels that has a weak neck.
+/// A neuron that fills a cube of chunks. In each chunk it is a chain of supervoxels with one weak edge, the
+/// neck, in the middle.
 #[derive(Clone)]
 struct Neuron {
     layout: Layout,
@@ -36,10 +39,10 @@ impl Neuron {
         Ok(Self { layout, chunks: VoxelBox { min: [0; 3], max: [side; 3] }, is_flat })
     }
 
-    fn id(&self, chunk: [i64; 3], place: u64) -> NodeId {
+    fn id(&self, chunk: [i64; 3], index: u64) -> NodeId {
         match self.is_flat {
-            true => self.layout.id(1, [0; 3], 1 + place + PER_PIECE * self.chunks.index(chunk) as u64),
-            false => self.layout.id(1, chunk, 1 + place),
+            true => self.layout.id(1, [0; 3], 1 + index + PER_L2_NODE * self.chunks.index(chunk) as u64),
+            false => self.layout.id(1, chunk, 1 + index),
         }
     }
 
@@ -48,26 +51,27 @@ impl Neuron {
             let [a, b] = [self.id(chunk, own), self.id(there, other)].map(|id| SupervoxelId(id.0));
             KnownEdge { edge: Edge::new(a, b), affinity, area: 1, active_at_import: true }
         };
-        let rungs = (0..PER_PIECE).flat_map(|own| [(own, own + 1), (own, own + 2)]);
-        let rungs = rungs.filter(|&(own, next)| next < PER_PIECE && (own < NECK) == (next < NECK));
-        let onward =
-            onward_axes(self.chunks, chunk).map(move |(_, next)| edge(PER_PIECE - 1, next, 0, f32::INFINITY));
-        rungs
+        let chain = (0..PER_L2_NODE).flat_map(|own| [(own, own + 1), (own, own + 2)]);
+        let chain = chain.filter(|&(own, next)| next < PER_L2_NODE && (own < NECK) == (next < NECK));
+        let onward = tree_children(self.chunks, chunk)
+            .map(move |(_, next)| edge(PER_L2_NODE - 1, next, 0, f32::INFINITY));
+        chain
             .map(move |(own, next)| edge(own, chunk, next, 0.9))
             .chain([edge(NECK - 1, chunk, NECK, 0.3)])
             .chain(onward)
     }
 
-    /// The median milliseconds of a split, which is mended each time.
+    /// Imports the neuron and returns the median time of a split, in milliseconds. Each split is undone by a
+    /// merge.
     async fn time_splits(self, catalog: &Catalog, name: &str) -> Result<f64> {
-        crate::import(catalog, name, self.layout.clone(), Arc::new(self.clone())).await?;
+        table::import(catalog, name, self.layout.clone(), Arc::new(self.clone())).await?;
         let graph = catalog.open(name).await?;
         let mut random = fastrand::Rng::with_seed(0);
         let mut times = Vec::new();
         for _ in 0..SPLITS {
             let chunk = self.chunks.position(random.usize(..self.chunks.count()));
             let position = RESOLUTION.centre(&VoxelBox::of_cell(chunk, [0; 3], CHUNK_SIZE));
-            let [a, b] = [NECK - 3, NECK + 2].map(|place| Point { node: self.id(chunk, place), position });
+            let [a, b] = [NECK - 3, NECK + 2].map(|index| Point { node: self.id(chunk, index), position });
             let started = Instant::now();
             let split = graph.split(UserId(1), &[a], &[b]).await?;
             times.push(started.elapsed());
@@ -88,14 +92,14 @@ impl ChunkSource for Neuron {
     }
 }
 
-/// Makes neurons of up to `most` supervoxels in a new data folder.
-pub(crate) async fn compare(most: u64, data: &Path) -> Result<Value> {
-    let catalog = crate::catalog(data, None, 1 << 30).await?;
+/// Times neurons of growing size, up to `max_supervoxels`, in a new data folder.
+pub(crate) async fn compare(max_supervoxels: u64, data: &Path) -> Result<Value> {
+    let catalog = table::catalog(data, None, 1 << 30).await?;
     let mut rows = Vec::new();
-    for side in SIDES.into_iter().filter(|side| PER_PIECE * side.pow(3) as u64 <= most) {
+    for side in SIDES.into_iter().filter(|side| PER_L2_NODE * side.pow(3) as u64 <= max_supervoxels) {
         let octree = Neuron::new(side, false)?.time_splits(&catalog, &format!("octree-{side}")).await?;
         let flat = Neuron::new(side, true)?.time_splits(&catalog, &format!("flat-{side}")).await?;
-        rows.push(json!({"supervoxels": PER_PIECE * side.pow(3) as u64, "octree": octree, "flat": flat}));
+        rows.push(json!({"supervoxels": PER_L2_NODE * side.pow(3) as u64, "octree": octree, "flat": flat}));
     }
     Ok(rows.into())
 }

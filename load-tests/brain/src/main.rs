@@ -1,9 +1,11 @@
-//! Generates a graph of a whole brain's shape, and drives a server of it. `docs/performance.md` has the results.
+//! Generates a graph shaped like a whole brain's, and puts load on a server that holds it.
+//! `docs/performance.md` has the results.
 
 mod actions;
 mod client;
 mod drive;
 mod flat;
+mod table;
 mod tissue;
 
 use std::path::{Path, PathBuf};
@@ -12,24 +14,22 @@ use std::time::Instant;
 
 use anyhow::Result;
 use clap::Parser;
-use graph::{Catalog, ChunkSource, Counts, Dataset, Environment, Layout, SystemClock};
 use serde_json::{Value, json};
-use store::{BigtableAddress, BigtableStore, LocalStore, Store};
-use volume::{Files, LabelVolume};
+use store::BigtableAddress;
 
 use crate::drive::Drive;
+use crate::table::{TABLE, catalog, import};
 use crate::tissue::Tissue;
 
-/// As in the product, whose import this measures.
+/// The product uses this allocator too, so import times are comparable.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const TABLE: &str = "brain";
 const IMPORT_CACHE_BYTES: u64 = 256 << 20;
 
 #[derive(Parser)]
 struct Arguments {
-    /// The brain's size
+    /// The approximate number of supervoxels in the brain
     #[arg(long)]
     supervoxels: u64,
     #[command(subcommand)]
@@ -38,50 +38,27 @@ struct Arguments {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// Import it as the table brain. It has no voxels
+    /// Import the generated graph as the table "brain". It has no voxels
     Generate {
+        /// The folder for the embedded store and the table's files
         #[arg(long)]
         data: PathBuf,
-        /// An instance of the emulator that BIGTABLE_EMULATOR_HOST names
+        /// Store the graph in this instance of the Bigtable emulator, which BIGTABLE_EMULATOR_HOST must name
         #[arg(long)]
         store: Option<BigtableAddress>,
     },
-    /// Send requests to a server with --no-auth, check the answers, and print their times
+    /// Send requests to a server that runs with --no-auth, check the answers, and print their times
     Drive(Drive),
-    /// Time splits of neurons of up to that size, in an octree and in a flat graph
+    /// Time splits of neurons of up to --supervoxels, both in an octree and in a flat graph
     Flat {
-        /// A new folder
+        /// A new folder for the tables
         #[arg(long)]
         data: PathBuf,
     },
 }
 
-async fn catalog(data: &Path, address: Option<BigtableAddress>, cache_bytes: u64) -> Result<Catalog> {
-    let store: Arc<dyn Store> = match address {
-        Some(address) => {
-            Arc::new(BigtableStore::open(address, Some(std::env::var("BIGTABLE_EMULATOR_HOST")?), 0).await?)
-        }
-        None => Arc::new(LocalStore::open(data).await?),
-    };
-    Ok(Catalog::new(Environment::new(store, Files::open(".", data)?, Arc::new(SystemClock), 0, cache_bytes)))
-}
-
-/// The table has no voxels.
-async fn import(
-    catalog: &Catalog,
-    name: &str,
-    layout: Layout,
-    source: Arc<dyn ChunkSource>,
-) -> Result<Counts> {
-    let volume =
-        LabelVolume::create(Files::in_memory(), layout.bounds(), layout.resolution(), [64; 3]).await?;
-    let mut dataset = Dataset::new(layout, volume, source, name.into());
-    (dataset.scan_voxels, dataset.copy_volume) = (false, true);
-    Ok(catalog.import(name, dataset, &|_, _, _| ()).await?)
-}
-
 async fn generate(tissue: Tissue, data: &Path, address: Option<BigtableAddress>) -> Result<Value> {
-    let layout = tissue.layout.clone();
+    let layout = tissue.layout().clone();
     let started = Instant::now();
     let catalog = catalog(data, address, IMPORT_CACHE_BYTES).await?;
     let counts = import(&catalog, TABLE, layout.clone(), Arc::new(tissue)).await?;

@@ -1,7 +1,12 @@
-//! A made-up brain. Everything about a chunk follows from its position, so nothing is stored and all can be checked.
+//! Generates a synthetic brain. Everything in a chunk follows from its position, so nothing is stored and
+//! every answer can be checked.
 //!
-//! Each chunk has a piece of the largest neuron, one of each *lane*, and fragments. A lane's neurons are boxes of chunks,
-//! joined as a tree. Each piece is a ladder of supervoxels with a weak neck in its middle.
+//! Each chunk has numbered slots that hold one L2 node each, and small fragments fill the rest. Slot 0
+//! belongs to the largest neuron, which spans all chunks. In every other slot, a neuron spans a box of
+//! chunks, whose L2 nodes are joined as a tree.
+//!
+//! An L2 node is a chain in which each supervoxel is joined to the next two. It has one weak edge in the
+//! middle, its neck, where splits cut it.
 
 use std::ops::Range;
 
@@ -9,26 +14,29 @@ use async_trait::async_trait;
 use graph::{Chunk, ChunkSource, Edge, KnownEdge, Layout, Result, SourceEdges, SupervoxelId};
 use volume::{Resolution, VoxelBox};
 
+/// The number of supervoxels in each chunk.
 pub(crate) const PER_CHUNK: u64 = 25_000;
-pub(crate) const LANES: u64 = 150;
-const PER_PIECE: u64 = 64;
+/// The number of slots in each chunk, not counting the one for the largest neuron.
+pub(crate) const NEURONS_PER_CHUNK: u64 = 150;
+const PER_L2_NODE: u64 = 64;
 const LARGEST_NEURON: u64 = 1_000_000;
 pub(crate) const CHUNK_SIZE: [i64; 3] = [256, 256, 512];
 pub(crate) const RESOLUTION: Resolution = Resolution([16.0, 16.0, 40.0]);
-/// The tissue lies across this chunk along x, where only the tenth layer joins it.
+/// The tissue is centred on this chunk border along x. Its two halves then meet only in the tenth layer, so
+/// the octree is as deep as a real brain's.
 const MIDDLE: i64 = 128;
 const CONTACTS_PER_SUPERVOXEL: usize = 4;
 const CONTACTS_PER_FACE: usize = 1500;
 
 #[derive(Clone)]
 pub(crate) struct Tissue {
-    pub(crate) layout: Layout,
-    /// The chunks that have any.
-    pub(crate) chunks: VoxelBox,
+    layout: Layout,
+    chunks: VoxelBox,
 }
 
-/// The axes along which a tree that spans a box of chunks leads on from one of them, and where to.
-pub(crate) fn onward_axes(tree: VoxelBox, chunk: [i64; 3]) -> impl Iterator<Item = (usize, [i64; 3])> {
+/// Lists the children of `chunk` in a tree that spans a box of chunks, each with the axis along which it
+/// lies.
+pub(crate) fn tree_children(tree: VoxelBox, chunk: [i64; 3]) -> impl Iterator<Item = (usize, [i64; 3])> {
     let leads_on = move |&axis: &usize| chunk[..axis] == tree.min[..axis] && chunk[axis] + 1 < tree.max[axis];
     (0..3)
         .filter(leads_on)
@@ -36,7 +44,7 @@ pub(crate) fn onward_axes(tree: VoxelBox, chunk: [i64; 3]) -> impl Iterator<Item
 }
 
 impl Tissue {
-    /// Four times as long as it is wide and high, with about that many supervoxels.
+    /// Lays out a tissue with about that many supervoxels, four times as long as it is wide and high.
     pub(crate) fn new(supervoxels: u64) -> Result<Self> {
         let count = supervoxels.div_ceil(PER_CHUNK) as f64;
         let side = (count / 4.0).cbrt().round().max(1.0) as i64;
@@ -46,31 +54,40 @@ impl Tissue {
         Ok(Self { layout: Layout::new(bounds, RESOLUTION, CHUNK_SIZE, 10)?, chunks })
     }
 
-    /// The counters of a lane's piece in any chunk. Lane 0 is the largest neuron.
-    pub(crate) fn piece(&self, lane: u64) -> Range<u64> {
-        let largest = (LARGEST_NEURON / self.chunks.count() as u64).clamp(PER_PIECE, PER_CHUNK / 10);
-        if lane == 0 {
+    pub(crate) fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// Returns the box of chunks that hold tissue. The rest of the volume is empty.
+    pub(crate) fn chunks(&self) -> VoxelBox {
+        self.chunks
+    }
+
+    /// Returns the supervoxel counters of the L2 node in a slot. They are the same in every chunk.
+    pub(crate) fn l2_node(&self, slot: u64) -> Range<u64> {
+        let largest = (LARGEST_NEURON / self.chunks.count() as u64).clamp(PER_L2_NODE, PER_CHUNK / 10);
+        if slot == 0 {
             1..1 + largest
         } else {
-            1 + largest + (lane - 1) * PER_PIECE..1 + largest + lane * PER_PIECE
+            1 + largest + (slot - 1) * PER_L2_NODE..1 + largest + slot * PER_L2_NODE
         }
     }
 
-    /// The first counter beyond the neck of a lane's piece.
-    pub(crate) fn neck(&self, lane: u64) -> u64 {
-        self.piece(lane).start.midpoint(self.piece(lane).end)
+    /// Returns the counter of the first supervoxel beyond the neck of a slot's L2 node.
+    pub(crate) fn neck(&self, slot: u64) -> u64 {
+        self.l2_node(slot).start.midpoint(self.l2_node(slot).end)
     }
 
     pub(crate) fn id(&self, chunk: [i64; 3], counter: u64) -> SupervoxelId {
         SupervoxelId(self.layout.id(1, chunk, counter).0)
     }
 
-    /// The chunks of the neuron that has a lane in a chunk.
-    pub(crate) fn neuron(&self, lane: u64, chunk: [i64; 3]) -> VoxelBox {
-        let origin = [1, 2, 3].map(|axis| lane as i64 * axis / 4);
-        let sides = [2 << (lane % 4); 3];
+    /// Returns the box of chunks spanned by the neuron that occupies `slot` in `chunk`.
+    pub(crate) fn neuron(&self, slot: u64, chunk: [i64; 3]) -> VoxelBox {
+        let origin = [1, 2, 3].map(|axis| slot as i64 * axis / 4);
+        let sides = [2 << (slot % 4); 3];
         let cell = VoxelBox::of_voxel(chunk).cells(origin, sides).min;
-        if lane == 0 { self.chunks } else { VoxelBox::of_cell(cell, origin, sides).intersect(&self.chunks) }
+        if slot == 0 { self.chunks } else { VoxelBox::of_cell(cell, origin, sides).intersect(&self.chunks) }
     }
 
     fn edges_of(&self, chunk: [i64; 3]) -> Vec<KnownEdge> {
@@ -81,19 +98,20 @@ impl Tissue {
             edges.push(KnownEdge { edge, affinity, area: 1 + (a * b) % 500, active_at_import });
         };
         let mut parts = Vec::new();
-        for lane in 0..=LANES {
-            let piece = self.piece(lane);
-            let neck = self.neck(lane);
-            let neuron = self.neuron(lane, chunk);
+        for slot in 0..=NEURONS_PER_CHUNK {
+            let l2_node = self.l2_node(slot);
+            let neck = self.neck(slot);
+            let neuron = self.neuron(slot, chunk);
             add(neck - 1, chunk, neck, 0.3, true);
-            for (axis, next) in onward_axes(neuron, chunk) {
-                add(piece.end - 1 - axis as u64, next, piece.start, f32::INFINITY, true);
+            for (axis, next) in tree_children(neuron, chunk) {
+                add(l2_node.end - 1 - axis as u64, next, l2_node.start, f32::INFINITY, true);
             }
-            parts.extend([(piece.start..neck, piece.clone()), (neck..piece.end, piece)]);
+            parts.extend([(l2_node.start..neck, l2_node.clone()), (neck..l2_node.end, l2_node)]);
         }
-        let mut start = self.piece(LANES).end;
+        let mut start = self.l2_node(NEURONS_PER_CHUNK).end;
         while start <= PER_CHUNK {
-            // Half are single supervoxels, and each doubling of the size halves the rest.
+            // Half of the fragments are single supervoxels, and each doubling of the size halves the number
+            // that are at least so large.
             let end = (start + (1.0 / random.f64().max(0.01)) as u64).min(PER_CHUNK + 1);
             parts.push((start..end, start..end));
             start = end;
@@ -110,7 +128,7 @@ impl Tissue {
                 }
             }
         }
-        let fragments = self.piece(LANES).end..PER_CHUNK + 1;
+        let fragments = self.l2_node(NEURONS_PER_CHUNK).end..PER_CHUNK + 1;
         for axis in (0..3).filter(|&axis| chunk[axis] + 1 < self.chunks.max[axis]) {
             let mut next = chunk;
             next[axis] += 1;

@@ -1,4 +1,4 @@
-//! The principal axes of some points.
+//! Finds the principal axes of a set of points.
 
 use std::array::from_fn;
 
@@ -6,20 +6,22 @@ use serde::{Deserialize, Serialize};
 
 use crate::points::Point;
 
-/// Jacobi's method doubles the correct digits in each sweep.
+/// Each sweep of Jacobi's eigenvalue method doubles the number of correct digits, so a few are enough.
 const SWEEPS: usize = 6;
 
-/// The directions in which points spread, the widest first.
+/// The principal axes of a set of points, ordered from the widest spread to the narrowest.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Axes {
-    /// Of length 1, with the largest component positive.
+    /// The unit vector of each axis, oriented so that its largest component is positive.
     pub directions: [[f32; 3]; 3],
-    /// The root of the summed squares of the points' offsets along each: the singular values.
+    /// The singular value of each axis: the square root of the sum of the points' squared offsets from their
+    /// mean along it.
     pub spreads: [f32; 3],
 }
 
-/// Sums over points. They are taken from the first, so that a far origin costs no digits.
+/// The sums from which the mean and the axes follow. Offsets are taken from the first point, so that points
+/// far from the origin lose no precision.
 #[derive(Default)]
 pub(crate) struct Moments {
     first: Option<Point>,
@@ -53,21 +55,21 @@ impl Moments {
         let mut directions = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
         for [p, q] in [[[0, 1], [0, 2], [1, 2]]; SWEEPS].into_iter().flatten() {
             let (sin, cos) = ((2.0 * scatter[p][q]).atan2(scatter[p][p] - scatter[q][q]) / 2.0).sin_cos();
-            let turn = |a: f64, b: f64| (cos * a + sin * b, cos * b - sin * a);
+            let rotate = |a: f64, b: f64| (cos * a + sin * b, cos * b - sin * a);
             for k in 0..3 {
-                (scatter[p][k], scatter[q][k]) = turn(scatter[p][k], scatter[q][k]);
-                (directions[p][k], directions[q][k]) = turn(directions[p][k], directions[q][k]);
+                (scatter[p][k], scatter[q][k]) = rotate(scatter[p][k], scatter[q][k]);
+                (directions[p][k], directions[q][k]) = rotate(directions[p][k], directions[q][k]);
             }
-            scatter.iter_mut().for_each(|row| (row[p], row[q]) = turn(row[p], row[q]));
+            scatter.iter_mut().for_each(|row| (row[p], row[q]) = rotate(row[p], row[q]));
         }
         let mut order = [0, 1, 2];
         order.sort_by(|&a, &b| scatter[b][b].total_cmp(&scatter[a][a]));
-        let upright = |direction: Point| {
+        let oriented = |direction: Point| {
             let largest = direction.into_iter().fold(0.0, |a: f64, b| if b.abs() > a.abs() { b } else { a });
             direction.map(|part| (part * largest.signum()) as f32)
         };
         Axes {
-            directions: order.map(|axis| upright(directions[axis])),
+            directions: order.map(|axis| oriented(directions[axis])),
             spreads: order.map(|axis| scatter[axis][axis].max(0.0).sqrt() as f32),
         }
     }
@@ -78,7 +80,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_turned_cross_far_from_the_origin_gives_its_arms() {
+    fn a_rotated_cross_far_from_the_origin_gives_its_arms() {
         let arms = [[2.0, 3.0, 6.0], [6.0, 2.0, -3.0], [-3.0, 6.0, -2.0]];
         let ends = arms.into_iter().zip([5.0, 3.0, 1.0]).flat_map(|(arm, length): (Point, f64)| {
             [length, -length].map(|length| arm.map(|part| 1e9 + part * length))

@@ -1,4 +1,4 @@
-//! Distances between points, and the search for the nearest.
+//! Computes distances between points, and finds nearest neighbours.
 
 use std::array::from_fn;
 use std::num::NonZero;
@@ -16,21 +16,22 @@ pub(crate) fn distance(a: Point, b: Point) -> f64 {
     dot(step, step).sqrt()
 }
 
-pub(crate) struct Index(ImmutableKdTree<f64, 3>);
+/// A k-d tree over a list of points. Searches return indices into that list.
+pub(crate) struct PointIndex(ImmutableKdTree<f64, 3>);
 
-impl Index {
-    /// There is at least one point, and all are finite.
+impl PointIndex {
+    /// Builds the tree. There must be at least one point, and all coordinates must be finite.
     pub(crate) fn new(points: &[Point]) -> Self {
         Self(ImmutableKdTree::new_from_slice(points).expect("finite points can be indexed"))
     }
 
-    /// Its place in the list, and its distance.
+    /// Returns the index of the point nearest to `to`, and its distance.
     pub(crate) fn nearest(&self, to: &Point) -> (usize, f64) {
         let found = self.0.query(to).nearest_one::<SquaredEuclidean<f64>>().execute();
         (found.item as usize, found.distance.sqrt())
     }
 
-    pub(crate) fn few_nearest(&self, to: &Point, count: NonZero<usize>) -> Vec<usize> {
+    pub(crate) fn nearest_n(&self, to: &Point, count: NonZero<usize>) -> Vec<usize> {
         let found = self.0.query(to).nearest_n::<SquaredEuclidean<f64>>(count).execute();
         found.into_iter().map(|found| found.item as usize).collect()
     }
@@ -43,7 +44,7 @@ mod tests {
     #[test]
     fn points_may_share_a_plane_or_a_place() {
         let points = Vec::from_iter((0..2000).map(|n| [f64::from(n / 100), f64::from(n % 3), 5.0]));
-        let index = Index::new(&points);
+        let index = PointIndex::new(&points);
         for to in [[3.2, 0.9, 5.0], [-4.0, 7.0, 1.0], [19.0, 2.0, 5.0]] {
             let least = points.iter().map(|&point| distance(point, to)).fold(f64::MAX, f64::min);
             let (found, gap) = index.nearest(&to);

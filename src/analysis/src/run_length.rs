@@ -1,4 +1,5 @@
-//! How well a table's roots match true skeletons, as Januszewski et al. (2018) define it.
+//! Scores a table against ground-truth skeletons by expected run length, as Januszewski et al. (2018) define
+//! it.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -8,47 +9,47 @@ use graph::{Error, Graph, NodeId, Result, Timestamp};
 use serde::Serialize;
 use volume::PointNm;
 
-use crate::points::{Index, distance};
-use crate::skeleton::SOMA;
-use crate::{Skeleton, Vertex, measures};
+use crate::measures::measures;
+use crate::points::{PointIndex, distance};
+use crate::skeleton::{SOMA, Skeleton, Vertex};
 
-/// The edges of the true skeletons by their fate, and the runs of the correct ones.
+/// How well the roots match ground-truth skeletons. Each skeleton edge is correct, split, merged or omitted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct RunLength {
-    /// The length of correct cable in the same root, on average from a random place on the skeletons.
+    /// The mean length of error-free cable around a random place on the skeletons, in nanometres.
     pub expected_run_length_nm: f64,
-    /// The same, if all edges were correct.
+    /// The expected run length that a perfect segmentation would have.
     pub max_run_length_nm: f64,
-    /// The share of the edges that are correct.
+    /// The fraction of the edges that are correct.
     pub edge_accuracy: f64,
-    /// Both ends are in one root, and it is not merged.
+    /// The number of edges with both ends in one root that holds no other neuron.
     pub correct_edges: u64,
-    /// The ends are in two roots.
+    /// The number of edges whose ends are in different roots.
     pub split_edges: u64,
-    /// Both ends are in a root that holds more than this neuron.
+    /// The number of edges with both ends in one root that also holds part of another neuron.
     pub merged_edges: u64,
-    /// An end is on background, or outside the volume.
+    /// The number of edges with an end on background or outside the volume.
     pub omitted_edges: u64,
 }
 
-/// A true skeleton, with the root at each vertex.
+/// A ground-truth skeleton, with the root that lies at each of its vertices.
 struct Labelled<'a> {
     skeleton: &'a Skeleton,
     roots: &'a [Option<NodeId>],
 }
 
-/// For each root, the true vertices in it, each with the number of its skeleton.
-fn contents(truth: &[Labelled]) -> BTreeMap<NodeId, Vec<(usize, Vertex)>> {
-    let mut contents = BTreeMap::<_, Vec<_>>::new();
+/// Groups the ground-truth vertices by root. Each comes with the index of its skeleton, in rising order.
+fn vertices_by_root(truth: &[Labelled]) -> BTreeMap<NodeId, Vec<(usize, Vertex)>> {
+    let mut vertices_by_root = BTreeMap::<_, Vec<_>>::new();
     for (number, Labelled { skeleton, roots }) in truth.iter().enumerate() {
         for (root, &vertex) in
             roots.iter().zip(skeleton.vertices()).filter_map(|(root, v)| Some(((*root)?, v)))
         {
-            contents.entry(root).or_default().push((number, vertex));
+            vertices_by_root.entry(root).or_default().push((number, vertex));
         }
     }
-    contents
+    vertices_by_root
 }
 
 impl RunLength {
@@ -81,9 +82,15 @@ impl RunLength {
     }
 }
 
-/// Whether a layer-2 node of a root is far from all true vertices in it, and from the surface of any cell body.
-async fn strays(graph: &Arc<Graph>, root: NodeId, inside: &[(usize, Vertex)], far_nm: f64) -> Result<bool> {
-    let index = Index::new(&Vec::from_iter(inside.iter().map(|vertex| vertex.1.position)));
+/// Tells whether a root has an L2 node that is more than `far_nm` from all ground-truth vertices in the root,
+/// and from the surface of every cell body among them.
+async fn reaches_beyond(
+    graph: &Arc<Graph>,
+    root: NodeId,
+    inside: &[(usize, Vertex)],
+    far_nm: f64,
+) -> Result<bool> {
+    let index = PointIndex::new(&Vec::from_iter(inside.iter().map(|vertex| vertex.1.position)));
     let somas =
         Vec::from_iter(inside.iter().map(|vertex| vertex.1).filter(|vertex| vertex.compartment == SOMA));
     let nodes = measures(graph, &graph.leaves(&[root], None, 2).await?.concat()).await?;
@@ -94,8 +101,15 @@ async fn strays(graph: &Arc<Graph>, root: NodeId, inside: &[(usize, Vertex)], fa
     }))
 }
 
-/// Compares the roots at a time with skeletons of different neurons.
-/// With `merge_distance_nm`, a root that reaches further from its skeleton is merged too.
+/// Compares the roots at time `at` with ground-truth skeletons, each of which must be a different neuron.
+///
+/// A root counts as merged if it holds vertices of two skeletons. If only some neurons were traced, give
+/// `merge_distance_nm`: a root then also counts as merged if it reaches farther than that from its skeleton.
+///
+/// # Errors
+///
+/// Returns [`Error::Refused`] if no vertex lies in the volume or the skeletons have no length, and a storage
+/// error if the graph or the voxels cannot be read.
 pub async fn run_length(
     graph: &Arc<Graph>,
     truth: &[Skeleton],
@@ -123,10 +137,10 @@ pub async fn run_length(
         roots: rest.split_off(..skeleton.vertices().len()).expect("each vertex has an entry"),
     }));
     let mut merged = HashSet::default();
-    for (root, inside) in contents(&truth) {
+    for (root, inside) in vertices_by_root(&truth) {
         let is_merged = match merge_distance_nm {
             _ if inside[0].0 != inside[inside.len() - 1].0 => true,
-            Some(far_nm) if inside.len() > 1 => strays(graph, root, &inside, far_nm).await?,
+            Some(far_nm) if inside.len() > 1 => reaches_beyond(graph, root, &inside, far_nm).await?,
             _ => false,
         };
         merged.extend(is_merged.then_some(root));

@@ -1,4 +1,4 @@
-//! How well a table's roots match true labels, voxel by voxel. The definitions are scikit-image's.
+//! Scores a table against ground-truth labels, voxel by voxel. The definitions are those of scikit-image.
 
 use std::sync::Arc;
 
@@ -7,27 +7,30 @@ use graph::{Graph, Progress, Result, Timestamp, counting, in_parallel};
 use serde::Serialize;
 use volume::{Array, grid_positions};
 
-/// How many voxels have each pair of a true label and a root.
+/// The number of voxels for each pair of a ground-truth label and a root.
 type Overlaps = HashMap<[u64; 2], u64>;
 
-/// Each is 0 for a perfect match. Voxels whose true label is 0 are left out.
+/// How far the roots differ from ground-truth labels. Each score is 0 for a perfect match. Voxels whose
+/// ground-truth label is 0 are left out.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Scores {
-    /// The entropy of the roots given the truth, in bits.
+    /// The variation of information due to false splits: the entropy of the roots given the ground truth, in
+    /// bits.
     pub voi_split: f64,
-    /// The entropy of the truth given the roots, in bits.
+    /// The variation of information due to false merges: the entropy of the ground truth given the roots, in
+    /// bits.
     pub voi_merge: f64,
-    /// One minus the F-score of pairs of voxels.
+    /// One minus the F-score of the pairs of voxels that are in the same segment.
     pub adapted_rand_error: f64,
-    /// How many voxels were compared.
+    /// The number of voxels that were compared.
     pub voxels: u64,
 }
 
 impl Scores {
     fn of(overlaps: Overlaps) -> Self {
         let mut sizes = [HashMap::<u64, u64>::default(), HashMap::default()];
-        // Sorted, so that the sums round alike in every run.
+        // Sorting fixes the order of the sums, so that they round the same way in every run.
         let mut overlaps = Vec::from_iter(overlaps);
         overlaps.sort_unstable();
         for (pair, count) in &overlaps {
@@ -48,8 +51,14 @@ impl Scores {
     }
 }
 
-/// Compares the roots at a time with `truth`, which lies within the table's volume.
+/// Compares the roots at time `at` with the labels in `truth`, which must lie within the table's volume.
+///
 /// The table's background counts as one segment.
+///
+/// # Errors
+///
+/// Returns [`graph::Error::File`] if `truth` cannot be read as labels or has no label but 0, and a storage
+/// error if the graph or the voxels cannot be read.
 pub async fn evaluate(
     graph: &Arc<Graph>,
     truth: &Array,
@@ -60,8 +69,9 @@ pub async fn evaluate(
     let mut all = Overlaps::default();
     let blocks = scale.chunks_in(&truth.bounds());
     let count = |block| {
-        let (graph, truth, bounds) =
-            (graph.clone(), truth.clone(), scale.chunk_bounds(block).intersect(&truth.bounds()));
+        let graph = graph.clone();
+        let truth = truth.clone();
+        let bounds = scale.chunk_bounds(block).intersect(&truth.bounds());
         async move {
             let labels = truth.labels(bounds)?;
             let roots = graph.root_labels(bounds, at).await?;

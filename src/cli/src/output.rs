@@ -1,4 +1,4 @@
-//! Results on standard output, and progress on a terminal.
+//! Prints results to standard output as text or JSON, and shows progress on a terminal.
 
 use std::io::Write;
 
@@ -10,6 +10,7 @@ pub(crate) struct Output {
     json: bool,
 }
 
+/// Formats rows of equal length as CSV, without a final line break.
 pub(crate) fn csv(rows: impl Iterator<Item = impl IntoIterator<Item = String>>) -> String {
     let mut sheet = csv::Writer::from_writer(Vec::new());
     rows.for_each(|row| sheet.write_record(row).expect("the rows are equally long"));
@@ -21,7 +22,7 @@ impl Output {
         Self { json }
     }
 
-    /// A bar that goes away when this is dropped.
+    /// Returns a callback that draws a progress bar. The bar is erased when the callback is dropped.
     pub(crate) fn progress(&self) -> impl Fn(&str, u64, u64) + Sync {
         let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}, {eta} left")
             .expect("the template is valid");
@@ -36,22 +37,23 @@ impl Output {
         }
     }
 
+    /// Prints `text`, or `value` if `--json` was given.
     pub(crate) fn result(&self, text: &str, value: &Value) {
-        self.either(|| text.to_owned(), || value.clone());
+        self.lazy_result(|| text.to_owned(), || value.clone());
     }
 
-    /// For a result that is too large to make in both forms.
-    pub(crate) fn either(&self, text: impl FnOnce() -> String, value: impl FnOnce() -> Value) {
-        // The work is done, even if nobody reads about it.
+    /// Works like [`Self::result`], but builds only the form that is printed. Use it for large results.
+    pub(crate) fn lazy_result(&self, text: impl FnOnce() -> String, value: impl FnOnce() -> Value) {
+        // The command has succeeded even if nobody reads its output, so a closed pipe is not an error.
         let _ = writeln!(std::io::stdout(), "{}", if self.json { value().to_string() } else { text() });
     }
 
-    /// CSV, or a list of objects.
+    /// Prints rows as CSV with a header, or as a JSON list of objects.
     pub(crate) fn table<const N: usize>(&self, names: [&str; N], rows: impl Iterator<Item = [Value; N]>) {
         let names = names.map(String::from);
         let rows = Vec::from_iter(rows);
         let cell = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
-        self.either(
+        self.lazy_result(
             || csv(std::iter::once(names.clone()).chain(rows.iter().map(|row| row.each_ref().map(cell)))),
             || {
                 rows.iter()
@@ -61,6 +63,7 @@ impl Output {
         );
     }
 
+    /// Prints the size of a table, after a `verdict` such as "is ready".
     pub(crate) fn counts(
         &self,
         table: &str,

@@ -1,4 +1,4 @@
-//! Where tables are kept.
+//! Opens the store and the files that the global flags `--data` and `--store` name.
 
 use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
@@ -11,24 +11,27 @@ use volume::Files;
 
 #[derive(clap::Args)]
 pub(crate) struct Storage {
-    /// The folder that holds the embedded store and the bulk files. With --store it may be a gs or s3 URL
+    /// The folder for the embedded database and for large files such as volumes and meshes. With --store, it
+    /// may be a gs:// or s3:// URL
     #[arg(long, global = true, value_name = "DIR", default_value = "chunkedgraph-data")]
     data: String,
-    /// Keep the store in Bigtable. /TABLE and ?app_profile=ID may follow
+    /// Keep the graph in this Bigtable instance instead of the embedded database. You may append /TABLE and
+    /// ?app_profile=ID
     #[arg(long, global = true, value_name = "bigtable://PROJECT/INSTANCE")]
     store: Option<BigtableAddress>,
-    /// The memory that caches are sized for
+    /// The amount of memory to size the caches for, in mebibytes
     #[arg(long, global = true, value_name = "MIB", default_value_t = 1024)]
     cache_mib: u32,
 }
 
 impl Storage {
-    /// Another store, with its files in another folder or in the same.
-    pub(crate) fn elsewhere(&self, data: Option<String>, store: Option<BigtableAddress>) -> Self {
+    /// Describes another store with the same cache size. Without `data`, it keeps its files in the same
+    /// folder as this one.
+    pub(crate) fn other_location(&self, data: Option<String>, store: Option<BigtableAddress>) -> Self {
         Self { data: data.unwrap_or_else(|| self.data.clone()), store, cache_mib: self.cache_mib }
     }
 
-    /// The folder, for files that are not a table's.
+    /// Opens the data folder itself, for files that belong to no table.
     pub(crate) fn folder(&self) -> Result<Files> {
         let files = Files::open(&self.data, Path::new("."))?;
         ensure!(
@@ -38,17 +41,19 @@ impl Storage {
         Ok(files)
     }
 
-    /// Where large temporary files go. The usual folder is often small, or in memory.
+    /// Returns the data folder as the place for large temporary files, if it is local. The system's temporary
+    /// folder is often small, or held in memory.
     pub(crate) fn scratch(&self) -> Result<Option<PathBuf>> {
         Ok(Some(self.folder()?).filter(Files::is_local).map(|folder| folder.to_string().into()))
     }
 
-    /// An eighth of the limit. The graph has half, and the rest is for the store, requests, and what the allocator cannot reuse.
+    /// Gives the mesh cache an eighth of `--cache-mib`. The graph's cache gets half, and the rest is left for
+    /// the store, for requests, and for memory that the allocator cannot reuse.
     pub(crate) fn mesh_cache_bytes(&self) -> u64 {
         u64::from(self.cache_mib) << 17
     }
 
-    /// Makes an empty store if there is none.
+    /// Opens the catalog of tables, and creates an empty store if there is none.
     pub(crate) async fn catalog(&self) -> Result<Arc<Catalog>> {
         let files = self.folder()?;
         let seed = RandomState::new().hash_one(std::process::id());
@@ -68,12 +73,16 @@ impl Storage {
         Ok(self.store.is_none() && !LocalStore::exists(Path::new(&self.folder()?.to_string())))
     }
 
+    /// Lists the tables without creating a store.
     pub(crate) async fn table_names(&self) -> Result<Vec<String>> {
         Ok(if self.is_absent()? { Vec::new() } else { self.catalog().await?.names().await? })
     }
 
-    /// A table, with its annotation tables.
-    pub(crate) async fn annotated(&self, name: &str) -> Result<(Arc<Graph>, Arc<synapses::Tables>)> {
+    /// Opens a table together with its annotation tables.
+    pub(crate) async fn table_with_annotations(
+        &self,
+        name: &str,
+    ) -> Result<(Arc<Graph>, Arc<synapses::Tables>)> {
         let catalog = self.catalog_with(name).await?;
         let graph = catalog.open(name).await?;
         Ok((graph.clone(), synapses::Annotations::new(catalog, self.scratch()?).of(&graph)))
@@ -83,6 +92,8 @@ impl Storage {
         Ok(self.catalog_with(name).await?.open(name).await?)
     }
 
+    /// Opens the catalog that should hold the table `name`. A mistyped `--data` must not create an empty
+    /// store.
     async fn catalog_with(&self, name: &str) -> Result<Arc<Catalog>> {
         ensure!(!self.is_absent()?, "there is no table {name}, because {self} holds no store");
         self.catalog().await

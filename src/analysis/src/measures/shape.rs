@@ -1,51 +1,61 @@
-//! Works out one node's measures from its voxels.
+//! Computes the measures of one L2 node from its voxels.
 
 use std::array::from_fn;
 
-use graph::NodeId;
+use graph::{Cached, NodeId};
 use serde::{Deserialize, Serialize};
 use volume::{PointNm, Resolution, VoxelBox, VoxelPos};
 
 use crate::axes::{Axes, Moments};
 use crate::points::distance;
-use crate::voxels::{Bricks, ChunkRuns};
+use crate::voxels::{BodyBuilder, ChunkRuns};
 
-/// Fewer voxels than this have no axes worth the name.
-const FEWEST_FOR_AXES: u64 = 10;
+/// The principal axes of fewer voxels than this would mean little, so they are left out.
+const MIN_VOXELS_FOR_AXES: u64 = 10;
 
-/// What the voxels of a layer-2 node tell. The faces of its chunk are not part of its surface.
+/// The size and shape of an L2 node. Where the node meets a face of its chunk, that does not count as
+/// surface.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Measures {
-    /// How many it has.
+    /// The number of voxels in the node.
     pub voxels: u64,
-    /// The faces between them and other voxels.
+    /// The area of the voxel faces between the node and the other voxels of its chunk, in square nanometres.
     pub area_nm2: f64,
-    /// The longest way from one of them to the nearest other voxel.
+    /// The greatest depth of any voxel. A voxel's depth is its distance to the nearest voxel outside the
+    /// node.
     pub max_depth_nm: f32,
-    /// The mean of those ways.
+    /// The mean depth of the voxels.
     pub mean_depth_nm: f32,
-    /// The one that is farthest from both the surface and the chunk's faces. If it has none, the chunk's centre.
+    /// The representative voxel, which is the one farthest from both the surface and the chunk's faces. For a
+    /// node without voxels, it is the centre of the chunk.
     pub core: VoxelPos,
-    /// How many lie on the chunk's lower faces, and on its upper ones.
+    /// The number of voxels on the chunk's lower faces in x, y and z, and then on its upper faces.
     pub on_faces: [[u32; 3]; 2],
-    /// In nanometres.
+    /// The principal axes of the voxels, with spreads in nanometres, or `None` if there are fewer than 10
+    /// voxels.
     pub axes: Option<Axes>,
 }
 
+impl Cached for Measures {
+    fn heap_bytes(&self) -> usize {
+        0
+    }
+}
+
 impl Measures {
-    /// The middle of its core voxel.
+    /// Returns the centre of the representative voxel, in nanometres.
     pub fn core_nm(&self, resolution: Resolution) -> PointNm {
         resolution.centre(&VoxelBox::of_voxel(self.core))
     }
 
     pub(super) fn of(runs: &ChunkRuns, supervoxels: &[NodeId], resolution: Resolution) -> Self {
-        let VoxelBox { min, max } = runs.bounds;
+        let VoxelBox { min, max } = runs.bounds();
         let size = resolution.0;
-        let mut bricks = Bricks::default();
+        let mut bricks = BodyBuilder::default();
         runs.of(supervoxels).for_each(|(start, length)| bricks.add(start, length));
-        let body = bricks.into_body();
-        let depths = body.depths(resolution, runs.bounds);
+        let body = bricks.build();
+        let depths = body.depths(resolution, runs.bounds());
         let moments = Moments::of(body.voxels().map(|slot| resolution.corner(body.position(slot)).0));
         let mut voxels = 0;
         let mut faces = [0u64; 3];
@@ -70,8 +80,10 @@ impl Measures {
                     }
                 }
             }
-            (voxels, summed_depth, max_depth_nm) =
-                (voxels + 1, summed_depth + f64::from(depth), max_depth_nm.max(depth));
+            voxels += 1;
+            summed_depth += f64::from(depth);
+            max_depth_nm = max_depth_nm.max(depth);
+            // Among voxels with the same clearance, the one nearest to the centre of mass wins.
             let merit = (clearance, -distance(resolution.corner(voxel).0, centre));
             if merit > core.0 {
                 core = (merit, voxel);
@@ -86,7 +98,7 @@ impl Measures {
             mean_depth_nm: (summed_depth / voxels.max(1) as f64) as f32,
             core: core.1,
             on_faces,
-            axes: (voxels >= FEWEST_FOR_AXES).then(|| moments.axes()),
+            axes: (voxels >= MIN_VOXELS_FOR_AXES).then(|| moments.axes()),
         }
     }
 }

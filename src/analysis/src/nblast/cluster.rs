@@ -1,14 +1,14 @@
-//! Candidate cell types: Ward's clustering, on one minus the mean score.
+//! Groups neurons into candidate cell types by Ward's clustering. The distance is one minus the mean score.
 
 use foldhash::HashMap;
 use serde::Serialize;
 
-/// Where the tree is cut.
+/// Where the clustering tree (dendrogram) is cut into clusters.
 #[derive(Clone, Copy, Debug)]
 pub enum Cut {
-    /// Into this many clusters, if there are as many neurons.
+    /// Cuts it into this many clusters, or into one for each neuron if there are fewer neurons.
     Count(usize),
-    /// Above the joins of this height.
+    /// Keeps the joins up to and including this height, and cuts those above it.
     Height(f64),
 }
 
@@ -16,14 +16,20 @@ pub enum Cut {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Clusters {
-    /// Each neuron's, numbered from 1 in the order of their first neurons.
+    /// The cluster of each neuron. Clusters are numbered from 1, in the order of their first neurons.
     pub clusters: Vec<usize>,
-    /// The whole tree, as SciPy has it: each join's two parts, height and size.
+    /// The whole tree as a SciPy linkage matrix. Each entry has the two clusters that are joined, the height,
+    /// and the number of neurons.
     pub linkage: Vec<(usize, usize, f64, usize)>,
 }
 
 impl Clusters {
-    /// From the mean scores of some neurons with each other.
+    /// Clusters neurons, given the square matrix of their [`Score::Mean`](super::Score::Mean) scores with
+    /// each other.
+    ///
+    /// # Panics
+    ///
+    /// May panic if the matrix is not square.
     pub fn of(scores: &[Vec<f64>], cut: Cut) -> Self {
         let count = scores.len();
         let above_diagonal = scores.iter().enumerate().flat_map(|(row, scores)| &scores[row + 1..]);

@@ -1,19 +1,21 @@
-//! What a pair of nearest points is worth, by their distance and by how parallel they are.
+//! Scores a pair of matched points by their distance and by how parallel their directions are.
 
 use volume::sheet::{self, Row};
 
-use super::cloud::{Cloud, Heading};
+use super::dotprops::{Direction, Dotprops};
 use crate::points::dot;
 
-/// Values beyond the first or last bin count as in it.
+/// The bins along one side of a score matrix. A value outside all bins counts as in the first or the last.
 #[derive(Clone, Debug)]
 struct Bins {
-    /// Between the bins.
+    /// The boundaries between neighbouring bins, in rising order.
     edges: Vec<f64>,
+    /// Whether a value exactly on a boundary belongs to the bin below it.
     has_upper_edge: bool,
 }
 
-/// Its upper edge, and whether that is in it. The name is like `(0,0.75]` or `[0,0.75)`, or the upper edge alone.
+/// Parses the name of a bin, and returns its upper edge and whether the bin includes that edge. The name is
+/// an interval such as `(0,0.75]` or `[0,0.75)`, or the upper edge alone.
 fn bin(name: &str) -> Option<(f64, bool)> {
     match name.strip_prefix(['(', '[']) {
         Some(rest) => Some((
@@ -53,7 +55,7 @@ enum Rule {
     Matrix { distances: Bins, cosines: Bins, rows: Vec<Vec<f64>> },
 }
 
-/// A score matrix, or the formula that stands in for one.
+/// The rule that scores a pair of matched points: a score matrix, or a formula if there is no matrix.
 #[derive(Clone, Debug)]
 pub struct Scoring {
     rule: Rule,
@@ -61,27 +63,35 @@ pub struct Scoring {
 }
 
 impl Scoring {
-    /// That of Kohl et al. (2013), for flies.
-    pub const USUAL_SIGMA_NM: f64 = 3000.0;
+    /// The sigma that Kohl et al. (2013) used for fly neurons.
+    pub const DEFAULT_SIGMA_NM: f64 = 3000.0;
 
-    /// The root of `|cos| * exp(-distance^2 / (2 sigma^2))`.
+    /// Scores a match as the square root of `|cos| * exp(-distance^2 / (2 sigma^2))`, where `cos` is the
+    /// cosine of the angle between the two directions.
     pub fn formula(sigma_nm: f64) -> Self {
         Self { rule: Rule::Formula { sigma_um: sigma_nm / 1e3 }, uses_alpha: false }
     }
 
-    /// Reads a matrix with a row for each bin of distances in micrometres, and a column for each of `|cos|`.
+    /// Reads a score matrix from CSV. It has a row for each bin of distances in micrometres, and a column for
+    /// each bin of `|cos|`.
+    ///
+    /// # Errors
+    ///
+    /// Returns a message if the bins are missing or not in rising order, the bins of cosines do not cover 0
+    /// to 1, the rows differ in length, or a score is not a number.
     pub fn from_csv(bytes: &[u8]) -> Result<Self, String> {
         let rows = sheet::rows(bytes);
         let is_header =
             |row: &Row| row.cells.len() > 1 && row.cells[1..].iter().all(|cell| bin(cell).is_some());
-        let header =
+        let header_index =
             rows.iter().position(is_header).ok_or("no line names bins of cosines, such as (0,0.1]")?;
-        let (header, rows) = (&rows[header], &rows[header + 1..]);
+        let header = &rows[header_index];
+        let rows = &rows[header_index + 1..];
         let width = rows.first().ok_or("it has no scores")?.cells.len() - 1;
         if let Some(odd) = rows.iter().find(|row| row.cells.len() != width + 1) {
             return Err(format!("line {} does not have {width} scores like the first", odd.line));
         }
-        // R leaves out the corner.
+        // R may write the header without a cell above the row names.
         let corner = header.cells.len().checked_sub(width).filter(|&corner| corner < 2);
         let names =
             &header.cells[corner.ok_or("the first row does not have a score for each bin of cosines")?..];
@@ -102,13 +112,14 @@ impl Scoring {
         Ok(Self { rule: Rule::Matrix { distances, cosines, rows }, uses_alpha: false })
     }
 
-    /// Makes a match count less where either neuron has no clear direction. It needs a matrix made for that.
+    /// Sets whether a match counts less where either neuron has no clear direction. Use it only with a matrix
+    /// that was made for such weighting.
     #[must_use]
     pub fn with_alpha(self, uses_alpha: bool) -> Self {
         Self { uses_alpha, ..self }
     }
 
-    fn of_match(&self, distance: f64, a: &Heading, b: &Heading) -> f64 {
+    fn of_match(&self, distance: f64, a: &Direction, b: &Direction) -> f64 {
         let cosine =
             dot(a.tangent, b.tangent).abs() * if self.uses_alpha { (a.alpha * b.alpha).sqrt() } else { 1.0 };
         match &self.rule {
@@ -117,16 +128,18 @@ impl Scoring {
         }
     }
 
-    pub(super) fn sum(&self, query: &Cloud, target: &Cloud) -> f64 {
-        let score = |(point, heading)| {
-            let (nearest, distance) = target.index.nearest(point);
-            self.of_match(distance, heading, &target.headings[nearest])
+    /// Matches each point of the query with the nearest point of the target, and sums the scores.
+    pub(super) fn raw_score(&self, query: &Dotprops, target: &Dotprops) -> f64 {
+        let score = |(point, direction)| {
+            let (nearest, distance) = target.nearest(point);
+            self.of_match(distance, direction, nearest)
         };
-        query.points.iter().zip(&query.headings).map(score).sum()
+        query.points().iter().zip(query.directions()).map(score).sum()
     }
 
-    pub(super) fn own_sum(&self, cloud: &Cloud) -> f64 {
-        cloud.headings.iter().map(|heading| self.of_match(0.0, heading, heading)).sum()
+    /// Returns a neuron's raw score against itself, which needs no search because each point matches itself.
+    pub(super) fn self_score(&self, neuron: &Dotprops) -> f64 {
+        neuron.directions().iter().map(|direction| self.of_match(0.0, direction, direction)).sum()
     }
 }
 
@@ -135,7 +148,7 @@ mod tests {
     use super::*;
 
     fn score(matrix: &str, distance: f64, cosine: f64) -> Result<f64, String> {
-        let [a, b] = [1.0, cosine].map(|x| Heading { tangent: [x, 0.0, 0.0], alpha: 1.0 });
+        let [a, b] = [1.0, cosine].map(|x| Direction { tangent: [x, 0.0, 0.0], alpha: 1.0 });
         Ok(Scoring::from_csv(matrix.as_bytes())?.of_match(distance, &a, &b))
     }
 

@@ -1,25 +1,27 @@
-//! Skeletons over the layer-2 graph, where each node is a point.
+//! Makes skeletons from the graph of L2 nodes, in which each node is one point.
 
 use std::sync::Arc;
 
 use graph::{Error, Graph, NodeId, Result, distinct};
 
-use super::flood::{Flood, Space};
+use super::dijkstra::{Dijkstra, Space};
+use super::options::SkeletonOptions;
 use super::teasar::{Traced, trace};
-use super::{Skeleton, Tracing};
-use crate::measures;
+use super::tree::Skeleton;
+use crate::measures::measures;
 use crate::points::{Point, distance};
 
-/// A neurite along a chunk's face is in nodes on both sides, and a shorter reach would make twigs of them.
+/// A neurite that runs along a chunk's face has L2 nodes on both sides of it. A shorter reach would turn
+/// those into false side branches.
 const REACH_IN_CHUNKS: f64 = 1.5;
 
-struct Nodes {
+struct L2Graph {
     positions: Vec<Point>,
     radii: Vec<f32>,
     neighbours: Vec<Vec<u32>>,
 }
 
-impl Space for Nodes {
+impl Space for L2Graph {
     fn size(&self) -> usize {
         self.positions.len()
     }
@@ -43,12 +45,12 @@ impl Space for Nodes {
     }
 }
 
-pub(super) async fn skeleton(graph: &Arc<Graph>, root: NodeId, tracing: Tracing) -> Result<Skeleton> {
+pub(super) async fn skeleton(graph: &Arc<Graph>, root: NodeId, options: SkeletonOptions) -> Result<Skeleton> {
     let layout = graph.layout();
     let resolution = graph.layout().resolution();
     let ids = distinct(graph.leaves(&[root], None, 2).await?.remove(0));
     let mut nodes =
-        Nodes { positions: Vec::new(), radii: Vec::new(), neighbours: vec![Vec::new(); ids.len()] };
+        L2Graph { positions: Vec::new(), radii: Vec::new(), neighbours: vec![Vec::new(); ids.len()] };
     let thinnest = resolution.0.into_iter().fold(f64::MAX, f64::min) as f32;
     for (&id, measures) in ids.iter().zip(measures(graph, &ids).await?) {
         let measures = measures.ok_or_else(|| Error::unknown_node(id))?;
@@ -61,16 +63,16 @@ pub(super) async fn skeleton(graph: &Arc<Graph>, root: NodeId, tracing: Tracing)
         nodes.neighbours[b].push(a as u32);
     }
     let chunk_side = resolution.corner(layout.chunk_size()).0.iter().product::<f64>().cbrt();
-    let reach = tracing.reach_nm.unwrap_or((REACH_IN_CHUNKS * chunk_side) as f32);
-    let Traced { mut skeleton, mut vertex_of } = trace(&nodes, reach, tracing.soma, 0)?;
+    let reach = options.reach_nm.unwrap_or((REACH_IN_CHUNKS * chunk_side) as f32);
+    let Traced { skeleton, mut vertex_of } = trace(&nodes, reach, options.soma, 0)?;
 
-    let mut flood = Flood::new(&nodes, f32::INFINITY);
-    vertex_of.keys().for_each(|&site| flood.start_at(site, 0.0));
-    while let Some(site) = flood.next(|_| 1.0) {
-        if let Some(from) = flood.came_from(site) {
+    // Each L2 node that is not on the skeleton is assigned to the vertex that is nearest along the graph.
+    let mut search = Dijkstra::new(&nodes, f32::INFINITY);
+    vertex_of.keys().for_each(|&site| search.start_at(site, 0.0));
+    while let Some(site) = search.next(|_| 1.0) {
+        if let Some(from) = search.came_from(site) {
             vertex_of.insert(site, vertex_of[&from]);
         }
     }
-    skeleton.layer2_nodes = ids.into_iter().zip(nodes.sites().map(|site| vertex_of[&site])).collect();
-    Ok(skeleton)
+    Ok(skeleton.with_l2_nodes(ids.into_iter().zip(nodes.sites().map(|site| vertex_of[&site])).collect()))
 }

@@ -1,4 +1,4 @@
-//! Skeletons through a neuron's voxels.
+//! Makes skeletons that follow the middle of a neuron voxel by voxel.
 
 use std::array::from_fn;
 use std::sync::{Arc, LazyLock};
@@ -7,34 +7,36 @@ use graph::{Error, Graph, NodeId, Result, distinct};
 use tokio::sync::Semaphore;
 use volume::{Resolution, VoxelBox, VoxelPos};
 
-use super::flood::Space;
+use super::dijkstra::Space;
+use super::options::SkeletonOptions;
 use super::teasar::trace;
-use super::{Skeleton, Tracing};
+use super::tree::Skeleton;
 use crate::points::{Point, distance};
-use crate::voxels::{Body, Bricks, ChunkRuns};
+use crate::voxels::{Body, BodyBuilder, ChunkRuns};
 
-const REACH_NM: f32 = 300.0;
-/// Stray specks of fewer voxels would each add a twig.
-const DUST: usize = 100;
-/// About 500 MB of work space. A neuron with more is traced at a coarser scale.
-const MOST_BRICKS: usize = 1 << 15;
+const DEFAULT_REACH_NM: f32 = 300.0;
+/// Disconnected parts with fewer voxels are left out, because each would add a false side branch.
+const MIN_COMPONENT_VOXELS: usize = 100;
+/// This many bricks need about 500 MB of working memory. A neuron with more is downsampled.
+const MAX_BRICKS: usize = 1 << 15;
 
-/// More at once than there are cores would cost memory, and save no time.
-static TURNS: LazyLock<Semaphore> =
+/// Allows one skeleton for each core at a time. More would take more memory without saving time.
+static PERMITS: LazyLock<Semaphore> =
     LazyLock::new(|| Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from)));
 
-/// Gathers voxels into cells, which grow when there are too many.
-struct Cells {
-    bricks: Bricks,
-    most_bricks: usize,
-    /// How often each side has been doubled.
+/// Collects a neuron's voxels into cells. A cell starts as one voxel, and doubles in size whenever there are
+/// too many bricks.
+struct Downsampler {
+    bricks: BodyBuilder,
+    max_bricks: usize,
+    /// The number of times that the cell's side has been doubled along each axis.
     doublings: [u32; 3],
     resolution: Resolution,
 }
 
-impl Cells {
-    fn new(resolution: Resolution, most_bricks: usize) -> Self {
-        Self { bricks: Bricks::default(), most_bricks, doublings: [0; 3], resolution }
+impl Downsampler {
+    fn new(resolution: Resolution, max_bricks: usize) -> Self {
+        Self { bricks: BodyBuilder::default(), max_bricks, doublings: [0; 3], resolution }
     }
 
     fn cell_of(&self, voxel: VoxelPos) -> VoxelPos {
@@ -44,7 +46,7 @@ impl Cells {
     fn add(&mut self, start: VoxelPos, length: i64) {
         let first = self.cell_of(start);
         self.bricks.add(first, ((start[0] + length - 1) >> self.doublings[0]) - first[0] + 1);
-        while self.bricks.count() > self.most_bricks {
+        while self.bricks.brick_count() > self.max_bricks {
             self.double_the_finest_sides();
         }
     }
@@ -52,7 +54,7 @@ impl Cells {
     fn double_the_finest_sides(&mut self) {
         let finest = self.resolution.0.into_iter().fold(f64::MAX, f64::min);
         let shifts = self.resolution.0.map(|side| u32::from(side < finest * 1.5));
-        let fine = std::mem::take(&mut self.bricks).into_body();
+        let fine = std::mem::take(&mut self.bricks).build();
         for voxel in fine.voxels().map(|slot| fine.position(slot)) {
             self.bricks.add(from_fn(|axis| voxel[axis] >> shifts[axis]), 1);
         }
@@ -67,7 +69,7 @@ impl Cells {
             min: self.cell_of(volume.min),
             max: self.cell_of(volume.max.map(|at| at - 1)).map(|at| at + 1),
         };
-        let body = self.bricks.into_body();
+        let body = self.bricks.build();
         let resolution = self.resolution;
         let around = VoxelBox::of_voxel([0; 3]).grow([1; 3]);
         let steps = from_fn(|place| distance(resolution.corner(around.position(place)).0, [0.0; 3]) as f32);
@@ -79,7 +81,7 @@ struct Voxels {
     body: Body,
     depths: Vec<f32>,
     resolution: Resolution,
-    /// The distance to each place around a voxel.
+    /// The distance from a voxel to each of the 3 x 3 x 3 voxels around it.
     steps: [f32; 27],
 }
 
@@ -105,21 +107,28 @@ impl Space for Voxels {
     }
 }
 
-/// `None` if the root has no voxels.
-pub(super) async fn skeleton(graph: &Arc<Graph>, root: NodeId, tracing: Tracing) -> Result<Option<Skeleton>> {
+/// Makes the skeleton of a root, or returns `None` if the root has no voxels.
+pub(super) async fn skeleton(
+    graph: &Arc<Graph>,
+    root: NodeId,
+    options: SkeletonOptions,
+) -> Result<Option<Skeleton>> {
     let layout = graph.layout();
-    let _turn = TURNS.acquire().await.map_err(|_| Error::Busy)?;
+    let _permit = PERMITS.acquire().await.map_err(|_| Error::Busy)?;
     let supervoxels = distinct(graph.leaves(&[root], None, 1).await?.remove(0));
-    let mut cells = Cells::new(layout.resolution(), MOST_BRICKS);
-    for some in supervoxels.chunk_by(|&a, &b| layout.chunk_of(a) == layout.chunk_of(b)) {
-        let runs = ChunkRuns::cached(graph, layout.chunk_of(some[0])).await?;
-        runs.of(some).for_each(|(start, length)| cells.add(start, length));
+    let mut downsampler = Downsampler::new(layout.resolution(), MAX_BRICKS);
+    for in_chunk in supervoxels.chunk_by(|&a, &b| layout.chunk_of(a) == layout.chunk_of(b)) {
+        let runs = ChunkRuns::cached(graph, layout.chunk_of(in_chunk[0])).await?;
+        runs.of(in_chunk).for_each(|(start, length)| downsampler.add(start, length));
     }
-    if cells.bricks.count() == 0 {
+    if downsampler.bricks.brick_count() == 0 {
         return Ok(None);
     }
-    let space = cells.into_space(layout.bounds());
-    Ok(Some(trace(&space, tracing.reach_nm.unwrap_or(REACH_NM), tracing.soma, DUST)?.skeleton))
+    let space = downsampler.into_space(layout.bounds());
+    Ok(Some(
+        trace(&space, options.reach_nm.unwrap_or(DEFAULT_REACH_NM), options.soma, MIN_COMPONENT_VOXELS)?
+            .skeleton,
+    ))
 }
 
 #[cfg(test)]
@@ -132,16 +141,19 @@ mod tests {
     const SIZE: Resolution = Resolution([10.0, 10.0, 20.0]);
     const VOLUME: VoxelBox = VoxelBox { min: [-20, -120, -30], max: [340, 120, 30] };
 
-    /// Each ball is a centre and a radius, in nanometres.
-    fn traced(balls: &[(Point, f64)], most_bricks: usize, soma: Option<Soma>) -> Result<Skeleton> {
-        let mut cells = Cells::new(SIZE, most_bricks);
+    /// Makes the skeleton of a union of balls. Each ball is given by its centre and its radius, in
+    /// nanometres.
+    fn traced(balls: &[(Point, f64)], max_bricks: usize, soma: Option<Soma>) -> Result<Skeleton> {
+        let mut downsampler = Downsampler::new(SIZE, max_bricks);
         for &(centre, radius) in balls {
             let near = VoxelBox::of_voxel(SIZE.voxel_at(PointNm(centre))).grow([radius as i64 / 10 + 1; 3]);
             let is_inside =
                 |&voxel: &VoxelPos| distance(SIZE.centre(&VoxelBox::of_voxel(voxel)).0, centre) < radius;
-            grid_positions(near.intersect(&VOLUME)).filter(is_inside).for_each(|voxel| cells.add(voxel, 1));
+            grid_positions(near.intersect(&VOLUME))
+                .filter(is_inside)
+                .for_each(|voxel| downsampler.add(voxel, 1));
         }
-        Ok(trace(&cells.into_space(VOLUME), 100.0, soma, DUST)?.skeleton)
+        Ok(trace(&downsampler.into_space(VOLUME), 100.0, soma, MIN_COMPONENT_VOXELS)?.skeleton)
     }
 
     fn tube(from: Point, to: Point) -> Vec<(Point, f64)> {
@@ -155,27 +167,27 @@ mod tests {
 
     #[test]
     fn a_fork_has_its_length_and_thickness_at_any_scale() {
-        for most_bricks in [MOST_BRICKS, 100] {
-            let skeleton = traced(&fork(), most_bricks, None).unwrap();
+        for max_bricks in [MAX_BRICKS, 100] {
+            let skeleton = traced(&fork(), max_bricks, None).unwrap();
             assert_eq!((skeleton.tips().len(), skeleton.branch_points().len()), (3, 1));
             let cable = skeleton.cable_length_nm();
-            let branch = skeleton.vertices[skeleton.branch_points()[0]];
+            let branch = skeleton.vertices()[skeleton.branch_points()[0]];
             assert!((4828.0..5200.0).contains(&cable), "{cable}");
             assert!(distance(branch.position, [2000.0, 0.0, 0.0]) < 90.0);
             let middle =
-                skeleton.vertices.iter().find(|vertex| (vertex.position[0] - 1000.0).abs() < 25.0).unwrap();
+                skeleton.vertices().iter().find(|vertex| (vertex.position[0] - 1000.0).abs() < 25.0).unwrap();
             assert!((50.0..=90.0).contains(&middle.radius) && middle.position[1].abs() <= 20.0, "{middle:?}");
         }
     }
 
     #[test]
-    fn gaps_are_spanned_and_dust_is_left_out() {
+    fn gaps_are_spanned_and_small_components_are_left_out() {
         let spans = [[0.0, 800.0], [2200.0, 3000.0], [1100.0, 1900.0]];
         let mut balls =
             Vec::from_iter(spans.into_iter().flat_map(|[a, b]| tube([a, 0.0, 0.0], [b, 0.0, 0.0])));
         balls.push(([1500.0, 900.0, 0.0], 25.0));
-        let skeleton = traced(&balls, MOST_BRICKS, None).unwrap();
-        assert_eq!(skeleton.edges().count() + 1, skeleton.vertices.len());
+        let skeleton = traced(&balls, MAX_BRICKS, None).unwrap();
+        assert_eq!(skeleton.edges().count() + 1, skeleton.vertices().len());
         assert!((3000.0..3500.0).contains(&skeleton.cable_length_nm()), "{}", skeleton.cable_length_nm());
     }
 
@@ -183,12 +195,15 @@ mod tests {
     fn a_soma_is_one_vertex_at_the_root() {
         let balls = [fork(), vec![([2000.0, 0.0, 0.0], 400.0)]].concat();
         let soma = Soma { position: PointNm([2000.0, 0.0, 0.0]), radius_nm: 450.0 };
-        let skeleton = traced(&balls, MOST_BRICKS, Some(soma)).unwrap();
-        assert_eq!((skeleton.vertices[0].position, skeleton.vertices[0].compartment), (soma.position.0, 1));
+        let skeleton = traced(&balls, MAX_BRICKS, Some(soma)).unwrap();
+        assert_eq!(
+            (skeleton.vertices()[0].position, skeleton.vertices()[0].compartment),
+            (soma.position.0, 1)
+        );
         assert_eq!(skeleton.edges().filter(|edge| edge[1] == 0).count(), 3);
         assert_eq!((skeleton.tips().len(), skeleton.branch_points().len()), (3, 0));
         assert!(
-            traced(&balls, MOST_BRICKS, Some(Soma { position: PointNm([0.0, 900.0, 0.0]), ..soma })).is_err()
+            traced(&balls, MAX_BRICKS, Some(Soma { position: PointNm([0.0, 900.0, 0.0]), ..soma })).is_err()
         );
     }
 }

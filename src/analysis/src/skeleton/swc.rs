@@ -1,16 +1,17 @@
-//! SWC files: a line of `id type x y z radius parent` for each vertex.
+//! Reads and writes SWC files, which have a line of `id type x y z radius parent` for each vertex.
 
 use std::fmt::Write;
 
 use foldhash::HashMap;
 
-use super::{Skeleton, Vertex};
+use super::tree::{Skeleton, Vertex};
 
 const MICROMETRE: f64 = 1000.0;
-/// Ten metres. Sums of squares of such numbers stay exact enough.
-const FARTHEST_NM: f64 = 1e10;
+/// Coordinates are limited to ten metres, so that sums of their squares stay precise enough.
+const MAX_COORDINATE_NM: f64 = 1e10;
 
-/// The nanometres of a unit that navis has noted in a comment, such as `# Meta: {"units": "8 nanometer"}`.
+/// Returns the file's unit in nanometres, if navis has noted it in a comment such as
+/// `# Meta: {"units": "8 nanometer"}`.
 fn stated_unit(text: &str) -> Option<f64> {
     let meta = text
         .lines()
@@ -26,10 +27,11 @@ fn stated_unit(text: &str) -> Option<f64> {
     Some(count.parse::<f64>().ok()? * size).filter(|&unit| unit > 0.0)
 }
 
-/// Where other marks part the fields, a comma can only be a decimal one.
+/// Splits a line into fields. If spaces or semicolons already separate them, a comma is read as a decimal
+/// comma.
 fn fields(line: &str) -> Vec<String> {
-    let split = |marks: &'static [char]| {
-        let parts = line.split(move |c: char| c.is_whitespace() || marks.contains(&c));
+    let split = |separators: &'static [char]| {
+        let parts = line.split(move |c: char| c.is_whitespace() || separators.contains(&c));
         Vec::from_iter(parts.map(|part| part.trim_matches('"')).filter(|part| !part.is_empty()))
     };
     let parts = split(&[';']);
@@ -38,22 +40,23 @@ fn fields(line: &str) -> Vec<String> {
     parts.into_iter().map(|part| part.replace(',', ".").replace('−', "-")).collect()
 }
 
-/// Some programs write ids as floats.
+/// Parses a whole number. It accepts `20.0` too, because some programs write ids as floats.
 fn whole(name: &str, field: &str) -> Result<i128, String> {
     let as_float =
         || field.parse::<f64>().ok().filter(|n| n.fract() == 0.0 && n.abs() < 1e15).map(|n| n as i128);
     field.parse().ok().or_else(as_float).ok_or_else(|| format!("the {name} {field:?} is not a whole number"))
 }
 
-/// Its id, its parent's, and the rest.
+/// Parses the fields of one line, and returns the vertex's id, its parent's id, and the vertex.
 fn vertex(fields: &[String], unit: f64) -> Result<(i128, i128, Vertex), String> {
     let [id, kind, x, y, z, radius, parent, ..] = fields else {
         return Err(format!("it has {} fields, not id, type, x, y, z, radius and parent", fields.len()));
     };
-    let length = |field: &str| field.parse::<f64>().ok().map(|n| n * unit).filter(|n| n.abs() < FARTHEST_NM);
+    let length =
+        |field: &str| field.parse::<f64>().ok().map(|n| n * unit).filter(|n| n.abs() < MAX_COORDINATE_NM);
     let [x, y, z] =
         [x, y, z].map(|at| length(at).ok_or_else(|| format!("{at:?} is not a position within 10 metres")));
-    // Tracing programs write NA, NaN or -1 for a radius that they do not know.
+    // SkeletonOptions programs write NA, NaN or -1 for a radius that they do not know.
     let radius = length(radius).unwrap_or(0.0).max(0.0) as f32;
     let compartment = whole("type", kind).ok().and_then(|kind| kind.try_into().ok()).unwrap_or(0);
     let vertex = Vertex { position: [x?, y?, z?], radius, parent: None, compartment };
@@ -61,12 +64,20 @@ fn vertex(fields: &[String], unit: f64) -> Result<(i128, i128, Vertex), String> 
 }
 
 impl Skeleton {
-    /// Reads a file whose numbers count `unit_nm`, or else the unit that it states, or else micrometres.
+    /// Reads an SWC file. Its lines may be in any order, and it may hold several trees.
+    ///
+    /// `unit_nm` is the length of the file's unit in nanometres. Without it, the unit that navis has noted in
+    /// the file is used, or else micrometres.
+    ///
+    /// # Errors
+    ///
+    /// Returns a message if the file has no vertices. Returns one with the line number if a line is
+    /// malformed, an id is used twice, a parent is missing, or parents form a cycle.
     pub fn from_swc(bytes: &[u8], unit_nm: Option<f64>) -> Result<Self, String> {
         let text = volume::text::decode(bytes).replace("\r\n", "\n").replace('\r', "\n");
         let unit = unit_nm.or_else(|| stated_unit(&text)).unwrap_or(MICROMETRE);
         let mut vertices = Vec::new();
-        let mut places = HashMap::default();
+        let mut indices = HashMap::default();
         let mut parents = Vec::new();
         for (line, number) in text.lines().zip(1..) {
             let content = line.split(['#', '\x1a']).next().unwrap_or("");
@@ -78,7 +89,7 @@ impl Skeleton {
             }
             let (id, parent, vertex) =
                 vertex(&fields, unit).map_err(|fault| format!("line {number}: {fault}"))?;
-            if places.insert(id, vertices.len() as u32).is_some() {
+            if indices.insert(id, vertices.len() as u32).is_some() {
                 return Err(format!("line {number}: the id {id} is used twice"));
             }
             vertices.push(vertex);
@@ -90,16 +101,16 @@ impl Skeleton {
         let mut edges = Vec::new();
         let mut roots = Vec::new();
         for (child, &(number, parent)) in (0..).zip(&parents) {
-            match places.get(&parent) {
-                Some(&place) if place != child => edges.push([place, child]),
+            match indices.get(&parent) {
+                Some(&index) if index != child => edges.push([index, child]),
                 None if parent > 0 => {
                     return Err(format!("line {number}: no line has the parent's id, {parent}"));
                 }
                 _ => roots.push(child),
             }
         }
-        let (skeleton, places) = Self::from_edges(&vertices, &edges, &roots);
-        match places.iter().position(|&place| place == u32::MAX) {
+        let (skeleton, indices) = Self::from_edges(&vertices, &edges, &roots);
+        match indices.iter().position(|&index| index == u32::MAX) {
             Some(lost) => {
                 Err(format!("line {}: its parents lead in a circle, not to a root", parents[lost].0))
             }
@@ -107,10 +118,10 @@ impl Skeleton {
         }
     }
 
-    /// The lines of an SWC file in micrometres, without a header.
+    /// Formats the skeleton as the lines of an SWC file in micrometres, without a header.
     pub fn swc_lines(&self) -> String {
         let mut text = String::new();
-        for (vertex, id) in self.vertices.iter().zip(1..) {
+        for (vertex, id) in self.vertices().iter().zip(1..) {
             let [x, y, z] = vertex.position;
             let [x, y, z, radius] =
                 [x, y, z, vertex.radius.into()].map(|nm| (nm * 100.0).round() / (100.0 * MICROMETRE));
@@ -121,7 +132,8 @@ impl Skeleton {
         text
     }
 
-    /// The same after a header that names the neuron and the unit, in the form that navis reads.
+    /// Formats the skeleton as a whole SWC file. Its header names the root and the unit, in the form that
+    /// navis reads.
     pub fn swc(&self, root: graph::NodeId) -> String {
         let meta = format!(r#"{{"id": "{root}", "units": "1 micrometer"}}"#);
         format!("# Meta: {meta}\n# id type x y z radius parent\n{}", self.swc_lines())

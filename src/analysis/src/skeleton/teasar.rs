@@ -1,19 +1,22 @@
-//! TEASAR (Sato et al., 2000): join the farthest site that the tree does not yet account for, until none is left.
+//! Traces a skeleton with TEASAR (Sato et al., 2000).
+//!
+//! Each vertex covers the sites around it. The farthest site that is not covered yet is joined to the tree by
+//! a new branch, until all are covered.
 
 use std::ops::Range;
 
 use foldhash::HashMap;
 use graph::{Error, Result};
 
-use super::Soma;
-use super::flood::{Flood, Space};
+use super::dijkstra::{Dijkstra, Space};
+use super::options::Soma;
 use super::tree::{SOMA, Skeleton, Vertex};
-use crate::points::{Index, distance};
+use crate::points::{PointIndex, distance};
 
-/// A vertex accounts for all within the reach and this many of its radii.
-const RADII_REACHED: f32 = 1.5;
+/// A vertex covers the sites within the reach plus this many times its own radius.
+const COVERED_RADII: f32 = 1.5;
 
-/// A skeleton, with the vertex of each site that is on it or in the cell body.
+/// A skeleton, with the vertex for each site that lies on it or inside the cell body.
 pub(super) struct Traced {
     pub(super) skeleton: Skeleton,
     pub(super) vertex_of: HashMap<u32, u32>,
@@ -22,23 +25,24 @@ pub(super) struct Traced {
 struct Tracer<'a, S> {
     space: &'a S,
     reach: f32,
-    search: Flood<'a, S>,
-    /// Starts below zero at each vertex, and stops at zero.
-    cover: Flood<'a, S>,
+    search: Dijkstra<'a, S>,
+    /// Finds the covered sites. It starts at each vertex with minus the distance that the vertex covers, and
+    /// stops at a cost of zero.
+    cover: Dijkstra<'a, S>,
     is_done: Vec<bool>,
     vertices: Vec<Vertex>,
     vertex_of: HashMap<u32, u32>,
     edges: Vec<[u32; 2]>,
-    /// The vertices of each tree.
+    /// The range of `vertices` that belongs to each separate tree.
     trees: Vec<Range<usize>>,
 }
 
 impl<S: Space> Tracer<'_, S> {
-    /// The sites that are connected to one, nearest first.
-    fn around(&mut self, site: u32) -> Vec<u32> {
-        self.search.forget();
+    /// Lists the sites that are connected to `site`, nearest first.
+    fn component_of(&mut self, site: u32) -> Vec<u32> {
+        self.search.reset();
         self.search.start_at(site, 0.0);
-        self.search.spread().collect()
+        self.search.settle_all().collect()
     }
 
     fn add_vertex(&mut self, site: u32) -> u32 {
@@ -51,14 +55,15 @@ impl<S: Space> Tracer<'_, S> {
             compartment: 0,
         });
         self.vertex_of.insert(site, number);
-        self.cover.start_at(site, -(self.reach + RADII_REACHED * radius));
+        self.cover.start_at(site, -(self.reach + COVERED_RADII * radius));
         number
     }
 
-    /// Thin places cost more, so that the way keeps to the middle at any thickness.
+    /// Joins `tip` to the tree by the cheapest path. Sites near the surface cost more, so the path keeps to
+    /// the middle of the neurite at any thickness.
     fn add_branch(&mut self, tip: u32) {
         let space = self.space;
-        self.search.forget();
+        self.search.reset();
         self.search.start_at(tip, 0.0);
         let mut found = std::iter::from_fn(|| self.search.next(|site| space.radius(site).powi(-2)));
         let mut site =
@@ -67,16 +72,18 @@ impl<S: Space> Tracer<'_, S> {
         while let Some(next) = self.search.came_from(site) {
             let child = self.add_vertex(next);
             self.edges.push([parent, child]);
-            (site, parent) = (next, child);
+            site = next;
+            parent = child;
         }
     }
 
-    /// The last vertex is the tree's root, and stands for the site `root`.
+    /// Adds branches until the component of the site `root` is covered. The caller must just have added the
+    /// vertex for that site.
     fn grow_tree(&mut self, root: u32) {
         let first = self.vertices.len() - 1;
-        for site in self.around(root).into_iter().rev() {
+        for site in self.component_of(root).into_iter().rev() {
             self.is_done[site as usize] = true;
-            self.cover.spread().for_each(drop);
+            self.cover.settle_all().for_each(drop);
             if !self.cover.has_reached(site) {
                 self.add_branch(site);
             }
@@ -84,7 +91,7 @@ impl<S: Space> Tracer<'_, S> {
         self.trees.push(first..self.vertices.len());
     }
 
-    /// One vertex stands for all sites within the soma's radius.
+    /// Grows the first tree from a single vertex that stands for all sites within the soma's radius.
     fn grow_from_soma(&mut self, Soma { position, radius_nm }: Soma) -> Result<()> {
         let gaps = || self.space.sites().map(|site| (site, distance(self.space.position(site), position.0)));
         let (nearest, gap) = gaps().min_by(|a, b| a.1.total_cmp(&b.1)).expect("a space has sites");
@@ -107,18 +114,20 @@ impl<S: Space> Tracer<'_, S> {
         Ok(())
     }
 
-    /// Merges leave gaps between voxels. The shortest links that make one tree span them.
+    /// Joins the separate trees into one by the shortest links. A neuron has several if a proofreader has
+    /// merged parts whose voxels do not touch.
     fn link_trees(&mut self) {
         let positions = Vec::from_iter(self.vertices.iter().map(|vertex| vertex.position));
         let mut waiting = Vec::from_iter(self.trees.drain(..).map(|tree| (tree, f64::INFINITY, [0; 2])));
         let mut joined = waiting.swap_remove(0).0;
         while !waiting.is_empty() {
-            let index = Index::new(&positions[joined.clone()]);
+            let index = PointIndex::new(&positions[joined.clone()]);
             for (tree, least, link) in &mut waiting {
                 for vertex in tree.clone() {
                     let (other, gap) = index.nearest(&positions[vertex]);
                     if gap < *least {
-                        (*least, *link) = (gap, [(joined.start + other) as u32, vertex as u32]);
+                        *least = gap;
+                        *link = [(joined.start + other) as u32, vertex as u32];
                     }
                 }
             }
@@ -130,13 +139,21 @@ impl<S: Space> Tracer<'_, S> {
     }
 }
 
-/// Parts of fewer sites than `dust` are left out, unless there is no larger one. The space has a site.
-pub(super) fn trace(space: &impl Space, reach: f32, soma: Option<Soma>, dust: usize) -> Result<Traced> {
+/// Traces the skeleton of a space, which must have at least one site.
+///
+/// Components with fewer than `min_component_sites` are left out, unless the skeleton would otherwise be
+/// empty.
+pub(super) fn trace(
+    space: &impl Space,
+    reach: f32,
+    soma: Option<Soma>,
+    min_component_sites: usize,
+) -> Result<Traced> {
     let mut tracer = Tracer {
         space,
         reach,
-        search: Flood::new(space, f32::INFINITY),
-        cover: Flood::new(space, 0.0),
+        search: Dijkstra::new(space, f32::INFINITY),
+        cover: Dijkstra::new(space, 0.0),
         is_done: vec![false; space.size()],
         vertices: Vec::new(),
         vertex_of: HashMap::default(),
@@ -149,7 +166,7 @@ pub(super) fn trace(space: &impl Space, reach: f32, soma: Option<Soma>, dust: us
     let mut parts = Vec::new();
     for site in space.sites() {
         if !tracer.is_done[site as usize] {
-            let part = tracer.around(site);
+            let part = tracer.component_of(site);
             part.iter().for_each(|&site| tracer.is_done[site as usize] = true);
             let in_soma = part.iter().find(|site| tracer.vertex_of.contains_key(site));
             parts.push((part.len(), in_soma.copied(), part[part.len() - 1]));
@@ -158,16 +175,17 @@ pub(super) fn trace(space: &impl Space, reach: f32, soma: Option<Soma>, dust: us
     parts.sort_by_key(|part| (part.1.is_none(), std::cmp::Reverse(part.0)));
     for (size, in_soma, end) in parts {
         if let Some(site) = in_soma {
-            // Its branches end at the soma's vertex, so they belong to the first tree.
+            // This component touches the soma, so its branches end at the soma's vertex and belong to the
+            // first tree.
             tracer.grow_tree(site);
             tracer.trees = std::iter::once(0..tracer.vertices.len()).collect();
-        } else if size >= dust || tracer.trees.is_empty() {
+        } else if size >= min_component_sites || tracer.trees.is_empty() {
             tracer.add_vertex(end);
             tracer.grow_tree(end);
         }
     }
     tracer.link_trees();
-    let (skeleton, places) = Skeleton::from_edges(&tracer.vertices, &tracer.edges, &[0]);
-    tracer.vertex_of.values_mut().for_each(|vertex| *vertex = places[*vertex as usize]);
+    let (skeleton, new_indices) = Skeleton::from_edges(&tracer.vertices, &tracer.edges, &[0]);
+    tracer.vertex_of.values_mut().for_each(|vertex| *vertex = new_indices[*vertex as usize]);
     Ok(Traced { skeleton, vertex_of: tracer.vertex_of })
 }

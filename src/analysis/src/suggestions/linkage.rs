@@ -1,24 +1,28 @@
-//! A spanning forest whose edges are the joins of a mean-affinity agglomeration, so that firm parts are subtrees.
+//! Builds a spanning forest of supervoxels by agglomerating them in order of mean affinity.
+//!
+//! Strongly connected parts are joined first, so they become subtrees. Each edge of the forest is then a
+//! candidate cut.
 
 use std::collections::{BTreeMap, BinaryHeap};
 use std::ops::Range;
 
-use super::Contact;
+use super::contact::Contact;
 
-/// An edge between numbered vertices.
+/// An edge between two supervoxels, which are given by their vertex numbers.
 pub(super) struct Link {
     pub(super) ends: [usize; 2],
     pub(super) contact: Contact,
     pub(super) is_active: bool,
-    /// It must not be cut.
+    /// Whether a split is forbidden to cut this edge.
     pub(super) is_fixed: bool,
 }
 
-/// All links between two clusters.
+/// The sum of all links between two clusters.
 #[derive(Clone, Copy, Default)]
 struct Border {
     contact: Contact,
-    /// The best active one: whether it is fixed, its affinity's bits, and its number.
+    /// The best active link, as a key that sorts by merit: whether it is fixed, the bits of its affinity, and
+    /// its index.
     best: Option<(bool, u64, usize)>,
 }
 
@@ -28,13 +32,14 @@ impl Border {
         self.best = self.best.max(other.best);
     }
 
-    /// The bits of floats that are not negative sort as they do.
+    /// Returns the key that orders the joins, or `None` if no link is active. The bits of non-negative floats
+    /// sort in the same order as their values.
     fn priority(&self) -> Option<(bool, u64)> {
         self.best.map(|best| (best.0, self.contact.affinity().to_bits()))
     }
 }
 
-/// The numbers of the links that join clusters, strongest border first.
+/// Joins clusters across the strongest border first, and returns the index of the best link of each join.
 fn joins(vertices: usize, links: &[Link]) -> Vec<usize> {
     let mut borders = vec![BTreeMap::<usize, Border>::new(); vertices];
     for (number, link) in links.iter().enumerate() {
@@ -69,15 +74,15 @@ fn joins(vertices: usize, links: &[Link]) -> Vec<usize> {
     joins
 }
 
+/// The spanning forest, laid out so that it takes constant time to test whether a vertex is in a subtree.
 pub(super) struct Forest {
-    /// Each vertex's parent, and the link to it.
-    pub(super) up: Vec<Option<(usize, usize)>>,
-    /// The vertices, depth first.
-    pub(super) order: Vec<usize>,
-    /// Where each one's subtree is in that order.
-    pub(super) subtree: Vec<Range<usize>>,
-    /// The top of each one's tree.
-    pub(super) top: Vec<usize>,
+    parent: Vec<Option<usize>>,
+    /// All vertices in depth-first order.
+    order: Vec<usize>,
+    /// The range of `order` that each vertex's subtree occupies.
+    subtree: Vec<Range<usize>>,
+    /// The top vertex of the tree that each vertex is in.
+    top: Vec<usize>,
 }
 
 impl Forest {
@@ -85,11 +90,11 @@ impl Forest {
         let mut neighbours = vec![Vec::new(); vertices];
         for number in joins(vertices, links) {
             let [a, b] = links[number].ends;
-            neighbours[a].push((b, number));
-            neighbours[b].push((a, number));
+            neighbours[a].push(b);
+            neighbours[b].push(a);
         }
         let mut forest = Self {
-            up: vec![None; vertices],
+            parent: vec![None; vertices],
             order: Vec::new(),
             subtree: vec![0..0; vertices],
             top: vec![0; vertices],
@@ -97,35 +102,45 @@ impl Forest {
         for top in 0..vertices {
             let mut stack = Vec::from_iter(forest.subtree[top].is_empty().then_some(top));
             while let Some(vertex) = stack.pop() {
-                (forest.subtree[vertex], forest.top[vertex]) =
-                    (forest.order.len()..forest.order.len() + 1, top);
+                forest.subtree[vertex] = forest.order.len()..forest.order.len() + 1;
+                forest.top[vertex] = top;
                 forest.order.push(vertex);
-                for &(child, link) in
-                    neighbours[vertex].iter().filter(|next| forest.subtree[next.0].is_empty())
-                {
-                    forest.up[child] = Some((vertex, link));
+                for &child in neighbours[vertex].iter().filter(|&&next| forest.subtree[next].is_empty()) {
+                    forest.parent[child] = Some(vertex);
                     stack.push(child);
                 }
             }
         }
         for &vertex in forest.order.iter().rev() {
-            if let Some((parent, _)) = forest.up[vertex] {
+            if let Some(parent) = forest.parent[vertex] {
                 forest.subtree[parent].end = forest.subtree[parent].end.max(forest.subtree[vertex].end);
             }
         }
         forest
     }
 
+    /// Returns the top vertex of the tree that holds `vertex`.
+    pub(super) fn top(&self, vertex: usize) -> usize {
+        self.top[vertex]
+    }
+
+    /// Returns `vertex` and all vertices below it.
+    pub(super) fn subtree(&self, vertex: usize) -> &[usize] {
+        &self.order[self.subtree[vertex].clone()]
+    }
+
+    /// Tells whether `vertex` is in the subtree of `ancestor`, which includes `ancestor` itself.
     pub(super) fn is_under(&self, vertex: usize, ancestor: usize) -> bool {
         self.subtree[ancestor].contains(&self.subtree[vertex].start)
     }
 
-    /// The vertices whose subtrees hold just one end of a link. There are none if the ends are in different trees.
+    /// Lists the vertices whose subtrees hold exactly one end of a link. There are none if the ends are in
+    /// different trees.
     pub(super) fn crossed_by(&self, [a, b]: [usize; 2]) -> impl Iterator<Item = usize> {
-        let climb = move |from: usize, other: usize| {
-            std::iter::successors(Some(from), |&vertex| Some(self.up[vertex]?.0))
+        let ancestors = move |from: usize, other: usize| {
+            std::iter::successors(Some(from), |&vertex| self.parent[vertex])
                 .take_while(move |&vertex| self.top[a] == self.top[b] && !self.is_under(other, vertex))
         };
-        climb(a, b).chain(climb(b, a))
+        ancestors(a, b).chain(ancestors(b, a))
     }
 }

@@ -1,13 +1,23 @@
-//! Sure false merges: roots with two cell bodies.
+//! Suggests splits for roots with more than one cell body, which are certain to hold a false merge.
 
 use std::collections::BTreeMap;
 
 use graph::{Correction, Graph, NodeId, Result, SupervoxelId, Timestamp, UserId, distinct};
 
-use super::{Scope, Suggestion, block, settled, splits};
+use super::reviewed::reviewed_edges;
+use super::scope::{Scope, block};
+use super::splits;
+use super::suggestion::Suggestion;
 
-/// A split for each of up to `limit` roots that hold more than one of `somas`: the likeliest that parts some of them.
-/// A root belongs to the block of its first.
+/// Suggests one split for each of up to `limit` roots that hold more than one of the supervoxels in `somas`.
+///
+/// The split is the likeliest one that separates some of the cell bodies. A root counts as being in the block
+/// of its cell body with the lowest id.
+///
+/// # Errors
+///
+/// Returns [`graph::Error::Refused`] if there is such a root and the scope names a block that does not exist.
+/// Returns a storage error if the graph cannot be read.
 pub async fn soma_splits(
     graph: &Graph,
     somas: &[SupervoxelId],
@@ -35,7 +45,7 @@ pub async fn soma_splits(
             found.extend(splits::rank(
                 &survey,
                 &somas,
-                settled(graph, &survey, Correction::Split, user).await?,
+                reviewed_edges(graph, &survey, Correction::Split, user).await?,
                 1,
             ));
         }

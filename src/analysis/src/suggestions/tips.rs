@@ -1,23 +1,32 @@
-//! A neurite that was cut has a tip on each side of the cut.
+//! Favours merges between the tips of two neurons, because a falsely split neurite has a tip on each side of
+//! the split.
 
 use std::sync::Arc;
 
 use foldhash::HashMap;
 use graph::{Graph, Result, distinct, in_parallel};
 
-use super::Suggestion;
+use super::suggestion::Suggestion;
 use crate::points::distance;
-use crate::{Basis, keep_skeleton};
+use crate::skeleton::{Basis, stored_skeleton};
 
-/// A contact this far from a tip scores half.
+/// A contact that is this far from a tip gets half of its score.
 const HALVING_NM: f64 = 100.0;
 
-/// Ranks merges again, by how near both neurons' fine skeletons end. Making those is slow.
+/// Lowers the score of each merge by how far its contact is from a tip of both neurons, and sorts the merges
+/// again.
+///
+/// This is slow the first time, because it makes and stores a voxel skeleton of every neuron involved.
+///
+/// # Errors
+///
+/// Returns [`graph::Error::NotFound`] if a merge names a root that the table does not have, and a storage
+/// error if the graph or the voxels cannot be read.
 pub async fn weigh_by_tips(graph: &Arc<Graph>, merges: &mut [Suggestion]) -> Result<()> {
     let tips_of = |root| {
         let graph = graph.clone();
         async move {
-            let skeleton = keep_skeleton(&graph, root, Basis::Voxels).await?;
+            let skeleton = stored_skeleton(&graph, root, Basis::Voxels).await?;
             let tips = skeleton.tips().into_iter().chain([0]).map(|tip| skeleton.vertices()[tip].position);
             Result::Ok((root, Vec::from_iter(tips)))
         }

@@ -1,4 +1,7 @@
-//! A set of voxels, kept in bricks of 8 x 8 x 8. Each voxel of a brick has a number, its *slot*.
+//! Stores a set of voxels in bricks of 8 x 8 x 8, leaving out the empty bricks.
+//!
+//! Every voxel of a stored brick has an index, called its slot, so that values for each voxel fit in a plain
+//! vector.
 
 use std::array::from_fn;
 
@@ -7,16 +10,16 @@ use volume::VoxelPos;
 
 const SLOTS_PER_BRICK: usize = 512;
 
-/// A body that is being filled.
+/// Collects the voxels of a [`Body`]. Each brick is a bit mask with one byte for each row along x.
 #[derive(Default)]
-pub(crate) struct Bricks(HashMap<[i64; 3], [[u8; 8]; 8]>);
+pub(crate) struct BodyBuilder(HashMap<[i64; 3], [[u8; 8]; 8]>);
 
-impl Bricks {
-    pub(crate) fn count(&self) -> usize {
+impl BodyBuilder {
+    pub(crate) fn brick_count(&self) -> usize {
         self.0.len()
     }
 
-    /// Adds voxels along x.
+    /// Adds a run of `length` voxels along x.
     pub(crate) fn add(&mut self, [mut x, y, z]: VoxelPos, length: i64) {
         let end = x + length;
         while x < end {
@@ -27,7 +30,7 @@ impl Bricks {
         }
     }
 
-    pub(crate) fn into_body(self) -> Body {
+    pub(crate) fn build(self) -> Body {
         let mut bricks = Vec::from_iter(self.0);
         bricks.sort_unstable_by_key(|&([x, y, z], _)| [z, y, x]);
         let numbers: HashMap<[i64; 3], u32> = bricks.iter().map(|brick| brick.0).zip(1..).collect();
@@ -45,25 +48,30 @@ impl Bricks {
     }
 }
 
-/// Brick 0 is empty, and stands for all that are.
+/// A set of voxels with fast access to their neighbours. Brick 0 is empty, and stands in for every brick that
+/// is not stored.
 pub(crate) struct Body {
+    /// The lowest voxel of each brick.
     corners: Vec<VoxelPos>,
+    /// The 3 x 3 x 3 bricks around each brick, with x varying fastest.
     around: Vec<[u32; 27]>,
     is_filled: Vec<bool>,
 }
 
-/// For a step along an axis: what it adds to the index in `around`, and to the slot within that brick.
+/// Takes one step along an axis. Returns that axis's share of the index into `around`, and its share of the
+/// slot within the brick that is reached.
 fn offsets(slot: u32, axis: usize, step: i32) -> (usize, u32) {
     let to = (slot >> (3 * axis) & 7) as i32 + step;
     (((to + 8) >> 3) as usize * [1, 3, 9][axis], ((to & 7) as u32) << (3 * axis))
 }
 
 impl Body {
-    /// One more than the highest slot.
+    /// Returns the number of slots, whether they are filled or not.
     pub(crate) fn slots(&self) -> usize {
         self.is_filled.len()
     }
 
+    /// Lists the slots of the voxels that are in the body.
     pub(crate) fn voxels(&self) -> impl Iterator<Item = u32> {
         (0..).zip(&self.is_filled).filter(|slot| *slot.1).map(|slot| slot.0)
     }
@@ -78,12 +86,13 @@ impl Body {
         Some(brick * SLOTS_PER_BRICK as u32 + x.1 + y.1 + z.1).filter(|&slot| self.is_filled[slot as usize])
     }
 
-    /// The voxel one step of 1 or -1 along an axis, if it is in the body.
+    /// Returns the slot of the neighbour at a step of 1 or -1 along an axis, if that voxel is in the body.
     pub(crate) fn beside(&self, slot: u32, axis: usize, step: i32) -> Option<u32> {
         self.voxel_at(slot, from_fn(|along| offsets(slot, along, if along == axis { step } else { 0 })))
     }
 
-    /// Visits the body's part of the 3 x 3 x 3 voxels around one, each with its place among them.
+    /// Visits those of the 3 x 3 x 3 voxels around a slot that are in the body. `visit` gets the slot of
+    /// each, and its index among the 27.
     pub(crate) fn each_around(&self, slot: u32, mut visit: impl FnMut(u32, usize)) {
         let [xs, ys, zs] = from_fn(|axis| [-1, 0, 1].map(|step| offsets(slot, axis, step)));
         for (k, &z) in zs.iter().enumerate() {

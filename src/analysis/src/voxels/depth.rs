@@ -1,12 +1,14 @@
-//! The distance transform of a body.
+//! Computes the Euclidean distance transform of a body.
 
 use volume::{Envelope, Resolution, VoxelBox};
 
-use super::Body;
+use super::body::Body;
 
 impl Body {
-    /// For each slot, the nanometres to the nearest voxel of `known` that is not in the body.
-    /// If the body fills `known`, it is the distance to the nearest voxel beyond.
+    /// Returns, for each slot, the distance in nanometres to the nearest voxel that is in `known` but not in
+    /// the body.
+    ///
+    /// If the body fills `known`, the distance is measured to the nearest voxel outside that box instead.
     pub(crate) fn depths(&self, resolution: Resolution, known: VoxelBox) -> Vec<f32> {
         let known = if self.voxels().count() == known.count() { known.grow([1; 3]) } else { known };
         let mut squares = vec![f32::INFINITY; self.slots()];
@@ -38,7 +40,7 @@ mod tests {
 
     use super::*;
     use crate::points::distance;
-    use crate::voxels::Bricks;
+    use crate::voxels::BodyBuilder;
 
     #[test]
     fn depths_equal_those_of_a_full_search() {
@@ -46,14 +48,14 @@ mod tests {
         let resolution = Resolution([4.0, 5.0, 11.0]);
         for (seed, gaps) in [2, 10, 100, 1000, u32::MAX].into_iter().enumerate() {
             let mut random = fastrand::Rng::with_seed(seed as u64);
-            let mut bricks = Bricks::default();
+            let mut bricks = BodyBuilder::default();
             let (mut outside, inside): (Vec<_>, Vec<_>) =
                 grid_positions(known).partition(|_| random.u32(..gaps) == 0);
             if outside.is_empty() {
                 outside.extend(grid_positions(known.grow([1; 3])).filter(|&voxel| !known.contains(voxel)));
             }
             inside.iter().for_each(|&voxel| bricks.add(voxel, 1));
-            let body = bricks.into_body();
+            let body = bricks.build();
             let depths = body.depths(resolution, known);
             assert_eq!(body.voxels().count(), inside.len());
             for slot in body.voxels() {

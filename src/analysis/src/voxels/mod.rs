@@ -1,8 +1,8 @@
-//! The voxels of single neurons, which fill little of the boxes around them.
+//! Stores the voxels of one neuron sparsely, because a neuron fills little of its bounding box.
 
 mod body;
 mod depth;
 mod runs;
 
-pub(crate) use body::{Body, Bricks};
+pub(crate) use body::{Body, BodyBuilder};
 pub(crate) use runs::ChunkRuns;

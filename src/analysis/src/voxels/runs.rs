@@ -1,21 +1,21 @@
-//! A chunk's voxels, sorted by supervoxel.
+//! Reads a chunk's voxels as runs, sorted by supervoxel so that those of one node are found quickly.
 
 use std::sync::Arc;
 
 use graph::{Cached, Chunk, Graph, NodeId, Result};
 use volume::{VoxelBox, VoxelPos, grid_positions};
 
-/// Voxels that follow each other along x.
+/// Consecutive voxels along x that belong to one supervoxel.
 struct Run {
     supervoxel: u64,
-    /// From the chunk's corner.
+    /// The first voxel, counted from the chunk's corner.
     start: [u32; 3],
     length: u32,
 }
 
+/// All voxels of one chunk except the background.
 pub(crate) struct ChunkRuns {
-    /// The part of the chunk that is in the volume.
-    pub(crate) bounds: VoxelBox,
+    bounds: VoxelBox,
     runs: Vec<Run>,
 }
 
@@ -52,7 +52,13 @@ impl ChunkRuns {
         Ok(Self { bounds, runs })
     }
 
-    /// For callers that are likely to come back.
+    /// Returns the part of the chunk that lies within the volume.
+    pub(crate) fn bounds(&self) -> VoxelBox {
+        self.bounds
+    }
+
+    /// Works like [`Self::read`], but keeps the result in the graph's cache, for callers that will need the
+    /// chunk again.
     pub(crate) async fn cached(graph: &Graph, chunk: Chunk) -> Result<Arc<Self>> {
         let id = graph.layout().id(2, chunk.position, 0).0;
         match graph.cached(id) {
@@ -61,7 +67,7 @@ impl ChunkRuns {
         }
     }
 
-    /// The first voxel and the length of each run of some supervoxels.
+    /// Lists the first voxel and the length of every run of some supervoxels.
     pub(crate) fn of(&self, supervoxels: &[NodeId]) -> impl Iterator<Item = (VoxelPos, i64)> {
         let runs = supervoxels.iter().flat_map(|id| {
             let first = self.runs.partition_point(|run| run.supervoxel < id.0);
