@@ -36,7 +36,8 @@ impl FragmentBuilder {
     pub(crate) async fn l2_surfaces(&self, chunk: Chunk, ids: &[NodeId]) -> Result<Vec<Surface>> {
         let graph = &self.graph;
         let layout = graph.layout();
-        let outlines = graph.outlines(ids).await?;
+        let as_l2 = |&id: &NodeId| id.as_l2().ok_or_else(|| Error::unknown_node(id));
+        let outlines = graph.l2_outlines(&ids.iter().map(as_l2).collect::<Result<Vec<_>>>()?).await?;
         let scale = &graph.volume().scales()[self.settings.scale];
         let voxels = self.settings.at_mesh_scale(graph, layout.voxels_of(chunk));
 

@@ -68,7 +68,7 @@ impl ChunkSource for EdgeSource {
             active_at_import: segment_of[&ends[0]] == segment_of[&ends[1]],
         });
         let fake = self.fake_edges.get(&chunk).into_iter().flatten();
-        let fake = fake.map(|&edge| KnownEdge { active_at_import: true, ..KnownEdge::invented(edge) });
+        let fake = fake.map(|&edge| KnownEdge { active_at_import: true, ..KnownEdge::fake(edge) });
         Ok(SourceEdges {
             file: graph.location(),
             edges: Some(touching.chain(fake).collect()),

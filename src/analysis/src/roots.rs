@@ -14,13 +14,14 @@ pub(crate) async fn chunk_counts(
     let roots_in = |chunk| {
         let graph = graph.clone();
         async move {
-            let l2_nodes = distinct(graph.chunk_members(chunk, at).await?.into_iter().map(|member| member.0));
-            Result::Ok(distinct(graph.roots(&l2_nodes, at).await?.into_iter().flatten()))
+            let l2_nodes =
+                distinct(graph.l2_nodes_in_chunk(chunk, at).await?.into_iter().map(|member| member.0.node()));
+            Result::Ok(distinct(graph.roots_of(&l2_nodes, at).await?.into_iter().flatten()))
         }
     };
     let mut counts = HashMap::default();
     in_parallel(chunks, roots_in, |roots| {
-        roots.into_iter().for_each(|root| *counts.entry(root).or_default() += 1)
+        roots.into_iter().for_each(|root| *counts.entry(root.node()).or_default() += 1)
     })
     .await?;
     Ok(counts)

@@ -130,7 +130,8 @@ pub async fn run_length(
         return Err(Error::Refused("the skeletons have no length".into()));
     }
     let supervoxels = Vec::from_iter(graph.volume().read_voxels(&voxels).await?.into_iter().map(NodeId));
-    let roots = graph.roots(&supervoxels, at).await?;
+    let roots = graph.roots_of(&supervoxels, at).await?;
+    let roots = Vec::from_iter(roots.into_iter().map(|root| root.map(NodeId::from)));
     let mut rest = &roots[..];
     let truth = Vec::from_iter(truth.iter().map(|skeleton| Labelled {
         skeleton,

@@ -7,7 +7,7 @@ use graph::{Graph, NodeId, Timestamp};
 ///
 /// It sets a snapshot fence first, so that all reads show the same state even if proofreaders are editing.
 pub(crate) async fn snapshot_time(graph: &Graph, at: Option<Timestamp>) -> Result<Timestamp> {
-    let at = graph.seal().await?.min(at.unwrap_or(Timestamp::MAX));
+    let at = graph.snapshot().await?.min(at.unwrap_or(Timestamp::MAX));
     ensure!(at >= graph.created(), "table {} did not exist yet at that time", graph.name());
     Ok(at)
 }
@@ -15,8 +15,9 @@ pub(crate) async fn snapshot_time(graph: &Graph, at: Option<Timestamp>) -> Resul
 /// Finds the root of a node at a time, by default the present. The id of a root is returned as it is, even if
 /// the root is retired.
 pub(crate) async fn root_of(graph: &Graph, id: u64, at: Option<Timestamp>) -> Result<NodeId> {
-    let root = graph.roots(&[NodeId(id)], at.unwrap_or(Timestamp::MAX)).await?[0];
-    root.with_context(|| format!("there is no node {id}{}", if at.is_some() { " at that time" } else { "" }))
+    let root = graph.roots_of(&[NodeId(id)], at.unwrap_or(Timestamp::MAX)).await?[0];
+    root.map(NodeId::from)
+        .with_context(|| format!("there is no node {id}{}", if at.is_some() { " at that time" } else { "" }))
 }
 
 /// Finds the annotation table named with `--synapse-table`, or else the main synapse table. `graph_name` is

@@ -33,7 +33,7 @@ pub async fn skeleton(graph: &Arc<Graph>, root: NodeId, options: SkeletonOptions
     if is_default && let Some(skeleton) = graph.cached(root.0) {
         return Ok(skeleton);
     }
-    graph.lives_of_roots(&[root]).await?;
+    graph.root_lives(&[graph.root_id(root)?]).await?;
     let skeleton = build(graph, root, options).await?;
     Ok(if is_default { graph.cache(root.0, skeleton) } else { Arc::new(skeleton) })
 }

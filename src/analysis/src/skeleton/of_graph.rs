@@ -57,8 +57,8 @@ pub(super) async fn skeleton(graph: &Arc<Graph>, root: NodeId, options: Skeleton
         nodes.positions.push(measures.core_nm(resolution).0);
         nodes.radii.push(measures.max_depth_nm.max(thinnest));
     }
-    for ends in graph.layer2_graph(root, None).await? {
-        let [a, b] = ends.map(|end| ids.partition_point(|&id| id < end));
+    for ends in graph.l2_graph(root, None).await? {
+        let [a, b] = ends.map(|end| ids.partition_point(|&id| id < end.node()));
         nodes.neighbours[a].push(b as u32);
         nodes.neighbours[b].push(a as u32);
     }

@@ -74,14 +74,15 @@ impl Skeleton {
     /// Returns a message if the file has no vertices. Returns one with the line number if a line is
     /// malformed, an id is used twice, a parent is missing, or parents form a cycle.
     pub fn from_swc(bytes: &[u8], unit_nm: Option<f64>) -> Result<Self, String> {
-        let text = volume::text::decode(bytes).replace("\r\n", "\n").replace('\r', "\n");
+        let text = volume::text::decode(bytes);
+        let text = volume::text::with_unix_newlines(&text);
         let unit = unit_nm.or_else(|| stated_unit(&text)).unwrap_or(MICROMETRE);
         let mut vertices = Vec::new();
         let mut indices = HashMap::default();
         let mut parents = Vec::new();
         for (line, number) in text.lines().zip(1..) {
-            let content = line.split(['#', '\x1a']).next().unwrap_or("");
-            let fields = fields(if volume::sheet::starts_with_error(line) { line } else { content });
+            // Some programs for DOS end a file with the character 0x1a.
+            let fields = fields(volume::text::without_comment(line).split('\x1a').next().unwrap_or(""));
             let is_heading =
                 vertices.is_empty() && fields.iter().filter(|f| f.parse::<f64>().is_ok()).count() < 4;
             if fields.is_empty() || is_heading {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use foldhash::HashSet;
-use graph::{Edge, Graph, KnownEdge, NodeId, Result, Survey, distinct};
+use graph::{Edge, Graph, KnownEdge, NodeId, Result, Subgraph, distinct};
 
 use super::contact::Contact;
 use super::suggestion::{SIZE_CAP, Suggestion, importance};
@@ -30,9 +30,9 @@ impl Pair {
 }
 
 /// Lists the pairs of touching roots that nobody has decided on, with the strongest evidence first.
-fn pairs(survey: &Survey, reviewed: &HashSet<Edge>) -> Vec<Pair> {
+fn pairs(subgraph: &Subgraph, reviewed: &HashSet<Edge>) -> Vec<Pair> {
     let mut pairs = BTreeMap::new();
-    for &(known, [a, b]) in &survey.between_roots {
+    for &(known, [a, b]) in &subgraph.between_roots {
         let first = Pair { contact: Contact::default(), main_edge: (known, [a, b]), is_reviewed: false };
         let pair = pairs.entry([a.min(b), a.max(b)]).or_insert(first);
         pair.contact += Contact::of(&known);
@@ -51,12 +51,12 @@ fn pairs(survey: &Survey, reviewed: &HashSet<Edge>) -> Vec<Pair> {
 /// Returns the best `limit` merges, leaving out the pairs of roots that have an edge in `reviewed`.
 pub(super) async fn rank(
     graph: &Graph,
-    survey: &Survey,
+    subgraph: &Subgraph,
     reviewed: &HashSet<Edge>,
     limit: usize,
 ) -> Result<Vec<Suggestion>> {
     let mut best: Vec<Suggestion> = Vec::new();
-    for batch in pairs(survey, reviewed).chunks(PAIRS_PER_BATCH) {
+    for batch in pairs(subgraph, reviewed).chunks(PAIRS_PER_BATCH) {
         if best.len() == limit && best.last().is_none_or(|last| last.score >= batch[0].evidence()) {
             break;
         }

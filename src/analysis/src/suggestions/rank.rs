@@ -22,18 +22,21 @@ pub async fn suggest(
     user: UserId,
     limit: usize,
 ) -> Result<Vec<Suggestion>> {
-    let survey = match scope {
-        Scope::Root(root) if graph.lives_of_roots(&[root]).await?[0].includes(Timestamp::MAX) => {
-            graph.survey_root(root).await?
+    let subgraph = match scope {
+        Scope::Root(id) => {
+            let root = graph.root_id(id)?;
+            if !graph.root_lives(&[root]).await?[0].includes(Timestamp::MAX) {
+                return Err(Error::Refused(format!(
+                    "root {root} has been edited since: ask for a current one"
+                )));
+            }
+            graph.subgraph_of_root(root).await?
         }
-        Scope::Root(root) => {
-            return Err(Error::Refused(format!("root {root} has been edited since: ask for a current one")));
-        }
-        Scope::Block(number) => graph.survey_box(block(graph.layout(), number)?).await?,
+        Scope::Block(number) => graph.subgraph_in_box(block(graph.layout(), number)?).await?,
     };
-    let reviewed = reviewed_edges(graph, &survey, correction, user).await?;
+    let reviewed = reviewed_edges(graph, &subgraph, correction, user).await?;
     match correction {
-        Correction::Merge => merges::rank(graph, &survey, &reviewed, limit).await,
-        Correction::Split => Ok(splits::rank(&survey, &[], reviewed, limit)),
+        Correction::Merge => merges::rank(graph, &subgraph, &reviewed, limit).await,
+        Correction::Split => Ok(splits::rank(&subgraph, &[], reviewed, limit)),
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use graph::{Correction, Graph, NodeId, Result, SupervoxelId, Timestamp, UserId, distinct};
+use graph::{Correction, Graph, Result, RootId, SupervoxelId, Timestamp, UserId, distinct, node_ids};
 
 use super::reviewed::reviewed_edges;
 use super::scope::{Scope, block};
@@ -27,25 +27,25 @@ pub async fn soma_splits(
 ) -> Result<Vec<Suggestion>> {
     let layout = graph.layout();
     let somas = distinct(somas.iter().copied());
-    let roots = graph.roots(&Vec::from_iter(somas.iter().map(|&soma| soma.into())), Timestamp::MAX).await?;
-    let mut by_root = BTreeMap::<NodeId, Vec<SupervoxelId>>::new();
+    let roots = graph.roots_of(&node_ids(&somas), Timestamp::MAX).await?;
+    let mut by_root = BTreeMap::<RootId, Vec<SupervoxelId>>::new();
     let mut found = Vec::new();
     for (root, soma) in roots.into_iter().zip(somas).filter_map(|(root, soma)| Some((root?, soma))) {
         by_root.entry(root).or_default().push(soma);
     }
     for (root, somas) in by_root.into_iter().filter(|root| root.1.len() > 1) {
         let is_in_scope = match scope {
-            Scope::Root(wanted) => wanted == root,
+            Scope::Root(wanted) => wanted == root.node(),
             Scope::Block(number) => {
                 block(layout, number)?.contains(layout.voxels_of(layout.chunk_of(somas[0])).min)
             }
         };
         if is_in_scope && found.len() < limit {
-            let survey = graph.survey_root(root).await?;
+            let subgraph = graph.subgraph_of_root(root).await?;
             found.extend(splits::rank(
-                &survey,
+                &subgraph,
                 &somas,
-                reviewed_edges(graph, &survey, Correction::Split, user).await?,
+                reviewed_edges(graph, &subgraph, Correction::Split, user).await?,
                 1,
             ));
         }

@@ -1,7 +1,7 @@
 //! Finds likely false merges, which are weak, narrow links between large parts of one root.
 
 use foldhash::HashSet;
-use graph::{Edge, KnownEdge, SupervoxelId, Survey};
+use graph::{Edge, KnownEdge, Subgraph, SupervoxelId};
 
 use super::contact::Contact;
 use super::linkage::{Forest, Link};
@@ -19,12 +19,12 @@ fn score(contact: Contact, sizes: [usize; 2]) -> f64 {
 /// If `somas` is not empty, only cuts that separate cell bodies count. They may be of any width, and they
 /// score above all ordinary splits.
 pub(super) fn rank(
-    survey: &Survey,
+    subgraph: &Subgraph,
     somas: &[SupervoxelId],
     mut excluded: HashSet<Edge>,
     limit: usize,
 ) -> Vec<Suggestion> {
-    let supervoxels = graph::distinct(survey.within_roots.iter().flat_map(|entry| entry.0.edge.ends()));
+    let supervoxels = graph::distinct(subgraph.within_roots.iter().flat_map(|entry| entry.0.edge.ends()));
     let link = |&(known, is_active): &(KnownEdge, bool)| {
         // An edge that a proofreader added is trusted. But in a root with several cell bodies, it is the
         // first suspect.
@@ -40,7 +40,7 @@ pub(super) fn rank(
             is_fixed: (known.affinity.is_infinite() || is_added) && !is_suspect,
         }
     };
-    let links = Vec::from_iter(survey.within_roots.iter().map(link));
+    let links = Vec::from_iter(subgraph.within_roots.iter().map(link));
     let forest = Forest::new(supervoxels.len(), &links);
 
     // Each vertex stands for the cut that separates its subtree from the rest of its tree.
@@ -88,7 +88,7 @@ pub(super) fn rank(
         Some(Suggestion {
             score,
             ends,
-            roots: ends.map(|end| survey.root_of(end)),
+            roots: ends.map(|end| subgraph.root_at(end).node()),
             sizes: [under.min(above), under.max(above)].map(|size| size.min(SIZE_CAP)),
             contact: contacts[vertex],
             cut: cut.into_iter().map(|entry| entry.1).collect(),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use graph::{Graph, Timestamp};
 use serde_json::{Map, Value, json};
-use volume::{Array, Axes, Opening};
+use volume::{Array, ArrayOptions, Axes};
 
 use crate::flags::neurons::SwcUnit;
 use crate::flags::values;
@@ -120,18 +120,18 @@ impl Evaluate {
             "--truth takes labels: give SWC files to --skeletons"
         );
         let volume = graph.layout().bounds();
-        let mut opening = Opening::default();
-        opening.axes = self.axes.clone();
-        opening.resolution = Some(graph.layout().resolution());
-        opening.scratch = storage.scratch()?;
-        let mut truth = Array::open(truth, &opening)?;
+        let mut array_options = ArrayOptions::default();
+        array_options.axes = self.axes.clone();
+        array_options.resolution = Some(graph.layout().resolution());
+        array_options.scratch = storage.scratch()?;
+        let mut truth = Array::open(truth, &array_options)?;
         if let Some(offset) = self.offset {
             truth = truth.moved_to(offset.map(i64::from));
         } else if truth.bounds().shape() == volume.shape() {
             truth = truth.moved_to(volume.min);
         } else {
             ensure!(
-                truth.resolution() == opening.resolution,
+                truth.resolution() == array_options.resolution,
                 "{truth} has the shape {:?} in x, y, z, but the table has {:?}: see --offset and --axes",
                 truth.bounds().shape(),
                 volume.shape()

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use serde_json::json;
-use volume::{Array, Axes, Opening, VoxelBox, npy};
+use volume::{Array, ArrayOptions, Axes, VoxelBox, npy};
 
 use crate::atomic_file::AtomicFile;
 use crate::flags::models::{FloodFlags, ModelFlags};
@@ -41,9 +41,9 @@ pub(crate) struct Flood {
 
 impl Flood {
     pub(crate) fn run(self, output: &Output) -> Result<()> {
-        let mut opening = Opening::default();
-        opening.axes = self.axes;
-        let image = Array::open(&self.image, &opening)?;
+        let mut array_options = ArrayOptions::default();
+        array_options.axes = self.axes;
+        let image = Array::open(&self.image, &array_options)?;
         let file = AtomicFile::create(&self.out)?;
         let options = self.flood_flags.options(self.model_flags);
         let bounds = self.bounds.unwrap_or(image.bounds());

@@ -7,7 +7,7 @@ use accounts::ANONYMOUS;
 use anyhow::{Context, Result};
 use serde_json::json;
 use synapses::{Displacement, ImportOptions, Imported, SYNAPSES};
-use volume::{Array, Axes, Opening, Resolution};
+use volume::{Array, ArrayOptions, Axes, Resolution};
 
 use crate::flags::values;
 use crate::output::Output;
@@ -74,11 +74,11 @@ fn mapping(text: &str) -> Result<(String, Vec<String>), &'static str> {
 
 impl Import {
     fn displacement(&self, location: &str, storage: &Storage) -> Result<Displacement> {
-        let mut opening = Opening::default();
-        opening.axes = self.displacement_axes.clone();
-        opening.resolution = self.displacement_voxel_size;
-        opening.scratch = storage.scratch()?;
-        let field = Array::open(location, &opening)?;
+        let mut array_options = ArrayOptions::default();
+        array_options.axes = self.displacement_axes.clone();
+        array_options.resolution = self.displacement_voxel_size;
+        array_options.scratch = storage.scratch()?;
+        let field = Array::open(location, &array_options)?;
         let cell_size = self.displacement_voxel_size.or(field.resolution()).with_context(|| {
             format!("{field} does not say how large its cells are: give --displacement-voxel-size")
         })?;

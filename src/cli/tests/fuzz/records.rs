@@ -77,9 +77,10 @@ impl Site {
 
     async fn read_all(&self, catalog: &Catalog) -> graph::Result<()> {
         let graph = catalog.open(TABLE).await?;
-        for root in graph.roots(&self.supervoxels, Timestamp::MAX).await?.into_iter().flatten() {
+        for root in graph.roots_of(&self.supervoxels, Timestamp::MAX).await?.into_iter().flatten() {
+            let root = root.node();
             graph.leaves(&[root], None, 1).await?;
-            graph.layer2_graph(root, None).await?;
+            graph.l2_graph(root, None).await?;
             graph.subgraph(root, None).await?;
         }
         graph.supervoxels_in(FIRST_CHUNK).await?;

@@ -5,7 +5,7 @@ use std::path::Path;
 use graph::Chunk;
 use serde_json::{Value, json};
 use tokio::runtime::Runtime;
-use volume::{Array, Files, LabelVolume, Labels, Opening, Resolution, VoxelBox};
+use volume::{Array, ArrayOptions, Files, LabelVolume, Labels, Resolution, VoxelBox};
 
 use crate::fuzz_files;
 
@@ -21,7 +21,7 @@ fn corner(bounds: VoxelBox) -> VoxelBox {
 }
 
 fn array_reads(path: &Path) -> bool {
-    let array = Array::open(path.to_str().unwrap(), &Opening::default());
+    let array = Array::open(path.to_str().unwrap(), &ArrayOptions::default());
     array.and_then(|array| array.floats(0, corner(array.bounds()))).is_ok()
 }
 

@@ -72,11 +72,11 @@ async fn ends_at(
             ends.extend(
                 reader
                     .graph()
-                    .roots(&supervoxels, then)
+                    .roots_of(&supervoxels, then)
                     .await?
                     .into_iter()
                     .flatten()
-                    .map(|root| (side, root)),
+                    .map(|root| (side, root.node())),
             );
         }
     }
@@ -104,8 +104,9 @@ pub(crate) async fn accuracy(
         counts.into_iter().max_by_key(|&(root, count)| (count, Reverse(root))).map(|most| most.0);
     // The earlier root's synapses are now spread over the roots that its supervoxels have ended up in.
     let supervoxels = graph.leaves(earlier_root.as_slice(), None, 1).await?.concat();
-    let descendants =
-        distinct(graph.roots(&supervoxels, fenced.time().max(then)).await?.into_iter().flatten());
+    let descendants = distinct(
+        graph.roots_of(&supervoxels, fenced.time().max(then)).await?.into_iter().flatten().map(NodeId::from),
+    );
     let on_descendants = ends_at(&fenced, table, &descendants, then).await?;
     let agreement = |sides: &[usize]| {
         let count = |ends: &[(usize, NodeId)], only: Option<NodeId>| {

@@ -83,7 +83,7 @@ impl<'a> Plan<'a> {
         }
         for filter in &query.filters {
             let (number, name) = plan.find(&filter.table, &filter.column)?;
-            let condition = Condition::new(&plan.parts[number].table.definition(), name, filter)?;
+            let condition = Condition::new(plan.parts[number].table.definition(), name, filter)?;
             plan.parts[number].conditions.push(condition);
         }
         Ok(plan)

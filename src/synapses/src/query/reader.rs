@@ -56,7 +56,7 @@ impl TableReader {
         if self.is_fenced {
             return Ok(self.clone());
         }
-        let time = self.graph.seal().await?.min(self.time());
+        let time = self.graph.snapshot().await?.min(self.time());
         Ok(Self::behind_fence(&self.graph, &self.files, self.journal.at_time(time)))
     }
 
@@ -67,11 +67,11 @@ impl TableReader {
 
     /// Pairs each supervoxel with its root, or with zero if the graph does not have that supervoxel.
     pub(super) async fn roots_of(&self, supervoxels: Vec<NodeId>) -> Result<Vec<(u64, u64)>> {
-        let roots = self.graph.roots(&supervoxels, self.graph_time()).await?;
+        let roots = self.graph.roots_of(&supervoxels, self.graph_time()).await?;
         Ok(supervoxels
             .into_iter()
             .zip(roots)
-            .map(|(supervoxel, root)| (supervoxel.0, root.map_or(0, |root| root.0)))
+            .map(|(supervoxel, root)| (supervoxel.0, root.map_or(0, |root| root.get())))
             .collect())
     }
 

@@ -117,11 +117,11 @@ impl Releases {
     ) -> Result<Moment> {
         self.journal.catch_up().await?;
         check()?;
-        let graph_fence = self.graph.seal().await?;
+        let graph_fence = self.graph.snapshot().await?;
         // The newest entry may be dated after that fence, if the clock of the server that wrote it is ahead.
         let newest = self.journal.state().newest_entry_time();
         if newest > graph_fence {
-            self.graph.settle_until(newest).await?;
+            self.graph.fence_until(newest).await?;
         }
         let at = graph_fence.max(newest).min(at);
         if at < self.graph.created() {
