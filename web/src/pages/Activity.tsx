@@ -1,35 +1,38 @@
+/** Shows a table's leaderboard and its recent edits. */
+
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
-import { address } from "../api";
-import { capitalized, moment } from "../format";
-import { type Operation, placeOf, type Table, type Tally } from "../table";
-import { Await, useAnswer } from "../widgets";
+import { buildUrl } from "../api/client";
+import { clickedVoxel, type Table } from "../api/table";
+import type { Contributor, Operation } from "../api/types";
+import { Await, useRequest } from "../components/Await";
+import { capitalize, formatTime } from "../format";
 
-const HOUR = 3600;
+const HOUR_SECONDS = 3600;
 const SPANS = {
   "All time": Infinity,
-  "Last 30 days": 720 * HOUR,
-  "Last 7 days": 168 * HOUR,
-  "Last 24 hours": 24 * HOUR,
+  "Last 30 days": 720 * HOUR_SECONDS,
+  "Last 7 days": 168 * HOUR_SECONDS,
+  "Last 24 hours": 24 * HOUR_SECONDS,
 };
-const RECENT = 25;
+const RECENT_EDIT_COUNT = 25;
 
-function since(seconds: number): number {
+function secondsAgo(seconds: number): number {
   return Math.max(0, Date.now() / 1000 - seconds);
 }
 
-/** The log is read forwards, so this looks ever further back until it has enough. */
-async function recent(table: Table): Promise<Operation[]> {
-  for (let span = HOUR; ; span *= 8) {
-    const found = await table.operations({ start_time: since(span) });
-    if (found.length >= RECENT || since(span) === 0) return found.slice(-RECENT).reverse();
+/** Returns the latest edits, newest first. The log can only be read forwards, so this tries ever earlier starts. */
+async function fetchRecentEdits(table: Table): Promise<Operation[]> {
+  for (let span = HOUR_SECONDS; ; span *= 8) {
+    const edits = await table.operations({ start_time: secondsAgo(span) });
+    if (edits.length >= RECENT_EDIT_COUNT || secondsAgo(span) === 0) return edits.slice(-RECENT_EDIT_COUNT).reverse();
   }
 }
 
 function Leaderboard({ table }: { table: Table }): JSX.Element {
   const [span, setSpan] = useState<keyof typeof SPANS>("All time");
-  const answer = useAnswer(
-    () => table.get<{ users: Tally[] }>("leaderboard", { start_time: since(SPANS[span]) }),
+  const result = useRequest(
+    () => table.get<{ users: Contributor[] }>("leaderboard", { start_time: secondsAgo(SPANS[span]) }),
     [table.name, span],
   );
   return (
@@ -42,7 +45,7 @@ function Leaderboard({ table }: { table: Table }): JSX.Element {
           ))}
         </select>
       </div>
-      <Await answer={answer}>
+      <Await result={result}>
         {({ users }) =>
           users.length === 0 ? (
             <p class="empty">Nobody has edited in this time.</p>
@@ -74,15 +77,19 @@ function Leaderboard({ table }: { table: Table }): JSX.Element {
 }
 
 export function Activity({ table }: { table: Table }): JSX.Element {
-  const answer = useAnswer(() => recent(table), [table.name]);
-  const view = (edit: Operation): string =>
-    address("/viewer", { table: table.name, roots: edit.new_root_ids.slice(0, 10).join(), at: placeOf(edit)?.join() });
+  const result = useRequest(() => fetchRecentEdits(table), [table.name]);
+  const viewerUrl = (edit: Operation): string =>
+    buildUrl("/viewer", {
+      table: table.name,
+      roots: edit.new_root_ids.slice(0, 10).join(),
+      at: clickedVoxel(edit)?.join(),
+    });
   return (
     <div class="columns">
       <Leaderboard table={table} />
       <section class="card stack">
         <h2>Recent edits</h2>
-        <Await answer={answer}>
+        <Await result={result}>
           {(edits) =>
             edits.length === 0 ? (
               <p class="empty">There are no edits yet. Open the table, and make the first.</p>
@@ -91,9 +98,9 @@ export function Activity({ table }: { table: Table }): JSX.Element {
                 {edits.map((edit) => (
                   <tr>
                     <td>
-                      <a href={view(edit)}>{capitalized(edit.kind)}</a> by {edit.user_name}
+                      <a href={viewerUrl(edit)}>{capitalize(edit.kind)}</a> by {edit.user_name}
                     </td>
-                    <td class="number quiet">{moment(edit.timestamp)}</td>
+                    <td class="number quiet">{formatTime(edit.timestamp)}</td>
                   </tr>
                 ))}
               </table>

@@ -1,8 +1,11 @@
+/** Lists a table's releases with their files, and lets an admin make a new one. */
+
 import type { JSX } from "preact";
-import { address } from "../api";
-import { bytes, counted, moment } from "../format";
-import type { Table } from "../table";
-import { Await, Form, useAnswer } from "../widgets";
+import { buildUrl } from "../api/client";
+import type { Table } from "../api/table";
+import { Await, useRequest } from "../components/Await";
+import { Form } from "../components/Form";
+import { formatBytes, formatCount, formatTime } from "../format";
 
 interface Release {
   version: number;
@@ -17,18 +20,18 @@ function ReleaseCard({ table, release }: { table: Table; release: Release }): JS
       <div class="row">
         <h2>{release.name}</h2>
         <span class="tag">Version {release.version}</span>
-        <span class="quiet grow number">{moment(release.timestamp)}</span>
+        <span class="quiet grow number">{formatTime(release.timestamp)}</span>
       </div>
       <table style="table-layout: fixed">
         {release.files.map((file) => (
           <tr>
             <td>
-              <a download href={address(table.path(`releases/${release.version}/${file.name}`))}>
+              <a download href={buildUrl(table.path(`releases/${release.version}/${file.name}`))}>
                 {file.name}
               </a>
             </td>
-            <td class="number quiet">{file.name.endsWith(".parquet") && counted(file.rows, "row")}</td>
-            <td class="number quiet">{bytes(file.bytes)}</td>
+            <td class="number quiet">{file.name.endsWith(".parquet") && formatCount(file.rows, "row")}</td>
+            <td class="number quiet">{formatBytes(file.bytes)}</td>
           </tr>
         ))}
       </table>
@@ -37,17 +40,17 @@ function ReleaseCard({ table, release }: { table: Table; release: Release }): JS
 }
 
 export function Releases({ table }: { table: Table }): JSX.Element {
-  const answer = useAnswer(() => table.get<{ releases: Release[] }>("releases"), [table.name]);
+  const result = useRequest(() => table.get<{ releases: Release[] }>("releases"), [table.name]);
   return (
     <>
       <p class="quiet">
         A release fixes the synapses, and the neurons that they belong to, at one moment. It never changes.
       </p>
-      {table.facts.role === "admin" && (
+      {table.isAdmin && (
         <div class="card">
           <Form
-            verb="Make a release"
-            act={(field) => table.post("releases", { name: field("name") || undefined }).then(answer.reload)}
+            submitLabel="Make a release"
+            onSubmit={(field) => table.post("releases", { name: field("name") || undefined }).then(result.reload)}
           >
             <label>
               Name <input name="name" placeholder="optional" />
@@ -55,7 +58,7 @@ export function Releases({ table }: { table: Table }): JSX.Element {
           </Form>
         </div>
       )}
-      <Await answer={answer}>
+      <Await result={result}>
         {({ releases }) =>
           releases.length === 0 ? (
             <p class="empty">There are no releases yet.</p>

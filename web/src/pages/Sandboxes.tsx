@@ -1,8 +1,10 @@
+/** Lists the user's sandboxes, and lets an admin make a new one from a table. */
+
 import type { JSX } from "preact";
-import type { Session } from "../api";
-import type { Table } from "../table";
-import { Form } from "../widgets";
-import { TableCard } from "./Start";
+import type { Table } from "../api/table";
+import type { Session } from "../api/types";
+import { type FieldReader, Form } from "../components/Form";
+import { TableCard } from "./TableCard";
 
 export function Sandboxes({
   table,
@@ -14,7 +16,7 @@ export function Sandboxes({
   reload: () => void;
 }): JSX.Element {
   const sandboxes = session.tables.filter((other) => other.is_sandbox);
-  const fork = async (field: (name: string) => string): Promise<void> => {
+  const fork = async (field: FieldReader): Promise<void> => {
     const timestamp = field("time") ? Date.parse(field("time")) / 1000 : undefined;
     await table.post("fork", { name: field("name") }, { timestamp });
     reload();
@@ -22,9 +24,9 @@ export function Sandboxes({
   return (
     <>
       <p class="quiet">A sandbox is a private copy for training or experiments. Its edits never touch the original.</p>
-      {table.facts.role === "admin" && (
+      {table.isAdmin && (
         <div class="card">
-          <Form verb="Make a sandbox" act={fork}>
+          <Form submitLabel="Make a sandbox" onSubmit={fork}>
             <label>
               Name <input name="name" required />
             </label>

@@ -1,107 +1,94 @@
-/** Sends my edits so that none goes astray, and keeps the lists for undo and redo. */
+/** Sends the user's edits so that each is applied at most once, and only to the roots that the user saw. */
 
 import { signal } from "@preact/signals";
-import { ask, type Id, Refusal } from "../api";
-import type { Operation, Table } from "../table";
-import type { Neurons } from "./neurons";
-import { tell } from "./notices";
+import { ApiError, hasStatus, request } from "../api/client";
+import type { Table } from "../api/table";
+import type { Id, Operation } from "../api/types";
+import { notify } from "./notifications";
+import type { NeuronSelection } from "./selection";
+import type { UndoHistory } from "./undoHistory";
 
-interface Outcome {
+interface EditOutcome {
   operation_id: Id | null;
   new_root_ids: Id[];
 }
 
-const TRIES = 4;
-const RETRY_MS = 1000;
-/** Edits of this age can still be undone after a reload. */
-const REMEMBERED_SECONDS = 24 * 3600;
+const MAX_ATTEMPTS = 4;
+const RETRY_DELAY_MS = 1000;
+/** These statuses mean that no reply arrived, or that the server was unavailable for a moment. */
+const RETRIED_STATUSES = [0, 502, 503, 504];
 
-function newKey(): string {
+function newIdempotencyKey(): string {
   return [...crypto.getRandomValues(new Uint32Array(4))].map((part) => part.toString(16)).join("-");
 }
 
 export class Editor {
-  readonly undoable = signal<Id[]>([]);
-  readonly redoable = signal<Id[]>([]);
   readonly isBusy = signal(false);
-  /** The route of my last edit on this page. */
-  readonly last = signal<{ route: string } | undefined>(undefined);
-  private readonly sent = new Set<Id | null>();
-  /** The roots that each operation made. */
-  private readonly recorded = new Map<Id, Id[]>();
-  private sending: Promise<unknown> = Promise.resolve();
+  /** This becomes a new object after each edit from this page, so that the guide notices every one. */
+  readonly lastEdit = signal<{ route: string } | undefined>(undefined);
+  private readonly sentOperations = new Set<Id | null>();
+  private pendingRequest: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly table: Table,
-    private readonly neurons: Neurons,
+    private readonly selection: NeuronSelection,
+    private readonly history: UndoHistory,
   ) {}
 
-  async remember(user_id: number): Promise<void> {
-    const edits = await this.table.operations({ user_id, start_time: Date.now() / 1000 - REMEMBERED_SECONDS });
-    edits.forEach((edit) => this.record(edit.operation_id, edit.new_root_ids, edit.kind, edit.about_operation_ids[0]));
-  }
-
-  /** Takes note of an operation of mine, from this page or any other. */
-  record(id: Id, roots: Id[], kind: string, about = id): void {
-    if (this.recorded.has(id)) return;
-    this.recorded.set(id, roots);
-    const [undoable, redoable] = [this.undoable, this.redoable].map((list) =>
-      list.value.filter((other) => other !== about),
-    ) as [Id[], Id[]];
-    this.undoable.value = kind === "undo" ? undoable : [...undoable, about];
-    this.redoable.value = kind === "undo" ? [...redoable, about] : kind === "redo" ? redoable : [];
-  }
-
-  /** An event may overtake the reply to its edit. */
+  /** Tells whether this page sent an operation. It waits first, because an event can arrive before the reply. */
   async hasSent(operation: Operation): Promise<boolean> {
-    await this.sending;
-    return this.sent.has(operation.operation_id);
+    await this.pendingRequest;
+    return this.sentOperations.has(operation.operation_id);
   }
 
-  /** The key makes it safe to send again when no reply came. */
-  private async send(route: string, body: unknown, roots: Id[]): Promise<Outcome> {
-    const headers = { "Idempotency-Key": newKey() };
-    for (let tried = 1; ; tried += 1) {
+  /** All attempts carry the same idempotency key, so the server applies the edit only once. */
+  private async sendWithRetries(route: string, body: unknown, expectedRoots: Id[]): Promise<EditOutcome> {
+    const query = { expected_roots: expectedRoots.join() };
+    const headers = { "Idempotency-Key": newIdempotencyKey() };
+    for (let attempt = 1; ; attempt += 1) {
       try {
-        const outcome = await ask<Outcome>(
-          "POST",
-          this.table.path(route),
-          body,
-          { expected_roots: roots.join() },
-          headers,
-        );
-        this.sent.add(outcome.operation_id);
+        const outcome = await request<EditOutcome>("POST", this.table.path(route), body, query, headers);
+        this.sentOperations.add(outcome.operation_id);
         return outcome;
       } catch (error) {
-        if (!(error instanceof Refusal) || ![0, 502, 503, 504].includes(error.status)) throw error;
-        if (tried === TRIES)
+        if (!hasStatus(error, ...RETRIED_STATUSES)) throw error;
+        if (attempt === MAX_ATTEMPTS)
           throw new Error("the server has not answered. If the edit arrived, your view will show it", { cause: error });
-        await new Promise((resume) => setTimeout(resume, tried * RETRY_MS));
+        await new Promise((resolve) => setTimeout(resolve, attempt * RETRY_DELAY_MS));
       }
     }
   }
 
-  /** `roots` are those that I saw. If another would be changed, nothing is. Gives the operation's id. */
-  async edit(route: string, body: unknown, roots: Id[], about?: Id): Promise<Id | null> {
+  /**
+   * Sends an edit and shows its new roots. It returns the operation's id, or null if nothing had to change.
+   * For an undo or a redo, `target` is the operation to undo or redo.
+   *
+   * If the edit would change a root that is not in `expectedRoots`, the server refuses it. The view then moves
+   * on to the current roots, and this throws an `ApiError` with status 409.
+   */
+  async submit(route: string, body: unknown, expectedRoots: Id[], target?: Id): Promise<Id | null> {
     if (this.isBusy.value) throw new Error("wait until your last edit is done");
-    if (this.neurons.time.value !== undefined)
+    if (this.selection.time.value !== undefined)
       throw new Error("the past cannot be edited: go back to the present first");
     this.isBusy.value = true;
     try {
-      const sending = this.send(route, body, roots);
-      this.sending = sending.catch(() => undefined);
-      const { operation_id, new_root_ids } = await sending;
+      const reply = this.sendWithRetries(route, body, expectedRoots);
+      this.pendingRequest = reply.catch(() => undefined);
+      const { operation_id, new_root_ids } = await reply;
       if (operation_id === null) return null;
-      this.record(operation_id, new_root_ids, route, about);
-      // An undo may leave some of the roots as they are. Failing to ask must not look like a failed edit.
-      const gone = about ? await this.table.retiredAmong(roots).catch(() => roots) : roots;
-      this.neurons.change(gone, new_root_ids);
-      this.last.value = { route };
+      this.history.record(operation_id, new_root_ids, route, target);
+      // An undo or a redo may leave some of the roots unchanged, so the server is asked which ones it replaced.
+      // The edit has already succeeded, so a failure of that request is not reported.
+      const replaced = target
+        ? await this.table.outdatedAmong(expectedRoots).catch(() => expectedRoots)
+        : expectedRoots;
+      this.selection.replace(replaced, new_root_ids);
+      this.lastEdit.value = { route };
       return operation_id;
     } catch (error) {
-      if (!(error instanceof Refusal) || error.status !== 409) throw error;
-      await this.neurons.follow(await this.table.retiredAmong(roots));
-      throw new Refusal(
+      if (!hasStatus(error, 409)) throw error;
+      await this.selection.replaceWithSuccessors(await this.table.outdatedAmong(expectedRoots));
+      throw new ApiError(
         409,
         "this neuron has just been changed, so your edit was not made. Look at it as it is now, and try again",
       );
@@ -110,23 +97,22 @@ export class Editor {
     }
   }
 
-  async reverse(kind: "undo" | "redo"): Promise<void> {
-    const list = kind === "undo" ? this.undoable : this.redoable;
-    const id = list.value.at(-1);
-    if (id === undefined) return;
-    const drop = (): void => void (list.value = list.value.filter((other) => other !== id));
+  /** Undoes the user's latest edit, or redoes the edit that they undid last. */
+  async undoOrRedo(kind: "undo" | "redo"): Promise<void> {
+    const target = this.history.next(kind);
+    if (target === undefined) return;
     try {
-      const roots = await this.table.successors(this.recorded.get(id) ?? []);
-      const done = await this.edit(kind, { operation_id: id }, roots, id);
-      tell(
-        done === null
+      const roots = await this.table.successors(this.history.newRootsOf(target));
+      const operation = await this.submit(kind, { operation_id: target }, roots, target);
+      notify(
+        operation === null
           ? `There was nothing left to ${kind}: others have changed that place since.`
-          : `Your edit is ${kind}ne.`,
+          : `Your edit is ${kind === "undo" ? "undone" : "redone"}.`,
       );
-      drop();
+      this.history.remove(kind, target);
     } catch (error) {
-      // It would be refused for ever, and hide those before it.
-      if (error instanceof Refusal && error.status === 400) drop();
+      // The server will always refuse this one, so keeping it would block the edits below it in the stack.
+      if (hasStatus(error, 400)) this.history.remove(kind, target);
       throw error;
     }
   }

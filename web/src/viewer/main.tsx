@@ -1,67 +1,77 @@
-/** Neuroglancer, with the proofreading panel beside it. */
+/** Starts the viewer page, which is Neuroglancer with the proofreading panel beside it. */
 
 import "../base.css";
 import "./viewer.css";
-import { render } from "preact";
-import { address, loadSession, mayView, type Session } from "../api";
-import { Table } from "../table";
-import { Bar, Loading, loginAddress, Problem } from "../widgets";
-import { Desk } from "./desk";
-import { adopt, freshState, linkedState, loadVolume, tableIn } from "./opening";
+import { type ComponentChildren, render } from "preact";
+import { buildUrl } from "../api/client";
+import { fetchSession, findViewableTable, isLoggedOut, loginUrl } from "../api/session";
+import { Table } from "../api/table";
+import type { Session } from "../api/types";
+import { Loading } from "../components/Await";
+import { ErrorMessage } from "../components/ErrorMessage";
+import { NavBar } from "../components/NavBar";
+import { ViewerController } from "./controller";
+import { buildInitialState, writeStateToUrl } from "./initialState";
+import { loadLinkedState, tableNameIn } from "./links";
 import { Panel } from "./panel/Panel";
 import { Scene } from "./scene";
+import { bindShortcuts } from "./shortcuts";
 
-/** Keeps a link's state through a login, whose redirects would drop it. */
-const BEFORE_LOGIN = "before-login";
+/** The redirects of a login would drop the hash of the URL, so it waits in session storage under this key. */
+const SAVED_HASH_KEY = "before-login";
 
 function addToBody(className: string): HTMLElement {
   return document.body.appendChild(Object.assign(document.createElement("div"), { className }));
 }
 
-const [view, ui] = [addToBody("view"), addToBody("ui")];
+const neuroglancerElement = addToBody("view");
+const appElement = addToBody("ui");
 
-function logIn(): void {
-  sessionStorage.setItem(BEFORE_LOGIN, location.hash);
-  location.replace(loginAddress());
+function redirectToLogin(): void {
+  sessionStorage.setItem(SAVED_HASH_KEY, location.hash);
+  location.replace(loginUrl());
 }
 
-async function open(session: Session): Promise<void> {
-  const [query, isStranger] = [new URLSearchParams(location.search), session.authenticates && !session.user];
-  location.hash ||= sessionStorage.getItem(BEFORE_LOGIN) ?? "";
-  sessionStorage.removeItem(BEFORE_LOGIN);
-  if (isStranger && (query.has("state") || query.has("json_url") || /^#!\w/.test(location.hash))) return logIn();
-  const state = await linkedState(query);
-  const name = query.get("table") ?? tableIn(JSON.stringify(state ?? ""));
-  if (!name && !state) return location.replace(address("/app"));
-  const facts = session.tables.find((table) => table.name === name && mayView(table));
-  if (!facts && isStranger) return logIn();
-  if (!facts)
+async function openViewer(session: Session): Promise<void> {
+  const query = new URLSearchParams(location.search);
+  location.hash ||= sessionStorage.getItem(SAVED_HASH_KEY) ?? "";
+  sessionStorage.removeItem(SAVED_HASH_KEY);
+  const namesStoredState = query.has("state") || query.has("json_url") || /^#!\w/.test(location.hash);
+  if (namesStoredState && isLoggedOut(session)) return redirectToLogin();
+
+  const state = await loadLinkedState(query);
+  const name = query.get("table") ?? tableNameIn(JSON.stringify(state ?? ""));
+  if (!name && !state) return location.replace(buildUrl("/app"));
+  const summary = findViewableTable(session, name);
+  if (!summary && isLoggedOut(session)) return redirectToLogin();
+  if (!summary)
     throw new Error(name ? `there is no table ${name} that you may see` : "this link shows no table of this server");
-  const table = new Table(facts);
-  const volume = await loadVolume(table);
-  adopt(state ?? (await freshState(table, volume, query)), table);
+
+  const table = new Table(summary);
+  const volume = await table.volume();
+  writeStateToUrl(state ?? (await buildInitialState(table, volume, query)), table);
   if (!document.createElement("canvas").getContext("webgl2"))
     throw new Error("the viewer needs WebGL 2, which this browser lacks or has turned off");
-  document.body.classList.add("desk");
-  render(
-    <Panel desk={new Desk(session, table, new Scene(view, table.name, volume))} isGuided={query.has("guide")} />,
-    ui,
-  );
+  document.body.classList.add("viewer");
+  const controller = new ViewerController(session, table, new Scene(neuroglancerElement, table.name, volume));
+  bindShortcuts(controller);
+  render(<Panel controller={controller} startWithGuide={query.has("guide")} />, appElement);
 }
 
-function showInstead(content: preact.ComponentChildren, session?: Session): void {
-  document.body.classList.remove("desk");
+/** Shows a plain page in place of the viewer, while it is loading or after it has failed to open. */
+function showPlaceholder(content: ComponentChildren, session?: Session): void {
+  document.body.classList.remove("viewer");
   render(
     <>
-      <Bar session={session} />
+      <NavBar session={session} />
       <main class="page">{content}</main>
     </>,
-    ui,
+    appElement,
   );
 }
 
-showInstead(<Loading />);
-loadSession().then(
-  (session) => open(session).catch((error: unknown) => showInstead(<Problem error={error} />, session)),
-  (error: unknown) => showInstead(<Problem error={error} />),
+showPlaceholder(<Loading />);
+fetchSession().then(
+  (session) => openViewer(session).catch((error: unknown) => showPlaceholder(<ErrorMessage error={error} />, session)),
+  (error: unknown) => showPlaceholder(<ErrorMessage error={error} />),
 );

@@ -1,56 +1,59 @@
-/** The little that we use of Neuroglancer, whose package has no types for it. The browser tests hold us to these. */
+/**
+ * Declares the parts of Neuroglancer that the app uses, because its package has no types for them.
+ * The compiler cannot check these against Neuroglancer, so only the browser tests do.
+ */
 
 declare module "neuroglancer";
 
 declare module "neuroglancer/unstable/ui/default_viewer_setup.js" {
-  interface Changing {
+  interface Observable {
     changed: { add(handler: () => void): () => void };
   }
-  interface Cell<T> extends Changing {
+  interface Watchable<T> extends Observable {
     value: T;
   }
-  interface IdSet extends Changing, Iterable<bigint> {
+  interface IdSet extends Observable, Iterable<bigint> {
     add(ids: bigint | bigint[]): void;
     delete(ids: bigint | bigint[]): void;
     clear(): void;
   }
-  export interface Segments {
-    segmentationGroupState: Cell<{
+  export interface SegmentationDisplayState {
+    segmentationGroupState: Watchable<{
       visibleSegments: IdSet;
       selectedSegments: IdSet;
       temporaryVisibleSegments: IdSet;
-      useTemporaryVisibleSegments: Cell<boolean>;
-      useTemporarySegmentEquivalences: Cell<boolean>;
+      useTemporaryVisibleSegments: Watchable<boolean>;
+      useTemporarySegmentEquivalences: Watchable<boolean>;
     }>;
-    segmentationColorGroupState: Cell<{ segmentColorHash: Changing & { computeCssColor(id: bigint): string } }>;
+    segmentationColorGroupState: Watchable<{ segmentColorHash: Observable & { computeCssColor(id: bigint): string } }>;
     segmentSelectionState: {
       hasSelectedSegment: boolean;
       baseValue?: bigint;
       value?: bigint;
       set(value: unknown, hidesZero: boolean): void;
     };
-    objectAlpha: Cell<number>;
+    objectAlpha: Watchable<number>;
     layer: { getValueAt(position: Float32Array, pick: { pickedRenderLayer: null }): unknown };
-    tempSegmentStatedColors2d: Cell<{ set(id: bigint, colour: bigint): void; clear(): void }>;
-    useTempSegmentStatedColors2d: Cell<boolean>;
+    tempSegmentStatedColors2d: Watchable<{ set(id: bigint, colour: bigint): void; clear(): void }>;
+    useTempSegmentStatedColors2d: Watchable<boolean>;
   }
   interface Layer {
-    displayState?: Segments;
+    displayState?: SegmentationDisplayState;
     dataSources: { spec: { url: string } }[];
     localAnnotations?: { restoreState(annotations: object[]): void };
-    annotationDisplayState: { disablePicking: Cell<boolean> };
-    layersChanged: Changing["changed"];
+    annotationDisplayState: { disablePicking: Watchable<boolean> };
+    layersChanged: Observable["changed"];
   }
   export interface Viewer {
-    layerManager: { managedLayers: { name: string; layer: Layer | null }[]; layersChanged: Changing["changed"] };
+    layerManager: { managedLayers: { name: string; layer: Layer | null }[]; layersChanged: Observable["changed"] };
     mouseState: {
       position: Float32Array;
       unsnappedPosition: Float32Array;
       pickedAnnotationId?: string;
       updateUnconditionally(): boolean;
     };
-    coordinateSpace: Cell<{ scales: Float64Array }>;
-    position: Cell<Float32Array>;
+    coordinateSpace: Watchable<{ scales: Float64Array }>;
+    position: Watchable<Float32Array>;
     layout: { toJSON(): unknown; restoreState(layout: string): void };
     state: { toJSON(): object };
   }

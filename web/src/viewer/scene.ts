@@ -1,61 +1,55 @@
-/** All that we do to Neuroglancer. Positions are in nanometres. */
+/** Wraps Neuroglancer, whose interface is not stable, so that no other file calls it. Positions are in nanometres. */
 
 import "neuroglancer";
 import { effect, signal } from "@preact/signals";
-import { type Segments, setupDefaultViewer, type Viewer } from "neuroglancer/unstable/ui/default_viewer_setup.js";
-import type { Id, Vector } from "../api";
-import { MARKS_LAYER, tableIn, type Volume } from "./opening";
-import type { Plane } from "./plane";
+import {
+  type SegmentationDisplayState,
+  setupDefaultViewer,
+  type Viewer,
+} from "neuroglancer/unstable/ui/default_viewer_setup.js";
+import type { Id } from "../api/types";
+import type { Plane, Vector, Volume } from "../geometry";
+import { tableNameIn, type ViewerState } from "./links";
+import { COLOURS, type Mark, MARKS_LAYER, type SplitSides } from "./marks";
 
-export const COLOURS = {
-  orange: "#ff9d3c",
-  blue: "#4aa8ff",
-  path: "#ffffff",
-  input: "#5fe0c0",
-  output: "#ff7ab8",
-  tip: "#ffe14a",
-};
-
-export interface Mark {
-  at: Vector;
-  /** Makes it a line. */
-  to?: Vector;
-  colour: keyof typeof COLOURS;
-  size: number;
-}
-
-/** What is under the mouse. In 3D the node is a root, and in 2D a supervoxel. */
-export interface Pick {
+/** What was under the mouse when the user clicked. */
+export interface Click {
+  /** This is a supervoxel for a click in a section, and a root for a click in the 3D view. */
   node: Id;
-  at: Vector;
-  /** Its root, if that is shown. */
-  root?: Id;
+  position: Vector;
+  /** This is the node's root, if the scene is showing that root. */
+  visibleRoot?: Id;
 }
 
-/** The supervoxels that are orange, and those that are blue. */
-export type Sides = [Id[], Id[]];
+/** If the mouse moves further than this while its button is down, the user is dragging and not clicking. */
+const MAX_CLICK_PIXELS = 4;
+/** Marks lie inside the meshes, so the meshes are translucent while there are any marks. */
+const MESH_OPACITY_WITH_MARKS = 0.55;
 
-/** A press that moves further is a drag. */
-const CLICK_PIXELS = 4;
-/** Marks lie inside the meshes, which are this opaque while there are any. */
-const SEE_THROUGH = 0.55;
-
-function packed(colour: string): bigint {
-  const [red, green, blue] = [1, 3, 5].map((at) => colour.slice(at, at + 2));
+/** Converts `#rrggbb` to a translucent colour in Neuroglancer's format, which is alpha, blue, green and red. */
+function packColour(colour: string): bigint {
+  const red = colour.slice(1, 3);
+  const green = colour.slice(3, 5);
+  const blue = colour.slice(5, 7);
   return BigInt(`0x70${blue}${green}${red}`);
 }
 
+/** The top 8 bits of a node's id are its layer. */
+function layerOf(id: bigint): number {
+  return Number(id >> 56n);
+}
+
 export class Scene {
-  /** The roots that are shown. */
+  /** These are the roots that Neuroglancer is showing. */
   readonly roots = signal<Id[]>([]);
   private readonly viewer: Viewer;
-  /** Layers are made anew whenever a state is loaded. */
-  private readonly segments = signal<Segments | undefined>(undefined);
+  /** These two are signals because Neuroglancer creates its layers again whenever it loads a state. */
+  private readonly segments = signal<SegmentationDisplayState | undefined>(undefined);
   private readonly annotations = signal<{ restoreState(annotations: object[]): void } | undefined>(undefined);
 
   constructor(
     private readonly target: HTMLElement,
-    table: string,
+    tableName: string,
     readonly volume: Volume,
   ) {
     this.viewer = setupDefaultViewer({
@@ -66,10 +60,10 @@ export class Scene {
     });
     const findLayers = (): void => {
       const layers = this.viewer.layerManager.managedLayers;
-      const ours = layers.find(
-        ({ layer }) => layer?.displayState && layer.dataSources.some(({ spec }) => tableIn(spec.url) === table),
+      const segmentation = layers.find(
+        ({ layer }) => layer?.displayState && layer.dataSources.some(({ spec }) => tableNameIn(spec.url) === tableName),
       );
-      this.segments.value = ours?.layer?.displayState;
+      this.segments.value = segmentation?.layer?.displayState;
       const marks = layers.find(({ name }) => name === MARKS_LAYER)?.layer;
       this.annotations.value = marks?.localAnnotations;
       if (marks?.localAnnotations) marks.annotationDisplayState.disablePicking.value = true;
@@ -78,26 +72,27 @@ export class Scene {
     findLayers();
     effect(() => {
       const visible = this.segments.value?.segmentationGroupState.value.visibleSegments;
-      // A supervoxel is listed for a moment, until Neuroglancer has found its root.
-      const read = (): void =>
-        void (this.roots.value = [...(visible ?? [])].filter((id) => Number(id >> 56n) === volume.layers).map(String));
+      // Neuroglancer lists a selected supervoxel for a moment, until it has found the root.
+      const read = (): void => {
+        this.roots.value = [...(visible ?? [])].filter((id) => layerOf(id) === volume.rootLayer).map(String);
+      };
       read();
       return visible?.changed.add(read);
     });
   }
 
-  /** Hides and shows roots. The new ones come first, so that the view is never empty between. */
-  change(gone: Id[], added: Id[]): void {
+  /** Shows the added roots before it hides the removed ones, so that the view is never empty in between. */
+  replaceRoots(removed: Id[], added: Id[]): void {
     const group = this.segments.peek()?.segmentationGroupState.value;
-    const removed = gone.filter((id) => !added.includes(id)).map(BigInt);
+    const hidden = removed.filter((id) => !added.includes(id)).map(BigInt);
     for (const set of group ? [group.selectedSegments, group.visibleSegments] : []) {
       set.add(added.map(BigInt));
-      set.delete(removed);
+      set.delete(hidden);
     }
   }
 
   showOnly(roots: Id[]): void {
-    this.change(this.roots.peek(), roots);
+    this.replaceRoots(this.roots.peek(), roots);
   }
 
   colourOf(root: Id): string | undefined {
@@ -108,104 +103,112 @@ export class Scene {
     return (this.viewer.coordinateSpace.value.scales[axis] ?? 1e-9) * 1e9;
   }
 
-  private inNanometres(position: Float32Array): Vector {
+  private toNanometres(position: Float32Array): Vector {
     return [0, 1, 2].map((axis) => (position[axis] ?? 0) * this.nanometresPerUnit(axis)) as Vector;
   }
 
   get centre(): Vector {
-    return this.inNanometres(this.viewer.position.value);
+    return this.toNanometres(this.viewer.position.value);
   }
 
-  goTo(at: Vector): void {
+  goTo(position: Vector): void {
     this.viewer.position.value = this.viewer.position.value.map((old, axis) =>
-      at[axis] === undefined ? old : at[axis] / this.nanometresPerUnit(axis),
+      position[axis] === undefined ? old : position[axis] / this.nanometresPerUnit(axis),
     );
   }
 
-  /** A layout with more or fewer sections than one is left as it is. */
-  turnTo(plane: Plane): void {
-    const [now, wanted] = [this.viewer.layout.toJSON(), `${plane}-3d`];
-    if (typeof now === "string" && now.endsWith("-3d") && now !== wanted) this.viewer.layout.restoreState(wanted);
+  /** Shows another plane beside the 3D view. If the user has chosen a different layout, that is left alone. */
+  setPlane(plane: Plane): void {
+    const current = this.viewer.layout.toJSON();
+    const wanted = `${plane}-3d`;
+    if (typeof current === "string" && current.endsWith("-3d") && current !== wanted)
+      this.viewer.layout.restoreState(wanted);
   }
 
-  state(): string {
-    return JSON.stringify(this.viewer.state.toJSON(), (_, value: unknown) =>
+  /** Returns Neuroglancer's state as plain JSON, in which ids are strings. */
+  state(): ViewerState {
+    const text = JSON.stringify(this.viewer.state.toJSON(), (_, value: unknown) =>
       typeof value === "bigint" ? String(value) : value,
     );
+    return JSON.parse(text) as ViewerState;
   }
 
-  /** Keeps these drawn. */
-  draw(marks: () => Mark[]): void {
+  /** Draws the marks, and draws them again whenever a signal that the function reads changes. */
+  drawMarks(marks: () => Mark[]): void {
     effect(() => {
-      const annotations = marks().map(({ at, to, colour, size }, index) => ({
-        ...(to ? { type: "line", pointA: at, pointB: to } : { type: "point", point: at }),
+      const annotations = marks().map(({ position, lineEnd, colour, size }, index) => ({
+        ...(lineEnd ? { type: "line", pointA: position, pointB: lineEnd } : { type: "point", point: position }),
         id: String(index),
         props: [COLOURS[colour], size],
       }));
       this.annotations.value?.restoreState(annotations);
       const opacity = this.segments.value?.objectAlpha;
-      // Any other value is the user's own.
-      if (opacity?.value === 1 || opacity?.value === SEE_THROUGH)
-        opacity.value = annotations.length > 0 ? SEE_THROUGH : 1;
+      // Any other opacity was set by the user, and is left alone.
+      if (opacity?.value === 1 || opacity?.value === MESH_OPACITY_WITH_MARKS)
+        opacity.value = annotations.length > 0 ? MESH_OPACITY_WITH_MARKS : 1;
     });
   }
 
-  /** While there are sides, the sections show them in place of the roots. */
-  paint(sides: () => Sides | undefined): void {
+  /** Whenever the function returns the sides of a split, the sections show those in orange and blue. */
+  paintSides(sides: () => SplitSides | undefined): void {
     effect(() => {
-      const [segments, painted] = [this.segments.value, sides()];
+      const segments = this.segments.value;
+      const painted = sides();
       if (!segments) return;
-      const [group, colours] = [segments.segmentationGroupState.value, segments.tempSegmentStatedColors2d.value];
+      const group = segments.segmentationGroupState.value;
+      const colours = segments.tempSegmentStatedColors2d.value;
       group.temporaryVisibleSegments.clear();
       colours.clear();
       if (painted) {
         group.temporaryVisibleSegments.add([...this.roots.value, ...painted.flat()].map(BigInt));
         painted.forEach((side, index) => {
-          const colour = packed(index === 0 ? COLOURS.orange : COLOURS.blue);
+          const colour = packColour(index === 0 ? COLOURS.orange : COLOURS.blue);
           side.forEach((id) => colours.set(BigInt(id), colour));
         });
       }
-      for (const cell of [
+      for (const flag of [
         group.useTemporaryVisibleSegments,
         group.useTemporarySegmentEquivalences,
         segments.useTempSegmentStatedColors2d,
       ]) {
-        cell.value = painted !== undefined;
+        flag.value = painted !== undefined;
       }
     });
   }
 
-  private pick(event: Event): Pick | undefined {
+  private readClick(event: Event): Click | undefined {
     const isInPanel = event.target instanceof Element && event.target.matches(".neuroglancer-rendered-data-panel");
-    const [mouse, segments] = [this.viewer.mouseState, this.segments.peek()];
+    const mouse = this.viewer.mouseState;
+    const segments = this.segments.peek();
     if (!isInPanel || !segments || !mouse.updateUnconditionally()) return undefined;
-    // In a section the mouse snaps to a mark nearby, which may be in the next cell.
+    // Neuroglancer snaps the mouse to a nearby mark, which may lie in another cell, so the real position is used.
     const isSnapped = mouse.pickedAnnotationId !== undefined;
     const position = isSnapped ? mouse.unsnappedPosition : mouse.position;
     if (isSnapped)
       segments.segmentSelectionState.set(segments.layer.getValueAt(position, { pickedRenderLayer: null }), true);
     const { hasSelectedSegment, baseValue, value } = segments.segmentSelectionState;
     if (!hasSelectedSegment || !baseValue) return undefined;
-    const root = this.roots.peek().find((root) => root === String(value));
-    return { node: String(baseValue), at: this.inNanometres(position), root };
+    const visibleRoot = this.roots.peek().find((root) => root === String(value));
+    return { node: String(baseValue), position: this.toNanometres(position), visibleRoot };
   }
 
-  onClick(handler: (pick: Pick) => void): void {
+  onClick(handler: (click: Click) => void): void {
     const press = (down: PointerEvent): void => {
-      const pick = down.button === 0 ? this.pick(down) : undefined;
+      const click = down.button === 0 ? this.readClick(down) : undefined;
       const release = (up: PointerEvent): void => {
-        if (pick && Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY) <= CLICK_PIXELS) handler(pick);
+        if (click && Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY) <= MAX_CLICK_PIXELS)
+          handler(click);
       };
       addEventListener("pointerup", release, { capture: true, once: true });
     };
     this.target.addEventListener("pointerdown", press, true);
   }
 
-  /** If the handler returns true, Neuroglancer does not select. */
-  onDoubleClick(handler: (pick: Pick) => boolean): void {
+  /** If the handler returns true, the double click does not reach Neuroglancer, which would select a segment. */
+  onDoubleClick(handler: (click: Click) => boolean): void {
     const intercept = (event: MouseEvent): void => {
-      const pick = this.pick(event);
-      if (pick && handler(pick)) event.stopPropagation();
+      const click = this.readClick(event);
+      if (click && handler(click)) event.stopPropagation();
     };
     this.target.addEventListener("dblclick", intercept, true);
   }

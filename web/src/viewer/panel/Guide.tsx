@@ -1,11 +1,12 @@
-/** Leads through a first merge and a first split, at the table's likeliest errors. */
+/** Leads a new user through a first merge and a first split, at the table's likeliest errors. */
 
 import { useSignalEffect } from "@preact/signals";
 import type { JSX } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
-import { Await, useAnswer } from "../../widgets";
-import type { Desk } from "../desk";
-import { fetchSuggestions, type Kind, present } from "../review";
+import type { Suggestion } from "../../api/types";
+import { Await, useRequest } from "../../components/Await";
+import { fetchSuggestions, showSuggestion } from "../suggestions";
+import type { PanelProps } from "./common";
 
 const STEPS = ["welcome", "merge", "merged", "split", "done"] as const;
 const TITLES = {
@@ -15,22 +16,42 @@ const TITLES = {
   split: "Your first split",
   done: "You are a proofreader",
 };
+const BUTTON_LABELS = {
+  welcome: "Show me a broken neuron",
+  merge: "Skip this step",
+  merged: "Show me a false merge",
+  split: "Skip this step",
+  done: "Finish",
+};
 
-function Lesson({ desk, kind, next }: { desk: Desk; kind: Kind; next: () => void }): JSX.Element {
-  const [before, isOpen] = [useRef(desk.editor.last.peek()), useRef(true)];
-  const answer = useAnswer(async () => {
-    const [best] = (await fetchSuggestions(desk.table, kind, {})).suggestions;
-    const lesson = best && isOpen.current ? await present(best, desk.table, desk.scene, desk.neurons) : undefined;
-    if (isOpen.current) desk.lesson.value = lesson;
-    return lesson !== undefined;
+interface ExerciseProps extends PanelProps {
+  kind: Suggestion["kind"];
+  onDone: () => void;
+}
+
+/** Shows the best suggestion of a kind, and calls `onDone` as soon as the user has made an edit of that kind. */
+function Exercise({ controller, kind, onDone }: ExerciseProps): JSX.Element {
+  const { table, scene, selection, editor, guideSuggestion } = controller;
+  const editBeforeStart = useRef(editor.lastEdit.peek());
+  const isMounted = useRef(true);
+  const result = useRequest(async () => {
+    const [best] = (await fetchSuggestions(table, kind, {})).suggestions;
+    const shown = best && isMounted.current ? await showSuggestion(best, table, scene, selection) : undefined;
+    if (isMounted.current) guideSuggestion.value = shown;
+    return shown !== undefined;
   }, [kind]);
-  useEffect(() => () => void ([isOpen.current, desk.lesson.value] = [false, undefined]), []);
+  useEffect(() => {
+    return () => {
+      isMounted.current = false;
+      guideSuggestion.value = undefined;
+    };
+  }, []);
   useSignalEffect(() => {
-    const last = desk.editor.last.value;
-    if (last !== before.current && last?.route === kind) next();
+    const lastEdit = editor.lastEdit.value;
+    if (lastEdit !== editBeforeStart.current && lastEdit?.route === kind) onDone();
   });
   return (
-    <Await answer={answer}>
+    <Await result={result}>
       {(isFound) =>
         !isFound ? (
           <p>This table has no likely {kind} left to practise on.</p>
@@ -50,10 +71,11 @@ function Lesson({ desk, kind, next }: { desk: Desk; kind: Kind; next: () => void
   );
 }
 
-export function Guide({ desk, close }: { desk: Desk; close: () => void }): JSX.Element {
+export function Guide({ controller, onClose }: PanelProps & { onClose: () => void }): JSX.Element {
   const [index, setIndex] = useState(0);
-  const [step, next] = [STEPS[index] ?? "done", () => setIndex(index + 1)];
-  const isLesson = step === "merge" || step === "split";
+  const step = STEPS[index] ?? "done";
+  const next = (): void => setIndex(index + 1);
+  const isExercise = step === "merge" || step === "split";
   return (
     <section class="card stack guide" aria-label="Guide">
       <div class="row">
@@ -61,7 +83,7 @@ export function Guide({ desk, close }: { desk: Desk; close: () => void }): JSX.E
         <span class="quiet">
           {index + 1} of {STEPS.length}
         </span>
-        <button class="plain" aria-label="Close the guide" onClick={close}>
+        <button class="plain" aria-label="Close the guide" onClick={onClose}>
           ✕
         </button>
       </div>
@@ -71,7 +93,7 @@ export function Guide({ desk, close }: { desk: Desk; close: () => void }): JSX.E
           through the sections, and hold <kbd>Ctrl</kbd> to zoom. Double-click a cell to show or hide its neuron.
         </p>
       )}
-      {isLesson && <Lesson key={step} desk={desk} kind={step} next={next} />}
+      {isExercise && <Exercise key={step} controller={controller} kind={step} onDone={next} />}
       {step === "merged" && (
         <p>
           Everyone who is looking at it sees that at once. Nothing is ever lost: Undo takes your edit back, and History
@@ -81,16 +103,8 @@ export function Guide({ desk, close }: { desk: Desk; close: () => void }): JSX.E
       {step === "done" && (
         <p>That is all there is to it. The Review tab takes you to the next likely errors, one at a time.</p>
       )}
-      <button class={isLesson ? "plain" : "primary"} onClick={step === "done" ? close : next}>
-        {
-          {
-            welcome: "Show me a broken neuron",
-            merged: "Show me a false merge",
-            done: "Finish",
-            merge: "Skip this step",
-            split: "Skip this step",
-          }[step]
-        }
+      <button class={isExercise ? "plain" : "primary"} onClick={step === "done" ? onClose : next}>
+        {BUTTON_LABELS[step]}
       </button>
     </section>
   );

@@ -1,83 +1,57 @@
+/** Lays out everything around Neuroglancer: the top bar, the notifications, and the side panel with its tabs. */
+
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
-import { address, ask } from "../../api";
-import { moment } from "../../format";
-import { Bar } from "../../widgets";
-import type { Desk } from "../desk";
-import { attempt, dismiss, notices, tell } from "../notices";
+import { buildUrl } from "../../api/client";
+import { NavBar } from "../../components/NavBar";
+import { createShortLink } from "../links";
+import { notify, reportErrors } from "../notifications";
+import type { Scene } from "../scene";
+import type { PanelProps } from "./common";
 import { Guide } from "./Guide";
-import { History } from "./History";
-import { Neuron } from "./Neuron";
-import { Shape } from "./Shape";
-import { Suggestions } from "./Suggestions";
-import { Synapses } from "./Synapses";
+import { HistoryTab } from "./HistoryTab";
+import { NeuronTab } from "./NeuronTab";
+import { Notifications } from "./Notifications";
+import { ReviewTab } from "./ReviewTab";
+import { ShapeTab } from "./ShapeTab";
+import { SynapsesTab } from "./SynapsesTab";
 import { ToolBox } from "./ToolBox";
 
-const TABS = { Neuron, History, Synapses, Shape, Review: Suggestions };
-const CONNECTION = { connecting: "Connecting…", live: "Live", offline: "Offline, trying again…" };
+const TABS = { Neuron: NeuronTab, History: HistoryTab, Synapses: SynapsesTab, Shape: ShapeTab, Review: ReviewTab };
+const CONNECTION_LABELS = { connecting: "Connecting…", live: "Live", offline: "Offline, trying again…" };
 
-async function share(desk: Desk): Promise<void> {
-  const stored = await ask<string>("POST", "/nglstate/api/v1/post", JSON.parse(desk.scene.state()));
-  const link = address("/viewer", { state: stored.split("/").at(-1) });
+async function copyLink(scene: Scene): Promise<void> {
+  const link = await createShortLink(scene.state());
   try {
     await navigator.clipboard.writeText(link);
-    tell(`Copied ${link}`);
+    notify(`Copied ${link}`);
   } catch {
-    // Browsers keep the clipboard from pages without HTTPS.
-    tell(`The link is ${link}`);
+    // Browsers allow only pages that were served over HTTPS to use the clipboard.
+    notify(`The link is ${link}`);
   }
 }
 
-function Notes({ desk: { neurons } }: { desk: Desk }): JSX.Element {
-  const [time, outdated] = [neurons.time.value, neurons.outdated.value];
-  return (
-    <div class="over stack" aria-live="polite">
-      {time !== undefined && (
-        <p class="note warning row">
-          <span class="grow">You are looking at {moment(time)}. Editing is off.</span>
-          <button onClick={() => attempt(neurons.travel(undefined))}>Back to the present</button>
-        </p>
-      )}
-      {outdated.length > 0 && (
-        <p class="note warning row">
-          <span class="grow">
-            {outdated.length > 1 ? `${outdated.length} of these neurons have` : "This neuron has"} been edited since.
-          </span>
-          <button onClick={() => attempt(neurons.follow(outdated))}>Show the current version</button>
-        </p>
-      )}
-      {notices.value.map((notice) => (
-        <p key={notice} class={notice.isError ? "note error row" : "note row"}>
-          <span class="grow">{notice.text}</span>
-          <button class="plain" aria-label="Dismiss" onClick={() => dismiss(notice)}>
-            ✕
-          </button>
-        </p>
-      ))}
-    </div>
-  );
-}
-
-export function Panel({ desk, isGuided }: { desk: Desk; isGuided: boolean }): JSX.Element {
+export function Panel({ controller, startWithGuide }: PanelProps & { startWithGuide: boolean }): JSX.Element {
   const [tab, setTab] = useState<keyof typeof TABS>("Neuron");
-  const [hasGuide, setGuide] = useState(isGuided && desk.table.mayEdit);
-  const [Tab, { name, facts }] = [TABS[tab], desk.table];
+  const [hasGuide, setHasGuide] = useState(startWithGuide && controller.table.canEdit);
+  const { name, summary } = controller.table;
+  const Tab = TABS[tab];
   return (
     <>
-      <Bar session={desk.session}>
-        <a href={`${address("/app")}#/${name}`}>{name}</a>
-        {facts.is_sandbox && <span class="tag">Sandbox</span>}
-        {!desk.table.mayEdit && <span class="tag">Read only</span>}
+      <NavBar session={controller.session}>
+        <a href={`${buildUrl("/app")}#/${name}`}>{name}</a>
+        {summary.is_sandbox && <span class="tag">Sandbox</span>}
+        {!controller.table.canEdit && <span class="tag">Read only</span>}
         <span class="tag" role="status">
-          {CONNECTION[desk.feed.state.value]}
+          {CONNECTION_LABELS[controller.editStream.state.value]}
         </span>
-        {facts.role && <button onClick={() => attempt(share(desk))}>Copy a link</button>}
-        {desk.table.mayEdit && !hasGuide && <button onClick={() => setGuide(true)}>Guide me</button>}
-      </Bar>
-      <Notes desk={desk} />
+        {summary.role && <button onClick={() => reportErrors(copyLink(controller.scene))}>Copy a link</button>}
+        {controller.table.canEdit && !hasGuide && <button onClick={() => setHasGuide(true)}>Guide me</button>}
+      </NavBar>
+      <Notifications controller={controller} />
       <aside class="panel stack" aria-label="Proofreading">
-        {hasGuide && <Guide desk={desk} close={() => setGuide(false)} />}
-        <ToolBox desk={desk} />
+        {hasGuide && <Guide controller={controller} onClose={() => setHasGuide(false)} />}
+        <ToolBox controller={controller} />
         <div class="tabs" role="tablist">
           {(Object.keys(TABS) as (typeof tab)[]).map((name) => (
             <button role="tab" aria-selected={name === tab} onClick={() => setTab(name)}>
@@ -86,7 +60,7 @@ export function Panel({ desk, isGuided }: { desk: Desk; isGuided: boolean }): JS
           ))}
         </div>
         <div class="stack" role="tabpanel">
-          <Tab desk={desk} />
+          <Tab controller={controller} />
         </div>
       </aside>
     </>
