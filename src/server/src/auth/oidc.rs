@@ -4,8 +4,8 @@
 
 use std::time::Duration;
 
-use accounts::{User, random_secret};
-use axum::response::Response;
+use accounts::{Accounts, User, random_secret};
+use axum::http::StatusCode;
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use jsonwebtoken::jwk::Jwk;
@@ -16,17 +16,18 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
+use super::cookie;
 use super::origin::is_loopback;
-use super::with_cookie;
-use crate::call::Call;
-use crate::error::{ApiError, Result};
-use crate::reply;
+use crate::http::error::{ApiError, Result};
+use crate::http::head::{RequestHead, encode_query, redirect_to};
+use crate::http::reply::Redirect;
+use crate::wire::accounts::CallbackQuery;
 
 const ATTEMPT: &str = "chunkedgraph_login";
 const ATTEMPT_SECONDS: u64 = 900;
-const PATIENCE: Duration = Duration::from_secs(20);
+const PROVIDER_TIMEOUT: Duration = Duration::from_secs(20);
 
-/// An OpenID Connect provider, and what it knows us by.
+/// An OpenID Connect provider, with the client id and secret that it has given this server.
 #[derive(Clone)]
 pub struct Provider {
     issuer: String,
@@ -49,7 +50,7 @@ struct Settings {
     token_endpoint_auth_methods_supported: Option<Vec<String>>,
 }
 
-/// The browser keeps this between the two steps, so any of our servers can take the second.
+/// A login in progress. The browser keeps it in a signed cookie, so any of our servers can finish the login.
 #[derive(Serialize, Deserialize)]
 struct Attempt {
     state: String,
@@ -59,19 +60,19 @@ struct Attempt {
 }
 
 fn failed(cause: impl std::fmt::Display) -> ApiError {
-    ApiError::new(502, format!("the login provider failed: {cause}"))
+    ApiError::new(StatusCode::BAD_GATEWAY, format!("the login provider failed: {cause}"))
 }
 
 fn refused(cause: impl std::fmt::Display) -> ApiError {
-    ApiError::new(401, format!("the login was refused: {cause}"))
+    ApiError::new(StatusCode::UNAUTHORIZED, format!("the login was refused: {cause}"))
 }
 
-fn callback_url(call: &Call) -> Result<String> {
-    Ok(call.own_url()? + "/auth/oidc/callback")
+fn callback_url(head: &RequestHead) -> Result<String> {
+    Ok(head.base_url()? + "/auth/oidc/callback")
 }
 
 async fn fetch<T: DeserializeOwned>(request: impl FnOnce(Client) -> RequestBuilder) -> Result<T> {
-    let client = Client::builder().timeout(PATIENCE).build().map_err(failed)?;
+    let client = Client::builder().timeout(PROVIDER_TIMEOUT).build().map_err(failed)?;
     let reply = request(client).send().await.and_then(reqwest::Response::error_for_status).map_err(failed)?;
     let url = reply.url().clone();
     // The parser's own message could quote a token.
@@ -80,7 +81,11 @@ async fn fetch<T: DeserializeOwned>(request: impl FnOnce(Client) -> RequestBuild
 }
 
 impl Provider {
-    /// Fails unless the issuer's address is HTTPS, or on loopback.
+    /// Describes a provider. It is not contacted until someone logs in. A public client has no `secret`.
+    ///
+    /// # Errors
+    ///
+    /// Fails unless `issuer` is an HTTPS address, or an address on loopback.
     pub fn new(issuer: &str, client_id: String, secret: Option<String>) -> std::io::Result<Self> {
         match Url::parse(issuer) {
             Ok(url) if url.scheme() == "https" || is_loopback(&url) => {
@@ -101,8 +106,13 @@ impl Provider {
         }
     }
 
-    /// Sends the browser to the provider.
-    pub(crate) async fn start(&self, call: &Call, redirect: String) -> Result<Response> {
+    /// Sends the browser to the provider. `redirect` is the path to go to after the login.
+    pub(crate) async fn start(
+        &self,
+        accounts: &Accounts,
+        head: &RequestHead,
+        redirect: String,
+    ) -> Result<Redirect> {
         let attempt = Attempt {
             state: random_secret(),
             nonce: random_secret(),
@@ -114,24 +124,30 @@ impl Provider {
             ("response_type", "code"),
             ("scope", "openid profile email"),
             ("client_id", &self.client_id),
-            ("redirect_uri", &callback_url(call)?),
+            ("redirect_uri", &callback_url(head)?),
             ("state", &attempt.state),
             ("nonce", &attempt.nonce),
             ("code_challenge", &BASE64_URL_SAFE_NO_PAD.encode(Sha256::digest(&attempt.verifier))),
             ("code_challenge_method", "S256"),
         ]);
-        let signed = call.server.accounts.sign(ATTEMPT, attempt, ATTEMPT_SECONDS).await?;
-        with_cookie(call, reply::redirect(url.as_str())?, ATTEMPT, &signed, ATTEMPT_SECONDS)
+        let signed = accounts.sign(ATTEMPT, attempt, ATTEMPT_SECONDS).await?;
+        Ok(redirect_to(url.as_str())?.with_cookie(cookie::new(head, ATTEMPT, &signed, ATTEMPT_SECONDS)?))
     }
 
-    async fn id_token(&self, call: &Call, settings: &Settings, attempt: &Attempt) -> Result<String> {
+    async fn id_token(
+        &self,
+        head: &RequestHead,
+        query: &CallbackQuery,
+        settings: &Settings,
+        attempt: &Attempt,
+    ) -> Result<String> {
         #[derive(Deserialize)]
         struct Grant {
             id_token: String,
         }
-        let no_code = || refused(call.request.text("error").unwrap_or("the provider sent no code"));
-        let code = call.request.text("code").ok_or_else(no_code)?;
-        let callback = callback_url(call)?;
+        let no_code = || refused(query.error.as_deref().unwrap_or("the provider sent no code"));
+        let code = query.code.as_deref().ok_or_else(no_code)?;
+        let callback = callback_url(head)?;
         let mut form = vec![
             ("grant_type", "authorization_code"),
             ("code", code),
@@ -152,7 +168,7 @@ impl Provider {
             let request = client
                 .post(&settings.token_endpoint)
                 .header("content-type", "application/x-www-form-urlencoded")
-                .body(reply::query(&form));
+                .body(encode_query(&form));
             basic.into_iter().fold(request, |request, secret| {
                 request.basic_auth(encoded(&self.client_id), Some(encoded(secret)))
             })
@@ -186,15 +202,18 @@ impl Provider {
         outcome
     }
 
-    /// Who has come back from the provider, and where they were going.
-    pub(crate) async fn finish(&self, call: &Call) -> Result<(User, String)> {
-        let accounts = &call.server.accounts;
-        let attempt: Option<Attempt> =
-            accounts.verify(ATTEMPT, call.request.cookie(ATTEMPT).unwrap_or("")).await?;
-        let attempt = attempt.filter(|attempt| call.request.text("state") == Some(&attempt.state));
+    /// Returns the user who has come back from the provider, and the path that they were going to.
+    pub(crate) async fn finish(
+        &self,
+        accounts: &Accounts,
+        head: &RequestHead,
+        query: &CallbackQuery,
+    ) -> Result<(User, String)> {
+        let attempt: Option<Attempt> = accounts.verify(ATTEMPT, head.cookie(ATTEMPT).unwrap_or("")).await?;
+        let attempt = attempt.filter(|attempt| query.state.as_ref() == Some(&attempt.state));
         let attempt = attempt.ok_or_else(|| refused("it took too long, or was begun in another browser"))?;
         let settings = self.settings().await?;
-        let claims = self.claims(&settings, &self.id_token(call, &settings, &attempt).await?).await?;
+        let claims = self.claims(&settings, &self.id_token(head, query, &settings, &attempt).await?).await?;
         let (Some(subject), true) = (claims["sub"].as_str(), claims["nonce"] == attempt.nonce) else {
             return Err(refused("the provider's token is for another login"));
         };

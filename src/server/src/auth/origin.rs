@@ -4,10 +4,11 @@ use std::net::IpAddr;
 
 use reqwest::Url;
 
-use crate::call::Call;
-use crate::error::{ApiError, Result};
+use crate::http::error::{ApiError, Result};
+use crate::http::head::RequestHead;
+use crate::wire::error::AuthFailure;
 
-/// As browsers write it: the scheme, the host, and a port that is not the usual one.
+/// Returns a URL's origin as browsers write it: the scheme, the host, and the port unless it is the default.
 pub(crate) fn origin_of(url: &str) -> Option<String> {
     Url::parse(url)
         .ok()
@@ -22,23 +23,22 @@ pub(super) fn is_loopback(url: &Url) -> bool {
         || host.trim_matches(['[', ']']).parse().is_ok_and(|address: IpAddr| address.is_loopback())
 }
 
-/// Browsers name the page's origin in every write, so a request that names none is a script's.
-fn is_from<'a>(call: &Call, mut pages: impl Iterator<Item = &'a String>) -> bool {
-    match call.request.header("origin") {
+/// Tells whether a request comes from one of some pages, or from a script. Browsers name the page's origin in
+/// every write, so a request that names none is a script's.
+fn is_from<'a>(head: &RequestHead, mut pages: impl Iterator<Item = &'a String>) -> bool {
+    match head.header("origin") {
         Some(origin) => pages.any(|page| origin_of(page).is_some_and(|own| own == origin)),
-        None => {
-            call.request.header("sec-fetch-site").is_none_or(|site| matches!(site, "same-origin" | "none"))
-        }
+        None => head.header("sec-fetch-site").is_none_or(|site| matches!(site, "same-origin" | "none")),
     }
 }
 
 fn foreign(message: &str) -> ApiError {
-    ApiError::new(403, message).with("error", "foreign_origin")
+    ApiError::forbidden(message).with_reason(AuthFailure::ForeignOrigin)
 }
 
-/// For writes that rest on a cookie, or that set one.
-pub(crate) fn ensure_own_page(call: &Call) -> Result<()> {
-    match is_from(call, [call.own_url()?].iter()) {
+/// Guards a write that relies on a cookie, or that sets one.
+pub(crate) fn ensure_own_page(head: &RequestHead) -> Result<()> {
+    match is_from(head, [head.base_url()?].iter()) {
         true => Ok(()),
         false => Err(foreign(
             "only this server's own pages may write with a cookie; behind a proxy, check --public-url",
@@ -46,21 +46,22 @@ pub(crate) fn ensure_own_page(call: &Call) -> Result<()> {
     }
 }
 
-/// For writes without authentication. A page whose name was pointed at loopback is of the same origin as we are,
-/// and can send any header but `Host`. So that must be a name which nobody else controls.
-pub(super) fn ensure_local(call: &Call) -> Result<()> {
-    let options = &call.server.options;
-    let scheme = if options.tls.is_some() { "https" } else { "http" };
-    let public = options.public_url.as_deref().and_then(|url| Url::parse(url).ok());
+/// Guards a write to a server without authentication.
+///
+/// With DNS rebinding, a foreign page has the same origin as we do, and can send any header but `Host`. So the
+/// host must be a name that nobody else controls.
+pub(super) fn ensure_local(head: &RequestHead, viewers: &[String]) -> Result<()> {
+    let site = head.site();
+    let public = site.public_url.as_deref().and_then(|url| Url::parse(url).ok());
     let is_ours =
         |url: &Url| is_loopback(url) || public.as_ref().is_some_and(|public| public.host() == url.host());
-    let own = format!("{scheme}://{}", call.request.header("host").unwrap_or("localhost"));
+    let own = format!("{}://{}", site.scheme(), head.header("host").unwrap_or("localhost"));
     if !Url::parse(&own).is_ok_and(|url| is_ours(&url)) {
         return Err(foreign(
             "without authentication, edits must be sent to a loopback address or to the --public-url",
         ));
     }
-    match is_from(call, [&own].into_iter().chain(&options.public_url).chain(&options.viewers)) {
+    match is_from(head, [&own].into_iter().chain(&site.public_url).chain(viewers)) {
         true => Ok(()),
         false => Err(foreign(
             "without authentication, a web page may edit only if the server was started with --viewer and that page's address",

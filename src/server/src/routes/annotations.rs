@@ -1,240 +1,154 @@
-//! CAVE's annotation and schema services: tables, and their rows.
+//! CAVE's annotation and schema services: tables of annotations, and their rows.
 
-use accounts::Role;
-use axum::response::Response;
-use graph::{Timestamp, UserId};
-use serde::Deserialize;
-use serde_json::{Map, Value, json};
-use synapses::{About, Access, NewTable, Table};
+use serde_json::{Map, Value};
+use synapses::{About, NewTable};
 use volume::Resolution;
 
+use super::annotation_access::Annotations;
 use crate::auth::Permission::{Anyone, Edit, View};
-use crate::body::{Id, List};
-use crate::call::Call;
-use crate::error::{ApiError, Result};
-use crate::reply;
-use crate::route::{Route, route};
+use crate::http::error::{ApiError, Result};
+use crate::http::extract::{Path, Query};
+use crate::http::reply::Json;
+use crate::routing::{Route, delete, get, post, put};
+use crate::wire::annotations::{
+    AnnotationIds, AnnotationTable, CreatedTable, Deleted, NamePath, PostedRows, ReplacedRows, RowCount,
+    RowIds, Rows, RowsQuery, SchemaPath, Schemas, TableDefinition,
+};
+use crate::wire::common::{AnyJson, ApiVersions, NameList, keyed};
 
 pub(super) fn routes() -> Vec<Route> {
-    let at = |method: &str, path: &str| {
-        format!("{method} /annotation/api/v2/aligned_volume/{{table}}/table{path}")
-    };
+    let at = |path: &str| format!("/annotation/api/v2/aligned_volume/{{table}}/table{path}");
     vec![
-        route(&at("GET", ""), View, "The names of the annotation tables", async |call| {
-            Ok(names(call, &present(call).await?))
+        get(&at(""), View, "The names of the annotation tables", table_names),
+        post(&at(""), Edit, "Makes an annotation table", create_table),
+        put(&at(""), Edit, "Changes the metadata of your annotation table", change_metadata),
+        get(&at("/{name}"), View, "The metadata of an annotation table", metadata),
+        delete(&at("/{name}"), Edit, "Deletes your annotation table", delete_table),
+        get(&at("/{name}/count"), View, "The number of rows in an annotation table", count),
+        get(&at("/{name}/annotations"), View, "Rows by their ids", rows),
+        post(&at("/{name}/annotations"), Edit, "Adds rows, and gives their ids", add_rows),
+        put(&at("/{name}/annotations"), Edit, "Replaces rows, and gives their new ids", replace_rows),
+        delete(&at("/{name}/annotations"), Edit, "Deletes rows", delete_rows),
+        get("/schema/versions", Anyone, "The versions of the schema service's API", async || {
+            Ok(Json(ApiVersions(vec![2])))
         }),
-        route(&at("POST", ""), Edit, "Makes an annotation table", create).reads("NewTable"),
-        route(&at("PUT", ""), Edit, "Changes what is said of your annotation table", change)
-            .reads("NewTable"),
-        route(&at("GET", "/{name}"), View, "What is said of an annotation table", async |call| {
-            Ok(reply::json(&metadata(call, &named(call, &present(call).await?)?)))
-        }),
-        route(&at("DELETE", "/{name}"), Edit, "Deletes your annotation table", delete),
-        route(&at("GET", "/{name}/count"), View, "How many rows it has", async |call| {
-            count(call, &present(call).await?)
-        }),
-        route(&at("GET", "/{name}/annotations"), View, "Rows by id", rows).takes("annotation_ids"),
-        route(&at("POST", "/{name}/annotations"), Edit, "Adds rows, and gives their ids", post)
-            .reads("Annotations"),
-        route(&at("PUT", "/{name}/annotations"), Edit, "Replaces rows, and gives their new ids", update)
-            .reads("Annotations"),
-        route(&at("DELETE", "/{name}/annotations"), Edit, "Deletes rows", remove).reads("AnnotationIds"),
-        route("GET /schema/versions", Anyone, "The versions of the schema service's API", async |_| {
-            Ok(reply::json(&json!([2])))
-        }),
-        route("GET /schema/api/v2/type", Anyone, "The names of the schemas", async |_| {
-            Ok(reply::json(&json!(synapses::schema_names())))
-        }),
-        route("GET /schema/api/v2/type/{schema}", Anyone, "A schema", async |call| {
-            Ok(reply::json(&synapses::json_schema(call.part("schema"))?))
-        }),
-        route("GET /schema/api/v2/types_all", Anyone, "All schemas", all_schemas),
+        get("/schema/api/v2/type", Anyone, "The names of the schemas", schema_names),
+        get("/schema/api/v2/type/{schema}", Anyone, "One schema, as JSON Schema", schema),
+        get("/schema/api/v2/types_all", Anyone, "All schemas", all_schemas),
     ]
 }
 
-pub(super) async fn present(call: &Call) -> Result<synapses::View> {
-    Ok(call.annotations().live(Timestamp::MAX).await?)
+pub(super) fn readable_names(annotations: &Annotations, view: &synapses::View) -> Json<NameList> {
+    Json(NameList(annotations.all_readable(view).iter().map(|table| table.name().to_owned()).collect()))
 }
 
-fn allows(call: &Call, table: &Table, access: Access, role: Role) -> bool {
-    let has = |role| call.has(role, call.graph().name());
-    match access {
-        Access::Public => true,
-        Access::Group => has(role),
-        Access::Private => has(Role::Admin) || has(role) && table.about.owner == call.user(),
-    }
+async fn table_names(annotations: Annotations) -> Result<Json<NameList>> {
+    Ok(readable_names(&annotations, &annotations.present().await?))
 }
 
-pub(super) fn may_read(call: &Call, table: &Table) -> bool {
-    allows(call, table, table.about.readers, Role::View)
+async fn metadata(annotations: Annotations, Path(path): Path<NamePath>) -> Result<Json<AnnotationTable>> {
+    let table = annotations.readable(&annotations.present().await?, &path.name)?;
+    Ok(Json(AnnotationTable::new(annotations.graph.name(), &table)))
 }
 
-fn guarded(call: &Call, table: Table, access: Access, role: Role) -> Result<Table> {
-    match allows(call, &table, access, role) {
-        true => Ok(table),
-        false => Err(ApiError::new(
-            403,
-            format!("the owner of the annotation table {} does not allow you that", table.name()),
-        )),
-    }
+async fn count(annotations: Annotations, Path(path): Path<NamePath>) -> Result<Json<RowCount>> {
+    let view = annotations.present().await?;
+    Ok(Json(RowCount(view.count(&annotations.readable(&view, &path.name)?))))
 }
 
-pub(super) fn readable(call: &Call, view: &synapses::View, name: &str) -> Result<Table> {
-    let table = view.table(name)?;
-    let access = table.about.readers;
-    guarded(call, table, access, Role::View)
-}
-
-pub(super) fn named(call: &Call, view: &synapses::View) -> Result<Table> {
-    readable(call, view, call.part("name"))
-}
-
-async fn writable(call: &Call) -> Result<Table> {
-    let table = named(call, &present(call).await?)?;
-    let access = table.about.writers;
-    guarded(call, table, access, Role::Edit)
-}
-
-async fn owned(call: &Call, name: &str) -> Result<Table> {
-    guarded(call, present(call).await?.table(name)?, Access::Private, Role::Edit)
-}
-
-pub(super) fn names(call: &Call, view: &synapses::View) -> Response {
-    reply::json(&view.tables().iter().filter(|table| may_read(call, table)).map(Table::name).collect())
-}
-
-pub(super) fn count(call: &Call, view: &synapses::View) -> Result<Response> {
-    Ok(reply::json(&view.count(&named(call, view)?).into()))
-}
-
-pub(super) fn metadata(call: &Call, table: &Table) -> Value {
-    let about = &table.about;
-    let [x, y, z] = table.resolution().0;
-    let text = |text: &String| Some(text.clone()).filter(|text| !text.is_empty());
-    json!({
-        "table_name": table.name(), "aligned_volume": call.graph().name(), "schema_type": table.schema(), "schema": table.schema(),
-        "description": about.description, "notice_text": text(&about.notice), "flat_segmentation_source": text(&about.flat_segmentation_source),
-        "reference_table": table.reference(), "user_id": about.owner.to_string(), "created": reply::zoneless_time(table.created), "valid": true,
-        "read_permission": about.readers, "write_permission": about.writers,
-        "voxel_resolution_x": x, "voxel_resolution_y": y, "voxel_resolution_z": z,
-    })
-}
-
-#[derive(Deserialize)]
-struct Reference {
-    reference_table: Option<String>,
-}
-
-#[derive(Deserialize)]
-struct Metadata {
-    description: Option<String>,
-    notice_text: Option<String>,
-    flat_segmentation_source: Option<String>,
-    user_id: Option<Id>,
-    read_permission: Option<Access>,
-    write_permission: Option<Access>,
-    voxel_resolution_x: Option<f64>,
-    voxel_resolution_y: Option<f64>,
-    voxel_resolution_z: Option<f64>,
-    table_metadata: Option<Reference>,
-}
-
-#[derive(Deserialize)]
-#[serde(expecting = "an object with a table_name and metadata")]
-struct Description {
-    table_name: String,
-    schema_type: Option<String>,
-    metadata: Metadata,
-}
-
-impl Metadata {
-    fn apply(&self, about: &mut About) {
-        let texts = [
-            (&self.description, &mut about.description),
-            (&self.notice_text, &mut about.notice),
-            (&self.flat_segmentation_source, &mut about.flat_segmentation_source),
-        ];
-        texts.into_iter().for_each(|(new, text)| *text = new.as_ref().unwrap_or(text).clone());
-        about.owner = self.user_id.as_ref().map_or(about.owner, |id| UserId(id.0));
-        (about.readers, about.writers) =
-            (self.read_permission.unwrap_or(about.readers), self.write_permission.unwrap_or(about.writers));
-    }
-}
-
-async fn create(call: &Call) -> Result<Response> {
-    let Description { table_name: name, schema_type, metadata } = call.request.json()?;
-    let mut about = About::new(call.user());
+async fn create_table(
+    annotations: Annotations,
+    Json(body): Json<TableDefinition>,
+) -> Result<Json<CreatedTable>> {
+    let TableDefinition { table_name: name, schema_type, metadata } = body;
+    let mut about = About::new(annotations.user());
     metadata.apply(&mut about);
     let (Some(schema), Some(x), Some(y), Some(z)) =
         (schema_type, metadata.voxel_resolution_x, metadata.voxel_resolution_y, metadata.voxel_resolution_z)
     else {
-        return Err(ApiError::bad(
+        return Err(ApiError::bad_request(
             "a new table needs a schema_type, and voxel_resolution_x, _y and _z in its metadata",
         ));
     };
     let reference = metadata.table_metadata.and_then(|more| more.reference_table);
     if let Some(target) = &reference {
-        readable(call, &present(call).await?, target)?;
+        annotations.readable(&annotations.present().await?, target)?;
     }
-    let response = reply::json(&json!(name));
-    call.annotations()
-        .create(call.user(), NewTable { name, schema, resolution: Resolution([x, y, z]), reference, about })
-        .await?;
-    Ok(response)
+    let table = NewTable { name: name.clone(), schema, resolution: Resolution([x, y, z]), reference, about };
+    annotations.tables.create(annotations.user(), table).await?;
+    Ok(Json(CreatedTable(name)))
 }
 
-async fn change(call: &Call) -> Result<Response> {
-    let body: Description = call.request.json()?;
-    let table = call
-        .annotations()
-        .describe(call.user(), &owned(call, &body.table_name).await?, |about| body.metadata.apply(about))
-        .await?;
-    Ok(reply::json(&metadata(call, &table)))
+async fn change_metadata(
+    annotations: Annotations,
+    Json(body): Json<TableDefinition>,
+) -> Result<Json<AnnotationTable>> {
+    let table = annotations.owned(&body.table_name).await?;
+    let table =
+        annotations.tables.describe(annotations.user(), &table, |about| body.metadata.apply(about)).await?;
+    Ok(Json(AnnotationTable::new(annotations.graph.name(), &table)))
 }
 
-async fn delete(call: &Call) -> Result<Response> {
-    call.annotations().delete(call.user(), &owned(call, call.part("name")).await?).await?;
-    Ok(reply::json(&json!(true)))
+async fn delete_table(annotations: Annotations, Path(path): Path<NamePath>) -> Result<Json<Deleted>> {
+    annotations.tables.delete(annotations.user(), &annotations.owned(&path.name).await?).await?;
+    Ok(Json(Deleted(true)))
 }
 
-async fn rows(call: &Call) -> Result<Response> {
-    let view = present(call).await?;
-    let ids = call.request.id_list("annotation_ids")?.unwrap_or_default();
-    Ok(reply::json(&view.annotations(&named(call, &view)?, ids).await?.into()))
+async fn rows(
+    annotations: Annotations,
+    Path(path): Path<NamePath>,
+    Query(query): Query<RowsQuery>,
+) -> Result<Json<Rows>> {
+    let view = annotations.present().await?;
+    let table = annotations.readable(&view, &path.name)?;
+    let rows = view.annotations(&table, query.annotation_ids.unwrap_or_default().0).await?;
+    Ok(Json(Rows(rows.into_iter().map(AnyJson).collect())))
 }
 
-fn posted(call: &Call) -> Result<Vec<Map<String, Value>>> {
-    #[derive(Deserialize)]
-    #[serde(expecting = "an object with a list of annotations")]
-    struct Body {
-        annotations: List<Map<String, Value>, 200_000>,
-    }
-    call.request.json().map(|body: Body| body.annotations.0)
+fn objects(body: PostedRows) -> Vec<Map<String, Value>> {
+    body.annotations.into_iter().map(|row| row.0).collect()
 }
 
-async fn post(call: &Call) -> Result<Response> {
-    Ok(reply::json(
-        &call.annotations().post(call.user(), &writable(call).await?, &posted(call)?).await?.into(),
-    ))
+async fn add_rows(
+    annotations: Annotations,
+    Path(path): Path<NamePath>,
+    Json(body): Json<PostedRows>,
+) -> Result<Json<RowIds>> {
+    let table = annotations.writable(&path.name).await?;
+    Ok(Json(RowIds(annotations.tables.post(annotations.user(), &table, &objects(body)).await?)))
 }
 
-async fn update(call: &Call) -> Result<Response> {
-    let pairs = call.annotations().update(call.user(), &writable(call).await?, &posted(call)?).await?;
-    Ok(reply::json(&reply::object(pairs.into_iter().map(|(old, new)| (old, new.into())))))
+async fn replace_rows(
+    annotations: Annotations,
+    Path(path): Path<NamePath>,
+    Json(body): Json<PostedRows>,
+) -> Result<Json<ReplacedRows>> {
+    let table = annotations.writable(&path.name).await?;
+    Ok(Json(ReplacedRows(keyed(
+        annotations.tables.update(annotations.user(), &table, &objects(body)).await?,
+    ))))
 }
 
-async fn remove(call: &Call) -> Result<Response> {
-    #[derive(Deserialize)]
-    #[serde(expecting = "an object with a list of annotation_ids")]
-    struct Body {
-        annotation_ids: List<Id>,
-    }
-    let ids = Vec::from_iter(call.request.json::<Body>()?.annotation_ids.0.into_iter().map(|id| id.0));
-    call.annotations().remove(call.user(), &writable(call).await?, &ids).await?;
-    Ok(reply::json(&ids.into()))
+async fn delete_rows(
+    annotations: Annotations,
+    Path(path): Path<NamePath>,
+    Json(body): Json<AnnotationIds>,
+) -> Result<Json<RowIds>> {
+    let ids = body.annotation_ids.into_numbers();
+    annotations.tables.remove(annotations.user(), &annotations.writable(&path.name).await?, &ids).await?;
+    Ok(Json(RowIds(ids)))
 }
 
-async fn all_schemas(_: &Call) -> Result<Response> {
-    let schemas = synapses::schema_names().into_iter().map(|name| Ok((name, synapses::json_schema(name)?)));
-    Ok(reply::json(&reply::object(schemas.collect::<Result<Vec<_>>>()?)))
+async fn schema_names() -> Result<Json<NameList>> {
+    Ok(Json(NameList(synapses::schema_names().into_iter().map(str::to_owned).collect())))
+}
+
+async fn schema(Path(path): Path<SchemaPath>) -> Result<Json<AnyJson>> {
+    Ok(Json(AnyJson(synapses::json_schema(&path.schema)?)))
+}
+
+async fn all_schemas() -> Result<Json<Schemas>> {
+    let names = synapses::schema_names().into_iter();
+    let schemas = names.map(|name| Ok((name.to_owned(), AnyJson(synapses::json_schema(name)?))));
+    Ok(Json(Schemas(schemas.collect::<Result<_>>()?)))
 }

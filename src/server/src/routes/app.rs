@@ -1,22 +1,30 @@
-//! The proofreading app's files, and what it needs to know at its start.
+//! The files of the proofreading app, and what the app needs to know when it starts.
 
 use std::io::Read;
 
 use accounts::Role;
-use axum::http::StatusCode;
-use axum::http::header::{CACHE_CONTROL, CONTENT_ENCODING, CONTENT_SECURITY_POLICY, REFERRER_POLICY, VARY};
-use axum::response::Response;
-use serde_json::json;
+use axum::extract::State;
+use axum::http::header::{
+    CACHE_CONTROL, CONTENT_ENCODING, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, VARY,
+};
 
-use super::discovery::{viewer_source, visible_tables};
+use super::page::{Page, Pages, html};
+use super::sources::graphene_source;
+use crate::auth::Caller;
 use crate::auth::Permission::Anyone;
-use crate::call::Call;
-use crate::error::{ApiError, Result};
-use crate::page::{html, page};
-use crate::reply::{self, HTML};
-use crate::route::{Route, route};
+use crate::http::compression::accepts_gzip;
+use crate::http::error::Result;
+use crate::http::extract::Path;
+use crate::http::head::RequestHead;
+use crate::http::media::{BINARY, media};
+use crate::http::reply::{Content, Either, Json, WithHeaders, WithStatus};
+use crate::routing::{Route, get};
+use crate::state::AppState;
+use crate::wire::accounts::{Session, SessionTable, SessionUser};
+use crate::wire::enums;
+use crate::wire::meshes::FilePath;
 
-/// Neuroglancer compiles code as it runs. It fetches from wherever a user's own layers are.
+/// Neuroglancer compiles code as it runs, and it fetches from wherever a user's own layers are.
 const POLICY: &str = "default-src 'self'; script-src 'self' 'unsafe-eval'; style-src 'self' 'unsafe-inline'; \
     img-src 'self' data: blob:; connect-src * data: blob:; object-src 'none'; base-uri 'none'; frame-ancestors 'none'";
 const MEDIA_TYPES: [(&str, &str); 4] = [
@@ -26,19 +34,23 @@ const MEDIA_TYPES: [(&str, &str); 4] = [
     (".svg", "image/svg+xml"),
 ];
 
+media!(Asset, "*/*", "A script, a style sheet, an image or a WebAssembly module.");
+
+/// A page of the app, or one which says that the server was built without the app.
+type AppPage = Either<Page, WithStatus<501, Page>>;
+
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        route("GET /app", Anyone, "The start page", async |call| entry(call, "index.html")).gives(HTML),
-        route("GET /viewer", Anyone, "Neuroglancer with the proofreading panel", async |call| {
-            entry(call, "viewer.html")
-        })
-        .gives(HTML),
-        route("GET /assets/{file}", Anyone, "A file that those pages load", asset).gives(reply::BINARY),
-        route("GET /auth/api/v1/session", Anyone, "Who you are, and the tables that you may see", session),
+        get("/app", Anyone, "The start page", async |pages| app_page(&pages, "index.html")),
+        get("/viewer", Anyone, "Neuroglancer with the proofreading panel", async |pages| {
+            app_page(&pages, "viewer.html")
+        }),
+        get("/assets/{file}", Anyone, "A file that the app's pages load", asset),
+        get("/auth/api/v1/session", Anyone, "Who you are, and the tables that you may see", session),
     ]
 }
 
-/// Where a person starts.
+/// Returns the path at which a person starts after logging in.
 pub(super) fn home() -> &'static str {
     if web::absence().is_none() { "/app" } else { "/auth/account" }
 }
@@ -49,60 +61,68 @@ fn unzip(zipped: &[u8]) -> Vec<u8> {
     plain
 }
 
-fn entry(call: &Call, name: &str) -> Result<Response> {
+fn app_page(pages: &Pages, name: &str) -> Result<AppPage> {
     let Some(zipped) = web::zipped_file(name) else {
         let body = html!(
             "<p>This server was built without the proofreading app, because {}. Put that right, and build it again.\
              <p>Scripts, and a Neuroglancer hosted elsewhere, work without the app.",
             &web::absence().unwrap_or_default()
         );
-        let mut response = page(call, "The app is missing", body)?;
-        *response.status_mut() = StatusCode::NOT_IMPLEMENTED;
-        return Ok(response);
+        return Ok(Either::Right(WithStatus(pages.render("The app is missing", body)?)));
     };
-    // Addresses stay relative, so that the pages work under any name and behind a proxy's prefix.
-    let assets = if call.request.path().ends_with('/') { "\"../assets/" } else { "\"./assets/" };
+    // Addresses stay relative, so that the pages work under any host name and behind a proxy's prefix.
+    let assets = if pages.head.path().ends_with('/') { "\"../assets/" } else { "\"./assets/" };
     let text = String::from_utf8_lossy(&unzip(zipped)).replace("\"./assets/", assets);
-    let headers =
-        [(CACHE_CONTROL, "no-cache"), (REFERRER_POLICY, "same-origin"), (CONTENT_SECURITY_POLICY, POLICY)];
-    Ok(reply::with_headers(reply::bytes("text/html; charset=utf-8", text), headers))
+    let page = WithHeaders::new(Content::new(text))
+        .header(CACHE_CONTROL, "no-cache")
+        .header(REFERRER_POLICY, "same-origin")
+        .header(CONTENT_SECURITY_POLICY, POLICY);
+    Ok(Either::Left(page))
 }
 
-async fn asset(call: &Call) -> Result<Response> {
-    let name = call.part("file");
-    let zipped =
-        web::zipped_file(&format!("assets/{name}")).ok_or_else(|| ApiError::no_file(&call.request))?;
-    let media_type =
-        MEDIA_TYPES.iter().find(|known| name.ends_with(known.0)).map_or(reply::BINARY, |known| known.1);
-    let response =
-        match call.request.header("accept-encoding").is_some_and(|codings| codings.contains("gzip")) {
-            true => reply::with_header(reply::bytes(media_type, zipped), CONTENT_ENCODING, "gzip"),
-            false => reply::bytes(media_type, unzip(zipped)),
-        };
-    // A name has its content's hash in it.
-    Ok(reply::with_headers(
-        response,
-        [(CACHE_CONTROL, "public, max-age=31536000, immutable"), (VARY, "Accept-Encoding")],
-    ))
+async fn asset(
+    head: RequestHead,
+    Path(FilePath { file }): Path<FilePath>,
+) -> Result<WithHeaders<Content<Asset>>> {
+    let zipped = web::zipped_file(&format!("assets/{file}")).ok_or_else(|| head.no_such_file())?;
+    let media_type = MEDIA_TYPES.iter().find(|known| file.ends_with(known.0)).map_or(BINARY, |known| known.1);
+    let reply = if accepts_gzip(head.headers()) {
+        WithHeaders::new(Content::new(zipped)).header(CONTENT_ENCODING, "gzip")
+    } else {
+        WithHeaders::new(Content::new(unzip(zipped)))
+    };
+    // The name of an asset holds a hash of its content, so it can be cached for ever.
+    Ok(reply
+        .header(CONTENT_TYPE, media_type)
+        .header(CACHE_CONTROL, "public, max-age=31536000, immutable")
+        .header(VARY, "Accept-Encoding"))
 }
 
-async fn session(call: &Call) -> Result<Response> {
-    let server = &call.server;
+async fn session(
+    State(app): State<AppState>,
+    head: RequestHead,
+    caller: Caller,
+) -> Result<WithHeaders<Json<Session>>> {
     let mut tables = Vec::new();
-    for name in visible_tables(call).await? {
-        let role = [Role::Admin, Role::Edit, Role::View].into_iter().find(|&role| call.has(role, &name));
-        let visibility = server.accounts.visibility(&name).await?;
-        tables.push(json!({
-            "name": name, "role": role, "visibility": visibility, "source": viewer_source(call, &name)?,
-            "is_sandbox": server.catalog.open(&name).await?.is_sandbox(),
-        }));
+    for name in app.authorizer.visible_tables(&caller).await? {
+        let role = [Role::Admin, Role::Edit, Role::View].into_iter().find(|&role| caller.has(role, &name));
+        tables.push(SessionTable {
+            role: role.map(enums::Role),
+            visibility: enums::Visibility(app.accounts.visibility(&name).await?),
+            source: graphene_source(&app, &head, &name)?,
+            is_sandbox: app.catalog.open(&name).await?.is_sandbox(),
+            name,
+        });
     }
-    let user = call.caller.as_ref().map(
-        |caller| json!({"name": caller.user.name, "is_admin": caller.highest_role() == Some(Role::Admin)}),
-    );
-    let facts = json!({
-        "authenticates": server.options.authenticates, "has_provider": server.options.provider.is_some(),
-        "user_id": call.user().0, "user": user, "tables": tables,
-    });
-    Ok(reply::with_header(reply::json(&facts), CACHE_CONTROL, "no-store"))
+    let session = Session {
+        authenticates: app.options.authenticates,
+        has_provider: app.options.provider.is_some(),
+        user_id: caller.user_id().0,
+        user: caller.identity().map(|identity| SessionUser {
+            name: identity.user.name.clone(),
+            is_admin: identity.highest_role() == Some(Role::Admin),
+        }),
+        tables,
+    };
+    Ok(WithHeaders::new(Json(session)).header(CACHE_CONTROL, "no-store"))
 }

@@ -1,164 +1,126 @@
 //! How clients find tables and their voxels.
 
-use accounts::Visibility;
-use axum::response::Response;
-use serde_json::json;
+use axum::extract::State;
+use synapses::{SOMAS, SYNAPSES};
 
+use super::annotation_access::Annotations;
+use super::sources::{files_url, graphene_source, precomputed_source};
+use super::voxels::volume_info;
 use crate::auth::Permission::{Anyone, Describe};
-use crate::call::Call;
-use crate::error::Result;
-use crate::route::{Route, route};
-use crate::{auth, openapi, reply};
+use crate::auth::{Caller, is_browser_navigation};
+use crate::http::error::Result;
+use crate::http::extract::Table;
+use crate::http::head::RequestHead;
+use crate::http::reply::{Either, Json, Redirect};
+use crate::routing::{Route, get};
+use crate::state::AppState;
+use crate::wire::common::{ApiVersions, NameList, Number, ServiceVersion, keyed};
+use crate::wire::discovery::{AlignedVolume, AppInfo, Datastack, GraphLayout, TableInfo, TableSources};
+use crate::wire::meshes::MeshMetadata;
 
-/// The release of PyChunkedGraph whose protocol we speak. CAVEclient enables calls by it.
-const PROTOCOL_VERSION: &str = "2.21.1";
-/// The same for CAVE's info service.
-const INFO_SERVICE_VERSION: &str = "4.0.0";
+/// The release of PyChunkedGraph whose protocol we speak.
+const PROTOCOL_VERSION: ServiceVersion = ServiceVersion("2.21.1");
+/// The release of CAVE's info service whose protocol we speak.
+const INFO_SERVICE_VERSION: ServiceVersion = ServiceVersion("4.0.0");
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        route("GET /", Anyone, "The tables that you may see. A browser is sent to the app", index),
-        route(
-            "GET /segmentation/table/{table}/info",
-            Describe,
-            "A table's volume and chunk layout",
-            table_info,
-        ),
-        route("GET /segmentation/api/versions", Anyone, "The versions of the graph's API", async |_| {
-            Ok(reply::json(&json!([1])))
+        get("/", Anyone, "The tables that you may see. A browser is sent to the app", index),
+        get("/segmentation/table/{table}/info", Describe, "A table's volume and chunk layout", table_info),
+        get("/segmentation/api/versions", Anyone, "The versions of the graph's API", async || {
+            Ok(Json(ApiVersions(vec![1])))
         }),
-        route("GET /segmentation/api/version", Anyone, "The protocol's version", async |_| {
-            Ok(reply::json(&json!(PROTOCOL_VERSION)))
+        get("/segmentation/api/version", Anyone, "The protocol's version", async || {
+            Ok(Json(PROTOCOL_VERSION))
         }),
-        route("GET /info/version", Anyone, "The info service's version", async |_| {
-            Ok(reply::json(&json!(INFO_SERVICE_VERSION)))
-        }),
-        route(
-            "GET /info/api/v2/datastacks",
-            Anyone,
-            "The names of the tables that you may see",
-            async |call| Ok(reply::json(&json!(visible_tables(call).await?))),
-        ),
-        route("GET /info/api/v2/datastack/full/{table}", Describe, "A table as CAVE's datastack", datastack),
-        route("GET /openapi.json", Anyone, "This document", async |call| {
-            Ok(reply::json(&openapi::document(&call.server.routes, &call.own_url()?)))
-        }),
-        route("GET /healthz", Anyone, "Answers while the server runs", async |_| {
-            Ok(reply::bytes("text/plain", "ok\n"))
-        })
-        .gives("text/plain")
-        .even_when_full(),
-        route("GET /readyz", Anyone, "Answers 200 while its store does", async |call| {
-            call.server.catalog.names().await?;
-            Ok(reply::bytes("text/plain", "ready\n"))
-        })
-        .gives("text/plain")
-        .even_when_full(),
-        route("GET /metrics", Anyone, "Counts and times of requests, for Prometheus", async |call| {
-            let server = &call.server;
-            Ok(reply::bytes(
-                "text/plain; version=0.0.4",
-                server.metrics.render(&server.routes, server.capacity.in_use()),
-            ))
-        })
-        .gives("text/plain")
-        .even_when_full(),
+        get("/info/version", Anyone, "The info service's version", async || Ok(Json(INFO_SERVICE_VERSION))),
+        get("/info/api/v2/datastacks", Anyone, "The names of the tables that you may see", table_names),
+        get("/info/api/v2/datastack/full/{table}", Describe, "A table as CAVE's datastack", datastack),
     ]
 }
 
-pub(super) async fn visible_tables(call: &Call) -> Result<Vec<String>> {
-    let mut visible = Vec::new();
-    for name in call.server.catalog.names().await? {
-        if auth::may_describe(call, &name).await? {
-            visible.push(name);
-        }
+async fn index(
+    State(app): State<AppState>,
+    head: RequestHead,
+    caller: Caller,
+) -> Result<Either<Json<TableSources>, Redirect>> {
+    if is_browser_navigation(&head) {
+        return head.redirect("/app").map(Either::Right);
     }
-    Ok(visible)
+    let names = app.authorizer.visible_tables(&caller).await?;
+    let sources = names.iter().map(|name| Ok((name.clone(), graphene_source(&app, &head, name)?)));
+    Ok(Either::Left(Json(TableSources { tables: sources.collect::<Result<_>>()? })))
 }
 
-/// The prefix that makes clients log in, which they take only with HTTPS.
-fn login_prefix(call: &Call, url: &str) -> &'static str {
-    if call.server.options.authenticates && url.starts_with("https:") { "middleauth+" } else { "" }
+async fn table_names(State(app): State<AppState>, caller: Caller) -> Result<Json<NameList>> {
+    Ok(Json(NameList(app.authorizer.visible_tables(&caller).await?)))
 }
 
-pub(super) fn viewer_source(call: &Call, table: &str) -> Result<String> {
-    let url = call.own_url()?;
-    Ok(format!("graphene://{}{url}/segmentation/table/{table}", login_prefix(call, &url)))
-}
-
-/// Where the caller can fetch the table's files without sending a token.
-async fn files_url(call: &Call) -> Result<String> {
-    let accounts = &call.server.accounts;
-    let table = call.graph().name();
-    let url = call.own_url()?;
-    match &call.caller {
-        Some(caller) if accounts.visibility(table).await? != Visibility::Public => {
-            Ok(format!("{url}/pass/{}", accounts.pass(caller.credential, table).await?))
-        }
-        _ => Ok(url),
-    }
-}
-
-async fn index(call: &Call) -> Result<Response> {
-    if auth::is_person(call) {
-        return reply::redirect(&(call.own_url()? + "/app"));
-    }
-    let source = |name: String| Ok((name.clone(), viewer_source(call, &name)?.into()));
-    let sources = visible_tables(call).await?.into_iter().map(source).collect::<Result<Vec<_>>>()?;
-    Ok(reply::json(&json!({"tables": reply::object(sources)})))
-}
-
-async fn table_info(call: &Call) -> Result<Response> {
-    let server = &call.server;
-    let graph = call.graph();
+async fn table_info(
+    State(app): State<AppState>,
+    Table(graph): Table,
+    head: RequestHead,
+    caller: Caller,
+) -> Result<Json<TableInfo>> {
     let layout = graph.layout();
-    let mut info = super::voxels::volume_info(graph);
-    info["data_dir"] = format!("{}/data/{}", files_url(call).await?, graph.name()).into();
-    let mesher = server.meshes.fresh_mesher(graph).await?;
-    info["mesh"] = mesher.folder().into();
-    info["mesh_metadata"] = super::meshes::metadata(&mesher);
-    info["app"] = json!({"supported_api_versions": [1]});
-    info["chunks_start_at_voxel_offset"] = true.into();
-    info["graph"] = json!({
-        "chunk_size": layout.chunk_size(),
-        "n_layers": layout.layers(),
-        "n_bits_for_layer_id": 8,
-        "cv_mip": 0,
-        "spatial_bit_masks": reply::object((1..=layout.layers()).map(|layer| (layer, layout.spatial_bits(layer).into()))),
-        "bounding_box": layout.bounds().shape(),
-    });
-    Ok(reply::json(&info))
+    let mut volume = volume_info(&graph);
+    volume.0.retain(|key, _| !TableInfo::OWN_KEYS.contains(&key.as_str()));
+    let data_dir = format!("{}/data/{}", files_url(&app, &head, &caller, graph.name()).await?, graph.name());
+    let mesher = app.meshes.fresh_mesher(&graph).await?;
+    Ok(Json(TableInfo {
+        volume,
+        data_dir,
+        mesh: mesher.folder().into(),
+        mesh_metadata: MeshMetadata {
+            uniform_draco_grid_size: Number::whole_if_possible(mesher.grid_step()),
+            max_meshed_layer: mesher.settings().max_layer,
+            unsharded_mesh_dir: "dynamic",
+        },
+        app: AppInfo { supported_api_versions: [1] },
+        chunks_start_at_voxel_offset: true,
+        graph: GraphLayout {
+            chunk_size: layout.chunk_size(),
+            n_layers: layout.layers(),
+            n_bits_for_layer_id: 8,
+            cv_mip: 0,
+            spatial_bit_masks: keyed((1..=layout.layers()).map(|layer| (layer, layout.spatial_bits(layer)))),
+            bounding_box: layout.bounds().shape(),
+        },
+    }))
 }
 
-/// Clients put this address into links that people share, so it has a pass only where they cannot log in.
-async fn precomputed_source(call: &Call, folder: &str) -> Result<String> {
-    let table = call.graph().name();
-    let url = call.own_url()?;
-    let is_public = call.server.accounts.visibility(table).await? == Visibility::Public;
-    let url = match login_prefix(call, &url) {
-        prefix if !prefix.is_empty() && !is_public => format!("{prefix}{url}"),
-        _ => files_url(call).await?,
-    };
-    Ok(format!("precomputed://{url}/{folder}/{table}"))
-}
-
-async fn datastack(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let url = call.own_url()?;
-    let image = graph.image_files().read("info").await?.and(Some(precomputed_source(call, "image").await?));
-    let skeletons = precomputed_source(call, "skeletons").await? + "/graph";
+async fn datastack(
+    State(app): State<AppState>,
+    annotations: Annotations,
+    head: RequestHead,
+    caller: Caller,
+) -> Result<Json<Datastack>> {
+    let graph = &annotations.graph;
+    let name = graph.name();
+    let url = head.base_url()?;
+    let has_image = graph.image_files().read("info").await?.is_some();
+    let image_source = precomputed_source(&app, &head, &caller, name, "image").await?;
     let [x, y, z] = graph.layout().resolution().0;
-    let view = call.annotations().live(graph::Timestamp::MAX).await?;
-    let main = view.main_synapses().filter(|table| super::annotations::may_read(call, table));
-    let somas = super::annotations::readable(call, &view, synapses::SOMAS).ok().map(|_| synapses::SOMAS);
-    let synapses = main.as_ref().map_or(synapses::SYNAPSES, synapses::Table::name);
-    // Without one, CAVEclient would send the user's token to a public viewer.
-    let viewer = call.server.options.viewers.first().cloned().unwrap_or_else(|| format!("{url}/viewer"));
-    Ok(reply::json(&json!({
-        "aligned_volume": {"id": 1, "name": graph.name(), "display_name": graph.name(), "description": null, "image_source": image},
-        "segmentation_source": format!("graphene://{url}/segmentation/table/{}", graph.name()),
-        "local_server": url,
-        "viewer_resolution_x": x, "viewer_resolution_y": y, "viewer_resolution_z": z,
-        "viewer_site": viewer, "description": null, "synapse_table": synapses, "soma_table": somas, "skeleton_source": skeletons,
-    })))
+    let view = annotations.present().await?;
+    let synapses = view.main_synapses().filter(|table| annotations.may_read(table));
+    Ok(Json(Datastack {
+        aligned_volume: AlignedVolume {
+            id: 1,
+            name: name.to_owned(),
+            display_name: name.to_owned(),
+            description: None,
+            image_source: has_image.then_some(image_source),
+        },
+        segmentation_source: format!("graphene://{url}/segmentation/table/{name}"),
+        viewer_resolution_x: x,
+        viewer_resolution_y: y,
+        viewer_resolution_z: z,
+        // Without a viewer here, CAVEclient would send the user's token to a public one.
+        viewer_site: app.options.viewers.first().cloned().unwrap_or_else(|| format!("{url}/viewer")),
+        local_server: url,
+        description: None,
+        synapse_table: synapses.as_ref().map_or(SYNAPSES, synapses::Table::name).to_owned(),
+        soma_table: annotations.readable(&view, SOMAS).is_ok().then_some(SOMAS),
+        skeleton_source: precomputed_source(&app, &head, &caller, name, "skeletons").await? + "/graph",
+    }))
 }

@@ -5,112 +5,131 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Body;
+use axum::extract::State;
 use axum::http::HeaderName;
 use axum::http::header::CACHE_CONTROL;
-use axum::response::Response;
-use futures::StreamExt;
-use graph::{Operation, OperationId, Timestamp};
+use futures::{StreamExt, stream};
+use graph::{Graph, Operation, OperationId, Timestamp};
 use tokio::sync::broadcast::error::RecvError;
 
 use super::operations;
 use crate::auth::Permission::View;
-use crate::call::Call;
-use crate::error::Result;
-use crate::feed::{self, Listener, PAGE, Place};
-use crate::request::id_in_path;
-use crate::route::{Route, route};
-use crate::{auth, off_thread, reply};
+use crate::feed::{Cursor, PAGE, Subscription};
+use crate::http::error::Result;
+use crate::http::extract::{Query, Table};
+use crate::http::head::RequestHead;
+use crate::http::media::media;
+use crate::http::parameters::parse_id;
+use crate::http::reply::{Content, WithHeaders};
+use crate::http::workers::run_blocking;
+use crate::routing::{Route, get};
+use crate::state::AppState;
+use crate::wire::ids::IdStyle;
+use crate::wire::operations::EventsQuery;
 
-/// Keeps proxies from closing the stream, and ends it soon for someone who may no longer read.
+/// An idle stream gets a comment this often. That keeps proxies from closing it, and ends it soon for a caller
+/// who has lost their permission.
 const HEARTBEAT: Duration = Duration::from_secs(3);
-/// Starts an id that is a time in milliseconds, and no operation.
-const AT: char = '@';
-const STREAM: &str = "text/event-stream";
+/// An event id that starts with this is a time in milliseconds, and not an operation's id.
+const TIME_MARK: char = '@';
+
+media!(
+    Events,
+    "text/event-stream",
+    "Server-sent events, each with an OperationRow as its data. The `Last-Event-ID` header resumes a stream."
+);
 
 pub(super) fn routes() -> Vec<Route> {
-    vec![
-        route("GET events", View, "An event for each operation. Resumes after Last-Event-ID", events)
-            .takes("after")
-            .gives(STREAM),
-    ]
+    vec![get("events", View, "A stream with an event for each operation", events)]
 }
 
-struct Stream {
-    call: Call,
-    place: Place,
-    listener: Listener,
-    /// It then reads the log itself.
+struct EventStream {
+    app: AppState,
+    graph: Arc<Graph>,
+    head: RequestHead,
+    ids: IdStyle,
+    cursor: Cursor,
+    subscription: Subscription,
+    /// While this is true, the stream reads the log itself until it has caught up with its subscription.
     is_behind: bool,
 }
 
-impl Stream {
+impl EventStream {
+    /// Returns the next operations, or none if a heartbeat is due.
     async fn wait(&mut self) -> Result<Vec<Arc<Operation>>> {
         if self.is_behind {
-            let page = self.place.page(self.call.graph().clone()).await?;
+            let page = self.cursor.next_page(self.graph.clone()).await?;
             self.is_behind = page.len() == PAGE;
             return Ok(page);
         }
         let mut operations = Vec::new();
-        while operations.is_empty() || !self.listener.is_empty() {
-            match tokio::time::timeout(HEARTBEAT, self.listener.recv()).await {
+        while !self.is_behind && (operations.is_empty() || !self.subscription.is_empty()) {
+            match tokio::time::timeout(HEARTBEAT, self.subscription.recv()).await {
                 Ok(Ok(operation)) => operations.push(operation),
                 Ok(Err(RecvError::Lagged(_) | RecvError::Closed)) => self.is_behind = true,
                 Err(_) => break,
             }
-            if self.is_behind {
-                break;
-            }
         }
-        operations.retain(|operation| self.place.is_before(operation));
+        operations.retain(|operation| self.cursor.is_before(operation));
         Ok(operations)
     }
 
-    /// `None` ends the stream. The client resumes, or learns why it cannot.
+    /// Returns the next text to send. `None` ends the stream, and the client then resumes it or learns why it cannot.
     async fn next(&mut self) -> Option<String> {
-        let mut is_stopping = self.call.server.is_stopping.subscribe();
+        let shutdown_begun = self.app.shutdown.begun();
         let operations = tokio::select! {
             operations = self.wait() => operations.ok()?,
-            _ = is_stopping.wait_for(|&is_stopping| is_stopping) => return None,
+            () = shutdown_begun => return None,
         };
-        self.place = operations.last().map_or(self.place, |last| Place::after(last));
-        let mut call = self.call.clone();
-        let describe = async move || {
-            if !auth::still_permits(&mut call, View).await? {
+        self.cursor = operations.last().map_or(self.cursor, |last| Cursor::after(last));
+        let app = self.app.clone();
+        let head = self.head.clone();
+        let ids = self.ids;
+        let write = async move || {
+            if !app.authorizer.still_permits(&head, View).await? {
                 return Ok(None);
             }
-            let rows = operations::sheet(&call, &operations).await?.objects(call.request.ids);
-            let events = operations
-                .iter()
-                .zip(rows)
-                .map(|(operation, row)| format!("id: {}\ndata: {row}\n\n", operation.id));
+            let rows = operations::rows(&app.accounts, &operations, ids).await?;
+            let events = operations.iter().zip(rows).map(|(operation, row)| {
+                let row = serde_json::to_string(&row).expect("wire types can be serialized");
+                format!("id: {}\ndata: {row}\n\n", operation.id)
+            });
             Ok(Some(if operations.is_empty() { ":\n\n".to_owned() } else { events.collect() }))
         };
-        off_thread(describe).await.ok()?
+        run_blocking(write).await.ok()?
     }
 }
 
-async fn events(call: &Call) -> Result<Response> {
-    let after =
-        call.request.header("last-event-id").filter(|id| !id.is_empty()).or(call.request.text("after"));
-    let asked = match after.map(|text| (text.starts_with(AT), id_in_path(text.trim_start_matches(AT)))) {
+async fn cursor_after(graph: &Graph, event_id: &str) -> Result<Cursor> {
+    Ok(match parse_id(event_id.trim_start_matches(TIME_MARK))? {
+        millis if event_id.starts_with(TIME_MARK) => Cursor::At(Timestamp::from_millis(millis)),
+        0 => Cursor::At(Timestamp::ZERO),
+        id => Cursor::after(&*graph.operation(OperationId(id)).await?),
+    })
+}
+
+async fn events(
+    State(app): State<AppState>,
+    Table(graph): Table,
+    head: RequestHead,
+    Query(query): Query<EventsQuery>,
+    ids: IdStyle,
+) -> Result<WithHeaders<Content<Events>>> {
+    let asked = match head.header("last-event-id").filter(|id| !id.is_empty()).or(query.after.as_deref()) {
+        Some(event_id) => Some(cursor_after(&graph, event_id).await?),
         None => None,
-        Some((true, millis)) => Some(Place::At(Timestamp::from_millis(millis?))),
-        Some((_, Ok(0))) => Some(Place::At(Timestamp::ZERO)),
-        Some((_, id)) => Some(Place::after(&*call.graph().operation(OperationId(id?)).await?)),
     };
-    let (present, listener) = feed::listen(&call.server, call.graph()).await?;
-    let stream = Stream { call: call.clone(), place: asked.unwrap_or(present), listener, is_behind: true };
-    // A client that is cut off before its first event can resume from this.
-    let start = match stream.place {
-        Place::At(time) => format!("id: {AT}{}\n\n", time.millis()),
-        Place::After(_, id) => format!("id: {id}\n\n"),
+    let (present, subscription) = app.feeds.subscribe(&graph).await?;
+    let cursor = asked.unwrap_or(present);
+    // A client that is cut off before its first event can resume from this id.
+    let start = match cursor {
+        Cursor::At(time) => format!("id: {TIME_MARK}{}\n\n", time.millis()),
+        Cursor::After(_, id) => format!("id: {id}\n\n"),
     };
-    let parts = futures::stream::unfold(stream, async |mut stream| {
-        Some((Ok::<_, Infallible>(stream.next().await?), stream))
-    });
-    let headers = [(CACHE_CONTROL, "no-store"), (HeaderName::from_static("x-accel-buffering"), "no")];
-    Ok(reply::with_headers(
-        reply::bytes(STREAM, Body::from_stream(futures::stream::iter([Ok(start)]).chain(parts))),
-        headers,
-    ))
+    let events = EventStream { app, graph, head, ids, cursor, subscription, is_behind: true };
+    let rest = stream::unfold(events, async |mut events| Some((events.next().await?, events)));
+    let body = Body::from_stream(stream::iter([start]).chain(rest).map(Ok::<_, Infallible>));
+    Ok(WithHeaders::new(Content::new(body))
+        .header(CACHE_CONTROL, "no-store")
+        .header(HeaderName::from_static("x-accel-buffering"), "no"))
 }

@@ -1,101 +1,144 @@
-//! CAVE's L2 cache: the measures of layer-2 nodes.
+//! CAVE's L2 cache, which gives the measures of L2 nodes.
 
 use analysis::Measures;
-use axum::response::Response;
-use serde::Deserialize;
-use serde_json::{Value, json};
+use axum::extract::State;
 use volume::Resolution;
 
-use super::discovery::visible_tables;
+use crate::auth::Caller;
 use crate::auth::Permission::{Anyone, View};
-use crate::body::{Id, List};
-use crate::call::Call;
-use crate::error::{ApiError, Result};
-use crate::reply;
-use crate::route::{Route, route};
+use crate::http::error::{ApiError, Result};
+use crate::http::extract::{Query, Table};
+use crate::http::reply::Json;
+use crate::routing::{Route, get, post};
+use crate::state::AppState;
+use crate::wire::common::{Number, keyed};
+use crate::wire::l2cache::{L2Cache, L2Caches, L2Ids, Measure, MeasureTypes, MeasuresByNode, MeasuresQuery};
 
-/// A reply takes about 2 kB of memory for each.
+/// A reply takes about 2 kB of memory for each node.
 const MOST_NODES: usize = 250_000;
 
-/// Its name, its type in NumPy, and its value.
-type Attribute = (&'static str, &'static str, fn(&Measures, Resolution) -> Option<Value>);
+struct Attribute {
+    name: &'static str,
+    numpy_type: &'static str,
+    value: fn(&Measures, Resolution) -> Option<Measure>,
+}
 
+// CAVE gives sizes and positions as whole numbers, and so do we where the resolution allows it.
 const ATTRIBUTES: &[Attribute] = &[
-    ("size_nm3", "float64", |node, resolution| Some(amount(volume_nm3(node, resolution)))),
-    ("area_nm2", "float64", |node, _| Some(amount(node.area_nm2))),
-    ("max_dt_nm", "float32", |node, _| Some(json!(node.max_depth_nm))),
-    ("mean_dt_nm", "float32", |node, _| Some(json!(node.mean_depth_nm))),
-    ("rep_coord_nm", "float64", |node, resolution| {
-        Some(node.core_nm(resolution).0.map(amount).into_iter().collect())
-    }),
-    ("chunk_intersect_count", "uint32", |node, _| Some(json!(node.on_faces))),
-    ("pca", "float32", |node, _| node.axes.map(|axes| json!(axes.directions))),
-    ("pca_val", "float32", |node, _| node.axes.map(|axes| json!(axes.spreads))),
+    Attribute {
+        name: "size_nm3",
+        numpy_type: "float64",
+        value: |node, resolution| {
+            Some(Measure::Scalar(Number::whole_if_possible(volume_nm3(node, resolution))))
+        },
+    },
+    Attribute {
+        name: "area_nm2",
+        numpy_type: "float64",
+        value: |node, _| Some(Measure::Scalar(Number::whole_if_possible(node.area_nm2))),
+    },
+    Attribute {
+        name: "max_dt_nm",
+        numpy_type: "float32",
+        value: |node, _| Some(Measure::Scalar(real(node.max_depth_nm))),
+    },
+    Attribute {
+        name: "mean_dt_nm",
+        numpy_type: "float32",
+        value: |node, _| Some(Measure::Scalar(real(node.mean_depth_nm))),
+    },
+    Attribute {
+        name: "rep_coord_nm",
+        numpy_type: "float64",
+        value: |node, resolution| {
+            Some(Measure::Vector(node.core_nm(resolution).0.map(Number::whole_if_possible)))
+        },
+    },
+    Attribute {
+        name: "chunk_intersect_count",
+        numpy_type: "uint32",
+        value: |node, _| {
+            Some(Measure::Matrix(
+                node.on_faces.map(|side| side.map(|count| Number::Whole(count.into()))).into(),
+            ))
+        },
+    },
+    Attribute {
+        name: "pca",
+        numpy_type: "float32",
+        value: |node, _| Some(Measure::Matrix(node.axes?.directions.map(|axis| axis.map(real)).into())),
+    },
+    Attribute {
+        name: "pca_val",
+        numpy_type: "float32",
+        value: |node, _| Some(Measure::Vector(node.axes?.spreads.map(real))),
+    },
 ];
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        route(
-            "GET /l2cache/api/v1/table_mapping",
+        get(
+            "/l2cache/api/v1/table_mapping",
             Anyone,
             "The tables that you may see, which all have measures",
-            async |call| {
-                let entry = |name: String| (name.clone(), json!({"l2cache_id": name}));
-                Ok(reply::json(&reply::object(visible_tables(call).await?.into_iter().map(entry))))
-            },
+            caches,
         ),
-        route(
-            "GET /l2cache/api/v1/attribute_metadata",
+        get(
+            "/l2cache/api/v1/attribute_metadata",
             Anyone,
             "The names and types of the measures",
-            async |_| {
-                Ok(reply::json(&reply::object(ATTRIBUTES.iter().map(|&(name, kind, _)| (name, kind.into())))))
-            },
+            measure_types,
         ),
-        route(
-            "POST /l2cache/api/v1/table/{table}/attributes",
-            View,
-            "The measures of layer-2 nodes",
-            attributes,
-        )
-        .takes("attribute_names")
-        .reads("Layer2Ids"),
+        post("/l2cache/api/v1/table/{table}/attributes", View, "The measures of L2 nodes", measures),
     ]
+}
+
+fn real(number: f32) -> Number {
+    Number::Real(number.into())
 }
 
 pub(super) fn volume_nm3(node: &Measures, resolution: Resolution) -> f64 {
     node.voxels as f64 * resolution.0.iter().product::<f64>()
 }
 
-/// CAVE's are whole numbers, and so are ours where the resolution allows it.
-fn amount(number: f64) -> Value {
-    if number.fract() == 0.0 && number.abs() < 1e18 { json!(number as i64) } else { json!(number) }
+async fn caches(State(app): State<AppState>, caller: Caller) -> Result<Json<L2Caches>> {
+    let names = app.authorizer.visible_tables(&caller).await?;
+    Ok(Json(L2Caches(keyed(names.iter().map(|name| (name, L2Cache { l2cache_id: name.clone() }))))))
 }
 
-async fn attributes(call: &Call) -> Result<Response> {
-    #[derive(Deserialize)]
-    struct Body {
-        l2_ids: List<Id>,
-    }
-    let named = |name: &str| {
-        ATTRIBUTES.iter().find(|attribute| attribute.0 == name.trim()).ok_or_else(|| {
-            let names = Vec::from_iter(ATTRIBUTES.iter().map(|attribute| attribute.0)).join(", ");
-            ApiError::bad(format!("attribute_names may hold {names}, but not {name:?}"))
-        })
-    };
-    let wanted: Vec<&Attribute> = match call.request.text("attribute_names").filter(|names| !names.is_empty())
-    {
-        Some(names) => names.split(',').map(named).collect::<Result<_>>()?,
+async fn measure_types() -> Result<Json<MeasureTypes>> {
+    let types = ATTRIBUTES.iter().map(|attribute| (attribute.name, attribute.numpy_type.to_owned()));
+    Ok(Json(MeasureTypes(keyed(types))))
+}
+
+fn attribute_named(name: &str) -> Result<&'static Attribute> {
+    ATTRIBUTES.iter().find(|attribute| attribute.name == name.trim()).ok_or_else(|| {
+        let names = Vec::from_iter(ATTRIBUTES.iter().map(|attribute| attribute.name)).join(", ");
+        ApiError::bad_request(format!("attribute_names may hold {names}, but not {name:?}"))
+    })
+}
+
+async fn measures(
+    Table(graph): Table,
+    Query(query): Query<MeasuresQuery>,
+    Json(body): Json<L2Ids>,
+) -> Result<Json<MeasuresByNode>> {
+    let wanted: Vec<&Attribute> = match query.attribute_names.filter(|names| !names.is_empty()) {
+        Some(names) => names.split(',').map(attribute_named).collect::<Result<_>>()?,
         None => ATTRIBUTES.iter().collect(),
     };
-    let ids = call.request.json::<Body>()?.l2_ids.nodes();
-    let resolution = call.graph().layout().resolution();
+    let ids = body.l2_ids.into_nodes();
     if ids.len() > MOST_NODES {
-        return Err(ApiError::bad(format!("ask for at most {MOST_NODES} nodes at a time")));
+        return Err(ApiError::bad_request(format!("ask for at most {MOST_NODES} nodes at a time")));
     }
-    let entry = |node: Option<&Measures>| {
-        reply::object(wanted.iter().filter_map(|(name, _, value)| Some((name, value(node?, resolution)?))))
+    let resolution = graph.layout().resolution();
+    let values = |node: Option<&Measures>| {
+        keyed(
+            wanted
+                .iter()
+                .filter_map(|attribute| Some((attribute.name, (attribute.value)(node?, resolution)?))),
+        )
     };
-    let nodes = analysis::measures(call.graph(), &ids).await?;
-    Ok(reply::json(&reply::object(ids.iter().zip(nodes.iter().map(|node| entry(node.as_deref()))))))
+    let nodes = analysis::measures(&graph, &ids).await?;
+    Ok(Json(MeasuresByNode(keyed(ids.iter().zip(nodes.iter().map(|node| values(node.as_deref())))))))
 }

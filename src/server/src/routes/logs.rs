@@ -1,229 +1,229 @@
-//! The operations of a root, of a user, or of a whole table.
+//! PyChunkedGraph's change logs: the operations of a root, of a user, or of a whole table.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use axum::response::Response;
+use axum::extract::State;
 use graph::{Action, Change, Click, Edge, Graph, NodeId, Operation, OperationId, UserId};
-use serde_json::{Value, json};
 
-use super::names::Names;
+use super::user_names::UserNames;
+use crate::auth::Caller;
 use crate::auth::Permission::View;
-use crate::call::Call;
-use crate::error::{ApiError, Result};
-use crate::reply::{self, Column, IdStyle};
-use crate::request::Request;
-use crate::route::{Route, route};
+use crate::http::error::Result;
+use crate::http::extract::{Node, NodeList, Query, Table};
+use crate::http::media::media;
+use crate::http::reply::{Content, Json};
+use crate::routing::{Route, get};
+use crate::state::AppState;
+use crate::wire::common::{column, keyed};
+use crate::wire::enums::OperationKind;
+use crate::wire::ids::IdStyle;
+use crate::wire::logs::{
+    ChangeSummary, ChangeTable, ChangeTables, DetailsByOperation, DetailsQuery, EditCounts, FilteredQuery,
+    MergeLog, OperationDetails, RecentOperations, RecentQuery, UserOperations, UserOperationsQuery,
+};
+use crate::wire::parameters::{SpanQuery, since, until};
+use crate::wire::time::text_time;
 
-/// Tables and details write ids as numbers, whatever was asked for.
-const NUMBERS: IdStyle = IdStyle::Number;
+media!(
+    ChangeCsv,
+    "text/csv",
+    "One line for each edit, with the columns user_id, action, root_ids and timestamp."
+);
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        route("GET root/{id}/change_log", View, "Counts of the edits among a root's ancestors", summary)
-            .takes("filtered"),
-        route("GET root/{id}/merge_log", View, "The merges among a root's ancestors", merges),
-        route("GET root/{id}/tabular_change_log", View, "The edits among a root's ancestors", async |call| {
-            Ok(reply::json(&change_table(call, call.node()?).await?))
-        })
-        .takes("filtered"),
-        route(
-            "GET tabular_change_log_many",
-            View,
-            "The edits among the ancestors of many roots",
-            change_tables,
-        )
-        .takes("filtered is_binary")
-        .reads("NodeIds"),
-        route("GET tabular_change_log_recent", View, "All edits of a span", recent)
-            .takes("timestamp timestamp_end"),
-        route("GET change_log", View, "All edits of a span, as CSV", as_csv)
-            .takes("timestamp timestamp_end")
-            .gives("text/csv"),
-        route("GET operation_details", View, "Who made edits, when, where and of which edges", details)
-            .takes("operation_ids"),
-        route("GET user_operations", View, "A user's edits", of_user)
-            .takes("user_id start_time end_time include_undone"),
+        get("root/{id}/change_log", View, "Counts of the edits among a root's ancestors", summary),
+        get("root/{id}/merge_log", View, "The merges among a root's ancestors", merges),
+        get("root/{id}/tabular_change_log", View, "The edits among a root's ancestors", change_table),
+        get("tabular_change_log_many", View, "The edits among the ancestors of many roots", change_tables),
+        get("tabular_change_log_recent", View, "All edits of a span", recent),
+        get("change_log", View, "All edits of a span, as CSV", recent_as_csv),
+        get("operation_details", View, "Who made some edits, when, where, and of which edges", details),
+        get("user_operations", View, "A user's edits", of_user),
     ]
 }
 
-pub(super) fn id(operation: &Arc<Operation>) -> Value {
-    operation.id.0.into()
+fn numbers(nodes: &[NodeId]) -> Vec<u64> {
+    nodes.iter().map(|node| node.0).collect()
 }
 
-pub(super) fn millis(operation: &Arc<Operation>) -> Value {
-    operation.time.millis().into()
-}
-
-fn user(operation: &Arc<Operation>) -> Value {
-    operation.user.to_string().into()
-}
-
-fn is_merge(operation: &Arc<Operation>) -> Value {
-    operation.is_merge().into()
-}
-
-fn voxels(clicks: &[Click]) -> Value {
-    clicks.iter().map(|click| json!(click.voxel)).collect()
-}
-
-fn clicked_edge([a, b]: [Click; 2]) -> Edge {
-    Edge::new(a.supervoxel, b.supervoxel)
-}
-
-async fn changes(graph: &Graph, root: NodeId, filtered: bool) -> Result<Vec<Change>> {
-    if !filtered {
-        return Ok(graph.change_log(root).await?);
+async fn changes(graph: &Graph, root: NodeId, is_filtered: bool) -> Result<Vec<Change>> {
+    let root = graph.root_id(root)?;
+    if !is_filtered {
+        return Ok(graph.change_log_of(root).await?);
     }
-    Ok(graph.own_changes(root).await?.into_iter().filter(|change| change.is_relevant).collect())
+    Ok(graph.own_changes_of(root).await?.into_iter().filter(|change| change.is_relevant).collect())
 }
 
-async fn change_table(call: &Call, root: NodeId) -> Result<Value> {
-    let filtered = call.request.flag("filtered", true)?;
-    let changes = changes(call.graph(), root, filtered).await?;
-    let names = Names::of(call, changes.iter().map(|change| change.operation.user)).await?;
-    let columns: [Column<Change>; _] = [
-        ("operation_id", &|change| id(&change.operation)),
-        ("timestamp", &|change| millis(&change.operation)),
-        ("user_id", &|change| user(&change.operation)),
-        ("before_root_ids", &|change| NUMBERS.list(change.before.iter().copied())),
-        ("after_root_ids", &|change| NUMBERS.list(change.after.iter().copied())),
-        ("is_merge", &|change| is_merge(&change.operation)),
-        ("in_neuron", &|change| change.in_neuron.into()),
-        ("is_relevant", &|change| change.is_relevant.into()),
-        ("user_name", &|change| names.name(change.operation.user).into()),
-        ("user_affiliation", &|change| names.affiliation(change.operation.user).into()),
-    ];
-    let shown: Vec<_> = columns
-        .into_iter()
-        .filter(|column| !filtered || !matches!(column.0, "in_neuron" | "is_relevant"))
-        .collect();
-    Ok(reply::table(&changes, &shown))
+async fn tabulate(app: &AppState, graph: &Graph, root: NodeId, query: &FilteredQuery) -> Result<ChangeTable> {
+    let is_filtered = query.filtered.unwrap_or(true);
+    let changes = changes(graph, root, is_filtered).await?;
+    let names =
+        UserNames::of(&app.accounts, changes.iter().map(|change| change.operation.user).collect()).await?;
+    Ok(ChangeTable {
+        operation_id: column(&changes, |change| change.operation.id.0),
+        timestamp: column(&changes, |change| change.operation.time.millis()),
+        user_id: column(&changes, |change| change.operation.user.to_string()),
+        before_root_ids: column(&changes, |change| numbers(&change.before)),
+        after_root_ids: column(&changes, |change| numbers(&change.after)),
+        is_merge: column(&changes, |change| change.operation.is_merge()),
+        in_neuron: (!is_filtered).then(|| column(&changes, |change| change.in_neuron)),
+        is_relevant: (!is_filtered).then(|| column(&changes, |change| change.is_relevant)),
+        user_name: column(&changes, |change| names.name(change.operation.user)),
+        user_affiliation: column(&changes, |change| names.affiliation(change.operation.user)),
+    })
 }
 
-async fn change_tables(call: &Call) -> Result<Response> {
+async fn change_table(
+    State(app): State<AppState>,
+    Table(graph): Table,
+    Node(root): Node,
+    Query(query): Query<FilteredQuery>,
+) -> Result<Json<ChangeTable>> {
+    tabulate(&app, &graph, root, &query).await.map(Json)
+}
+
+async fn change_tables(
+    State(app): State<AppState>,
+    Table(graph): Table,
+    NodeList(roots): NodeList,
+    Query(query): Query<FilteredQuery>,
+) -> Result<Json<ChangeTables>> {
     let mut tables = Vec::new();
-    for root in call.request.node_ids()?.into_iter().collect::<std::collections::BTreeSet<_>>() {
-        tables.push((root, change_table(call, root).await?.to_string().into()));
+    for root in graph::distinct(roots) {
+        let table = tabulate(&app, &graph, root, &query).await?;
+        tables.push((root, serde_json::to_string(&table).expect("wire types can be serialized")));
     }
-    Ok(reply::json(&reply::object(tables)))
+    Ok(Json(ChangeTables(keyed(tables))))
 }
 
-async fn summary(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    let root = call.node()?;
-    let changes = changes(graph, root, request.flag("filtered", false)?).await?;
-    let mut total = [0; 2];
-    let mut by_user = BTreeMap::<UserId, [usize; 2]>::new();
+async fn summary(
+    Table(graph): Table,
+    Node(root): Node,
+    Query(query): Query<FilteredQuery>,
+    ids: IdStyle,
+) -> Result<Json<ChangeSummary>> {
+    let changes = changes(&graph, root, query.filtered.unwrap_or(false)).await?;
+    let mut total = EditCounts::default();
+    let mut by_user = BTreeMap::<UserId, EditCounts>::new();
     for Change { operation, .. } in &changes {
-        total[usize::from(operation.is_merge())] += 1;
-        by_user.entry(operation.user).or_default()[usize::from(operation.is_merge())] += 1;
+        for counts in [&mut total, by_user.entry(operation.user).or_default()] {
+            counts.n_mergers += usize::from(operation.is_merge());
+            counts.n_splits += usize::from(!operation.is_merge());
+        }
     }
-    let counts = |[splits, merges]: [usize; 2]| json!({"n_splits": splits, "n_mergers": merges});
-    let mut summary = counts(total);
-    summary["user_info"] = reply::object(by_user.into_iter().map(|(user, own)| (user, counts(own))));
-    summary["operations_ids"] =
-        changes.iter().map(|change| request.ids.number(change.operation.id.0)).collect();
-    summary["past_ids"] = request.ids.list(changes.iter().flat_map(|change| change.before.iter().copied()));
-    Ok(reply::json(&summary))
+    Ok(Json(ChangeSummary {
+        total,
+        user_info: keyed(by_user),
+        operations_ids: ids.numbers(changes.iter().map(|change| change.operation.id.0)),
+        past_ids: ids.nodes(changes.iter().flat_map(|change| change.before.iter().copied())),
+    }))
 }
 
-async fn merges(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    let root = call.node()?;
+async fn merges(Table(graph): Table, Node(root): Node, ids: IdStyle) -> Result<Json<MergeLog>> {
     let mut merges = Vec::new();
-    for change in graph.change_log(root).await? {
+    for change in changes(&graph, root, false).await? {
         merges.extend(graph.merge_clicks(&change.operation).await?);
     }
-    let edges: Value =
-        merges.iter().map(|clicks| json!([request.ids.list(clicks.map(|click| click.supervoxel))])).collect();
-    let coords: Value = merges.iter().map(|&[a, b]| json!([voxels(&[a]), voxels(&[b])])).collect();
-    Ok(reply::json(&json!({"merge_edges": edges, "merge_edge_coords": coords})))
+    Ok(Json(MergeLog {
+        merge_edges: merges.iter().map(|clicks| [ids.pair(clicks.map(|click| click.supervoxel))]).collect(),
+        merge_edge_coords: merges.iter().map(|clicks| clicks.map(|click| [click.voxel])).collect(),
+    }))
 }
 
-async fn describe(graph: &Graph, operation: &Arc<Operation>) -> Result<Value> {
-    let ids = |clicks: &[Click]| NUMBERS.list(clicks.iter().map(|click| click.supervoxel));
-    let mut details = match &operation.action {
+/// Fills in the keys that depend on the kind of an operation.
+fn action_details(action: &Action) -> OperationDetails {
+    let supervoxels = |clicks: &[Click]| Some(clicks.iter().map(|click| click.supervoxel.0).collect());
+    let voxels = |clicks: &[Click]| Some(clicks.iter().map(|click| click.voxel).collect());
+    let rest = OperationDetails::default();
+    match action {
         Action::Merge([source, sink]) => {
-            json!({"source_coords": voxels(&[*source]), "sink_coords": voxels(&[*sink])})
+            OperationDetails { source_coords: voxels(&[*source]), sink_coords: voxels(&[*sink]), ..rest }
         }
-        Action::Split { sources, sinks } => json!({
-            "source_ids": ids(sources), "sink_ids": ids(sinks), "source_coords": voxels(sources), "sink_coords": voxels(sinks),
-            "bb_offset": Graph::EDIT_MARGIN,
-        }),
-        Action::Undo(original) => json!({"undo_operation_id": original.0}),
-        Action::Redo(original) => json!({"redo_operation_id": original.0}),
+        Action::Split { sources, sinks } => OperationDetails {
+            source_ids: supervoxels(sources),
+            sink_ids: supervoxels(sinks),
+            source_coords: voxels(sources),
+            sink_coords: voxels(sinks),
+            bb_offset: Some(Graph::EDIT_MARGIN),
+            ..rest
+        },
+        Action::Undo(original) => OperationDetails { undo_operation_id: Some(original.0), ..rest },
+        Action::Redo(original) => OperationDetails { redo_operation_id: Some(original.0), ..rest },
         Action::Rollback(undone) => {
-            json!({"undo_operation_ids": Vec::from_iter(undone.iter().map(|id| id.0))})
+            OperationDetails { undo_operation_ids: Some(undone.iter().map(|id| id.0).collect()), ..rest }
         }
-        other => json!({"clicked_ids": ids(&other.clicks()), "clicked_coords": voxels(&other.clicks())}),
+        other => {
+            let clicks = other.clicks();
+            OperationDetails { clicked_ids: supervoxels(&clicks), clicked_coords: voxels(&clicks), ..rest }
+        }
+    }
+}
+
+async fn describe(graph: &Graph, operation: &Operation) -> Result<OperationDetails> {
+    let unless_empty = |edges: &[Edge]| {
+        (!edges.is_empty()).then(|| edges.iter().map(|edge| edge.ends().map(|end| end.0)).collect())
     };
-    details["user"] = user(operation);
-    details["timestamp"] = reply::text_time(operation.time).into();
-    details["roots"] = NUMBERS.list(operation.new_roots.iter().copied());
-    details["old_roots"] = NUMBERS.list(operation.old_roots.iter().map(|old| old.0));
-    details["kind"] = operation.action.kind().into();
-    details["operation_status"] = 0.into();
-    // Clients expect only the clicked pair of a merge here, so all of its edges have a key of their own.
-    let clicked: Vec<Edge> = graph.merge_clicks(operation).await?.into_iter().map(clicked_edge).collect();
-    let added = if clicked.is_empty() { operation.added.clone() } else { clicked };
-    for (key, edges) in [
-        ("added_edges", &added),
-        ("activated_edges", &operation.added),
-        ("removed_edges", &operation.removed),
-    ] {
-        if !edges.is_empty() {
-            details[key] = NUMBERS.edges(edges.iter().copied());
-        }
-    }
-    Ok(details)
+    let clicked = graph.merge_clicks(operation).await?;
+    let clicked = Vec::from_iter(clicked.into_iter().map(|[a, b]| Edge::new(a.supervoxel, b.supervoxel)));
+    Ok(OperationDetails {
+        user: operation.user.to_string(),
+        timestamp: text_time(operation.time),
+        roots: numbers(&operation.new_roots),
+        old_roots: operation.old_roots.iter().map(|(old, _)| old.0).collect(),
+        kind: OperationKind(operation.action.kind()),
+        added_edges: unless_empty(&clicked).or_else(|| unless_empty(&operation.added)),
+        activated_edges: unless_empty(&operation.added),
+        removed_edges: unless_empty(&operation.removed),
+        ..action_details(&operation.action)
+    })
 }
 
-async fn details(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    let ids = request.id_list("operation_ids")?.ok_or_else(|| ApiError::bad("operation_ids is required"))?;
+async fn details(Table(graph): Table, Query(query): Query<DetailsQuery>) -> Result<Json<DetailsByOperation>> {
     let mut found = Vec::new();
-    for operation in graph.operations(ids.into_iter().map(OperationId).collect()).await? {
-        found.push((operation.id, describe(graph, &operation).await?));
+    for operation in graph.operations(query.operation_ids.0.into_iter().map(OperationId).collect()).await? {
+        found.push((operation.id, describe(&graph, &operation).await?));
     }
-    Ok(reply::json(&reply::object(found)))
+    Ok(Json(DetailsByOperation(keyed(found))))
 }
 
-async fn of_user(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    let user = request.number("user_id")?.map_or(call.user(), UserId);
-    let with_undone = request.flag("include_undone", false)?;
-    let operations = graph
-        .user_operations(user, request.since("start_time")?, request.until("end_time")?, with_undone)
-        .await?;
-    Ok(reply::json(&reply::table(&operations, &[("operation_id", &id), ("timestamp", &millis)])))
+async fn of_user(
+    Table(graph): Table,
+    caller: Caller,
+    Query(query): Query<UserOperationsQuery>,
+    Query(span): Query<SpanQuery>,
+) -> Result<Json<UserOperations>> {
+    let user = query.user_id.map_or(caller.user_id(), UserId);
+    let operations =
+        graph.user_operations(user, span.start(), span.end(), query.include_undone.unwrap_or(false)).await?;
+    Ok(Json(UserOperations {
+        operation_id: column(&operations, |operation| operation.id.0),
+        timestamp: column(&operations, |operation| operation.time.millis()),
+    }))
 }
 
-async fn in_span(graph: &Graph, request: &Request) -> Result<Vec<Arc<Operation>>> {
-    Ok(graph.operations_between(request.since("timestamp")?, request.until("timestamp_end")?).await?)
+async fn in_span(graph: &Graph, query: &RecentQuery) -> Result<Vec<Arc<Operation>>> {
+    Ok(graph.operations_between(since(query.timestamp), until(query.timestamp_end)).await?)
 }
 
-async fn recent(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    let columns: [Column<_>; _] =
-        [("operation_id", &id), ("timestamp", &millis), ("user_id", &user), ("is_merge", &is_merge)];
-    Ok(reply::json(&reply::table(&in_span(graph, request).await?, &columns)))
+async fn recent(Table(graph): Table, Query(query): Query<RecentQuery>) -> Result<Json<RecentOperations>> {
+    let operations = in_span(&graph, &query).await?;
+    Ok(Json(RecentOperations {
+        operation_id: column(&operations, |operation| operation.id.0),
+        timestamp: column(&operations, |operation| operation.time.millis()),
+        user_id: column(&operations, |operation| operation.user.to_string()),
+        is_merge: column(&operations, |operation| operation.is_merge()),
+    }))
 }
 
-async fn as_csv(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    // No cell can hold a quote or a line break.
+async fn recent_as_csv(Table(graph): Table, Query(query): Query<RecentQuery>) -> Result<Content<ChangeCsv>> {
+    // No cell can hold a quote or a line break, so nothing needs escaping.
     let mut text = String::from("user_id,action,root_ids,timestamp\n");
-    for operation in in_span(graph, request).await? {
+    for operation in in_span(&graph, &query).await? {
         let action = if operation.is_merge() { "merge" } else { "split" };
-        let roots = NUMBERS.list(operation.new_roots.iter().copied());
-        text += &format!("{},{action},\"{roots}\",{}\n", operation.user, reply::text_time(operation.time));
+        let roots = Vec::from_iter(operation.new_roots.iter().map(NodeId::to_string)).join(",");
+        text += &format!("{},{action},\"[{roots}]\",{}\n", operation.user, text_time(operation.time));
     }
-    Ok(reply::bytes("text/csv", text))
+    Ok(Content::new(text))
 }

@@ -1,202 +1,94 @@
-//! Lists of users, and what admins do with them: invite, change and suspend.
+//! Lists of users, and the routes and the page with which admins invite, change and suspend them.
 
-use std::collections::BTreeMap;
-
-use accounts::{ALL_TABLES, Role, User};
-use axum::response::Response;
+use accounts::{ALL_TABLES, Role};
+use axum::extract::State;
 use graph::UserId;
-use serde::Deserialize;
-use serde_json::{Value, json};
 
-use crate::auth::Permission::{self, AnyAdmin};
-use crate::call::Call;
-use crate::error::{ApiError, Result};
-use crate::page::{Html, html, page};
-use crate::reply::{self, HTML};
-use crate::request::id_in_path;
-use crate::route::{Route, route};
+use super::page::{Html, Page, Pages, html};
+use super::user_admin::UserAdmin;
+use crate::auth::Caller;
+use crate::auth::Permission::{self, AnyAdmin, SiteAdmin};
+use crate::http::error::Result;
+use crate::http::extract::{Form, Path, Query};
+use crate::http::parameters::parse_id;
+use crate::http::reply::{Either, Json, Redirect};
+use crate::routing::{Route, delete, get, post};
+use crate::state::AppState;
+use crate::wire::accounts::{
+    Invitation, InvitationLink, PeopleForm, RoleChange, User, UserChange, UserIdsQuery, UserName, UserNames, UserPath,
+    Users,
+};
+use crate::wire::common::Empty;
+use crate::wire::enums;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        route("GET /auth/api/v1/user", Permission::User, "The names of users", names).takes("id"),
-        route("GET /auth/api/v1/user/me", Permission::User, "Your account", async |call| {
-            Ok(reply::json(&describe(&call.identity()?.user)))
-        }),
-        route(
-            "GET /auth/api/v1/users",
-            AnyAdmin,
-            "All users, with their roles on your tables",
-            async |call| Ok(reply::json(&users(call).await?.iter().map(describe).collect())),
-        ),
-        route(
-            "POST /auth/api/v1/invitations",
-            AnyAdmin,
-            "Makes a user, and a link that logs them in once",
-            post_invitation,
-        )
-        .reads("Invitation"),
-        route("POST /auth/api/v1/user/{user}", AnyAdmin, "Changes or suspends a user", post_change)
-            .reads("UserChange"),
-        route(
-            "POST /auth/api/v1/user/{user}/invitation",
-            Permission::SiteAdmin,
+        get("/auth/api/v1/user", Permission::User, "The names of users", names),
+        get("/auth/api/v1/user/me", Permission::User, "Your account", own_account),
+        get("/auth/api/v1/users", AnyAdmin, "All users, with their roles on your tables", users),
+        post("/auth/api/v1/invitations", AnyAdmin, "Makes a user, and a link that logs them in once", invite),
+        post("/auth/api/v1/user/{user}", AnyAdmin, "Changes or suspends a user", change_user),
+        post(
+            "/auth/api/v1/user/{user}/invitation",
+            SiteAdmin,
             "A new link that logs a user in once",
-            async |call| Ok(reply::json(&json!({"link": invite_again(call, call.number("user")?).await?}))),
+            new_link,
         ),
-        route(
-            "DELETE /auth/api/v1/user/{user}/credentials",
-            Permission::SiteAdmin,
+        delete(
+            "/auth/api/v1/user/{user}/credentials",
+            SiteAdmin,
             "Ends a user's tokens, sessions and links",
             revoke_all,
         ),
-        route("GET /auth/people", AnyAdmin, "The page of all users", async |call| {
-            page_of_people(call, Html::default()).await
-        })
-        .gives(HTML),
-        route("POST /auth/people", AnyAdmin, "Invites or changes a user from that page", submit)
-            .reads("Form")
-            .gives(HTML),
+        get("/auth/people", AnyAdmin, "The page of all users", show_page),
+        post("/auth/people", AnyAdmin, "Invites or changes a user from that page", submit_page),
     ]
 }
 
-fn describe(user: &User) -> Value {
-    json!({"id": user.id.0, "name": user.name, "affiliation": user.affiliation, "email": user.expected_email, "roles": user.roles, "suspended": user.is_suspended})
+async fn names(State(app): State<AppState>, Query(query): Query<UserIdsQuery>) -> Result<Json<UserNames>> {
+    let users = app.accounts.users_by_id(query.id.unwrap_or_default().0.into_iter().map(UserId)).await?;
+    let names =
+        users.into_values().map(|user| UserName { id: user.id.0, name: user.name, pi: user.affiliation });
+    Ok(Json(UserNames(names.collect())))
 }
 
-/// CAVE calls the affiliation `pi`.
-async fn names(call: &Call) -> Result<Response> {
-    let users = call
-        .server
-        .accounts
-        .users_by_id(call.request.id_list("id")?.unwrap_or_default().into_iter().map(UserId))
-        .await?;
-    Ok(reply::json(
-        &users
-            .values()
-            .map(|user| json!({"id": user.id.0, "name": user.name, "pi": user.affiliation}))
-            .collect(),
-    ))
+async fn own_account(caller: Caller) -> Result<Json<User>> {
+    Ok(Json(caller.logged_in()?.user.clone().into()))
 }
 
-/// An admin of one table does not learn of the others.
-fn as_seen(call: &Call, mut user: User) -> User {
-    user.roles.retain(|table, _| table == ALL_TABLES || call.has(Role::Admin, table));
-    if !call.has(Role::Admin, ALL_TABLES) {
-        user.expected_email.clear();
-    }
-    user
+async fn users(admin: UserAdmin) -> Result<Json<Users>> {
+    Ok(Json(Users(admin.users().await?.into_iter().map(Into::into).collect())))
 }
 
-async fn users(call: &Call) -> Result<Vec<User>> {
-    call.identity()?;
-    Ok(call.server.accounts.users().await?.into_iter().map(|user| as_seen(call, user)).collect())
+async fn invite(admin: UserAdmin, Json(change): Json<UserChange>) -> Result<Json<Invitation>> {
+    let (user, link) = admin.invite(&change).await?;
+    Ok(Json(Invitation { user: user.into(), link }))
 }
 
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-struct Change {
-    /// Only for an invitation.
-    name: Option<String>,
-    /// `None` takes a role away.
-    roles: BTreeMap<String, Option<Role>>,
-    affiliation: Option<String>,
-    email: Option<String>,
-    suspended: Option<bool>,
+async fn change_user(
+    admin: UserAdmin,
+    Path(path): Path<UserPath>,
+    Json(change): Json<UserChange>,
+) -> Result<Json<User>> {
+    Ok(Json(admin.change(UserId(path.user), &change).await?.into()))
 }
 
-impl Change {
-    /// What concerns the whole account is for admins of all tables, but the affiliation of a newcomer.
-    async fn check(&self, call: &Call, is_newcomer: bool) -> Result<()> {
-        call.identity()?;
-        if self.email.is_some() || self.suspended.is_some() || self.affiliation.is_some() && !is_newcomer {
-            call.require(Role::Admin, ALL_TABLES)?;
-        }
-        User::check_texts(self.affiliation.as_deref().unwrap_or(""), self.email.as_deref().unwrap_or(""))?;
-        for (table, role) in &self.roles {
-            call.require(Role::Admin, table)?;
-            if table != ALL_TABLES && role.is_some() {
-                call.server.catalog.open(table).await?;
-            }
-        }
-        Ok(())
-    }
-
-    async fn apply(&self, call: &Call, id: UserId) -> Result<User> {
-        if id == call.user()
-            && (self.suspended == Some(true)
-                || self.roles.get(ALL_TABLES).is_some_and(|role| *role != Some(Role::Admin)))
-        {
-            return Err(ApiError::bad(
-                "you cannot suspend yourself or lower your own role on all tables: ask another admin",
-            ));
-        }
-        let change = |user: &mut User| {
-            user.roles.retain(|table, _| !self.roles.contains_key(table));
-            user.roles.extend(self.roles.iter().filter_map(|(table, role)| Some((table.clone(), (*role)?))));
-            user.affiliation = self.affiliation.as_ref().unwrap_or(&user.affiliation).clone();
-            user.expected_email = self.email.as_ref().unwrap_or(&user.expected_email).clone();
-            user.is_suspended = self.suspended.unwrap_or(user.is_suspended);
-        };
-        Ok(as_seen(call, call.server.accounts.change(id, change).await?))
-    }
+async fn new_link(admin: UserAdmin, Path(path): Path<UserPath>) -> Result<Json<InvitationLink>> {
+    Ok(Json(InvitationLink { link: admin.invite_again(UserId(path.user)).await? }))
 }
 
-async fn invite(call: &Call, change: Change) -> Result<(User, String)> {
-    change.check(call, true).await?;
-    let (user, is_new) = call.server.accounts.find_or_create(change.name.as_deref().unwrap_or("")).await?;
-    // Anyone may have taken a name, so that never decides who gets a role.
-    if !is_new {
-        return Err(ApiError::new(
-            409,
-            format!(
-                "there is a user {} already: choose another name, or change that user by their id",
-                user.name
-            ),
-        ));
-    }
-    let rest = async { Result::Ok((change.apply(call, user.id).await?, link_for(call, user.id).await?)) };
-    let done = format!("user {} was made, but still needs roles and a new link", user.id);
-    rest.await.map_err(|error| error.after(&done))
+async fn revoke_all(
+    State(app): State<AppState>,
+    caller: Caller,
+    Path(path): Path<UserPath>,
+) -> Result<Json<Empty>> {
+    caller.logged_in()?;
+    app.accounts.revoke_all(UserId(path.user)).await?;
+    Ok(Json(Empty {}))
 }
 
-async fn link_for(call: &Call, user: UserId) -> Result<String> {
-    Ok(format!("{}/auth/invitation/{}", call.own_url()?, call.server.accounts.invite(user).await?))
-}
-
-/// Whoever has the link is that user, with their roles on every table.
-async fn invite_again(call: &Call, id: u64) -> Result<String> {
-    call.identity()?;
-    call.require(Role::Admin, ALL_TABLES)?;
-    link_for(call, UserId(id)).await
-}
-
-async fn revoke_all(call: &Call) -> Result<Response> {
-    call.identity()?;
-    call.server.accounts.revoke_all(UserId(call.number("user")?)).await?;
-    Ok(reply::json(&json!({})))
-}
-
-async fn change_user(call: &Call, id: u64, change: Change) -> Result<User> {
-    if change.name.is_some() {
-        return Err(ApiError::bad("a user's name cannot be changed"));
-    }
-    change.check(call, false).await?;
-    change.apply(call, UserId(id)).await
-}
-
-async fn post_invitation(call: &Call) -> Result<Response> {
-    let (user, link) = invite(call, call.request.json()?).await?;
-    Ok(reply::json(&json!({"user": describe(&user), "link": link})))
-}
-
-async fn post_change(call: &Call) -> Result<Response> {
-    Ok(reply::json(&describe(&change_user(call, call.number("user")?, call.request.json()?).await?)))
-}
-
-async fn page_of_people(call: &Call, notice: Html) -> Result<Response> {
-    let mut tables = call.server.catalog.names().await?;
-    tables.push(ALL_TABLES.to_owned());
-    tables.retain(|table| call.has(Role::Admin, table));
+async fn page_of_people(admin: &UserAdmin, pages: &Pages, notice: Html) -> Result<Page> {
+    let tables = admin.tables().await?;
     let choices = || {
         let options = tables.iter().map(|table| html!("<option>{}</option>", table)).collect::<Html>();
         html!(
@@ -205,12 +97,10 @@ async fn page_of_people(call: &Call, notice: Html) -> Result<Response> {
             options
         )
     };
-    let row = |user: &User| {
-        let roles =
-            Vec::from_iter(user.roles.iter().map(|(table, role)| format!("{} on {table}", role.name())))
-                .join(", ");
+    let row = |user: &accounts::User| {
+        let roles = user.roles.iter().map(|(table, role)| format!("{} on {table}", role.name()));
         let (verb, value) = if user.is_suspended { ("Reinstate", "false") } else { ("Suspend", "true") };
-        let suspension = call.has(Role::Admin, ALL_TABLES).then(|| {
+        let account_buttons = pages.caller.has(Role::Admin, ALL_TABLES).then(|| {
             html!(
                 "<button name=link value=1>New link</button><button name=suspended value={}>{}</button>",
                 &value,
@@ -220,10 +110,10 @@ async fn page_of_people(call: &Call, notice: Html) -> Result<Response> {
         html!(
             "<tr><td>{}<td>{}<td><form class=row method=post><input type=hidden name=user value='{}'>{}<button>Set</button>{}</form>",
             &user.name,
-            &roles,
+            &Vec::from_iter(roles).join(", "),
             &user.id.to_string(),
             choices(),
-            suspension.unwrap_or_default()
+            account_buttons.unwrap_or_default()
         )
     };
     let body = html!(
@@ -231,36 +121,35 @@ async fn page_of_people(call: &Call, notice: Html) -> Result<Response> {
          <table class=card><tr><th>Name<th>Roles (* is all tables)<th>{}</table>",
         notice,
         choices(),
-        users(call).await?.iter().map(row).collect::<Html>()
+        admin.users().await?.iter().map(row).collect::<Html>()
     );
-    page(call, "People", body)
+    pages.render("People", body)
 }
 
-async fn submit(call: &Call) -> Result<Response> {
-    let field = |name| call.request.field(name);
-    let mut change = Change::default();
-    let with_link = async |link: String| {
-        page_of_people(
-            call,
-            html!(
-                "<p class=note>Send them this link. It works once, within 14 days: <code>{}</code></p>",
-                &link
-            ),
-        )
-        .await
+async fn show_page(admin: UserAdmin, pages: Pages) -> Result<Page> {
+    page_of_people(&admin, &pages, Html::default()).await
+}
+
+async fn submit_page(
+    admin: UserAdmin,
+    pages: Pages,
+    Form(form): Form<PeopleForm>,
+) -> Result<Either<Page, Redirect>> {
+    let mut change = UserChange { suspended: form.suspended.parse().ok(), ..UserChange::default() };
+    // A row's form also sends its role when the button to suspend was pressed.
+    if change.suspended.is_none() && !form.table.is_empty() {
+        let role = Role::ALL.iter().find(|role| role.0 == form.role).map(|role| enums::Role(role.1));
+        change.roles.insert(form.table, RoleChange(role));
+    }
+    let link = if !form.link.is_empty() {
+        admin.invite_again(UserId(parse_id(&form.user)?)).await?
+    } else if form.user.is_empty() {
+        admin.invite(&UserChange { name: Some(form.name), ..change }).await?.1
+    } else {
+        admin.change(UserId(parse_id(&form.user)?), &change).await?;
+        return pages.head.redirect("/auth/people").map(Either::Right);
     };
-    if !field("link").is_empty() {
-        return with_link(invite_again(call, id_in_path(&field("user"))?).await?).await;
-    }
-    change.suspended = field("suspended").parse().ok();
-    if change.suspended.is_none() && !field("table").is_empty() {
-        change
-            .roles
-            .insert(field("table"), Role::ALL.iter().find(|role| role.0 == field("role")).map(|role| role.1));
-    }
-    if !field("user").is_empty() {
-        change_user(call, id_in_path(&field("user"))?, change).await?;
-        return reply::redirect(&(call.own_url()? + "/auth/people"));
-    }
-    with_link(invite(call, Change { name: Some(field("name")), ..change }).await?.1).await
+    let notice =
+        html!("<p class=note>Send them this link. It works once, within 14 days: <code>{}</code></p>", &link);
+    page_of_people(&admin, &pages, notice).await.map(Either::Left)
 }

@@ -5,25 +5,28 @@ use std::collections::BTreeMap;
 
 use axum::http::HeaderName;
 use axum::http::header::WARNING;
-use axum::response::Response;
-use graph::Timestamp;
-use serde::Deserialize;
+use graph::{Timestamp, parse_iso};
 use serde_json::{Map, Value};
-use synapses::{Filter, Format, Join, Query, Test};
+use synapses::{Filter, Format, Join, Test};
 use volume::Resolution;
 
-use super::annotations::readable;
-use super::materialize::in_path;
+use super::annotation_access::Annotations;
 use crate::auth::Permission::View;
-use crate::call::Call;
-use crate::error::{ApiError, Result};
-use crate::reply;
-use crate::route::{Route, route};
+use crate::http::error::{ApiError, Result, header_value};
+use crate::http::extract::{OptionalJson, Path, Query};
+use crate::http::media::media;
+use crate::http::reply::{Content, Either, RawJson, WithHeaders};
+use crate::routing::{Route, post};
+use crate::wire::queries::{ColumnChoice, QueryBody, QueryOptions, QueryPath, QueryRows, Suffixes};
+use crate::wire::time::text_time;
 
-/// CAVEclient refuses the registered type.
-const ARROW: &str = "data.arrow";
-const PARAMETERS: &str = "return_pyarrow count random_sample allow_invalid_root_ids";
-const TESTS: [(&str, Test); 9] = [
+// CAVEclient refuses the media type that is registered for Arrow.
+media!(Arrow, "data.arrow", "The rows as an Arrow IPC stream.");
+
+const RESOLUTION: HeaderName = HeaderName::from_static("dataframe_resolution");
+/// A table's notice is cut off after this many characters, so that it fits in a header.
+const LONGEST_NOTICE: usize = 1000;
+const FILTERS: [(&str, Test); 9] = [
     ("filter_in_dict", Test::In),
     ("filter_notin_dict", Test::NotIn),
     ("filter_equal_dict", Test::In),
@@ -36,171 +39,136 @@ const TESTS: [(&str, Test); 9] = [
 ];
 
 pub(super) fn routes() -> Vec<Route> {
-    let at = |path: &str| format!("POST /materialize/api/v3/datastack/{{table}}/{path}");
-    let routes = [
-        route(&at("version/{version}/table/{name}/query"), View, "Rows of a released table", query),
-        route(&at("version/{version}/query"), View, "Rows of released tables, joined", query),
-        route(&at("query"), View, "Rows as they are now, or were at any time", query),
-    ];
-    routes.into_iter().map(|route| route.takes(PARAMETERS).reads("Query").gives(ARROW)).collect()
+    let at = |path: &str| format!("/materialize/api/v3/datastack/{{table}}/{path}");
+    vec![
+        post(&at("version/{version}/table/{name}/query"), View, "Rows of a released table", query),
+        post(&at("version/{version}/query"), View, "Rows of released tables, joined", query),
+        post(&at("query"), View, "Rows as they are now, or were at any time", query),
+    ]
 }
 
-#[derive(Deserialize)]
-#[serde(untagged, expecting = "a list of names, or an object with such for each table")]
-enum ByTable<T> {
-    InOrder(Vec<String>),
-    Named(BTreeMap<String, T>),
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct Body {
-    table: Option<String>,
-    timestamp: Option<Value>,
-    /// Each is joined to the first.
-    tables: Option<Vec<(String, String)>>,
-    join_tables: Option<Vec<[String; 4]>>,
-    #[serde(alias = "select_column_map")]
-    select_columns: Option<ByTable<Vec<String>>>,
-    #[serde(alias = "suffix_map")]
-    suffixes: Option<ByTable<String>>,
-    offset: Option<usize>,
-    limit: Option<usize>,
-    desired_resolution: Option<[f64; 3]>,
-    #[serde(flatten)]
-    filters: BTreeMap<String, Value>,
-}
-
-/// Seconds, or ISO 8601, which is in UTC unless it has an offset.
-fn time_of(json: &Value) -> Option<Timestamp> {
-    let of_text = |text: &str| {
-        text.parse::<jiff::Timestamp>()
-            .ok()
-            .or_else(|| jiff::tz::Offset::UTC.to_timestamp(text.parse().ok()?).ok())
+/// Reads a number of seconds since 1970, or text in ISO 8601.
+fn time_of(json: &Value) -> Result<Timestamp> {
+    let micros = match json.as_f64() {
+        Some(seconds) => Some((seconds * 1e6).round() as i64),
+        None => json.as_str().and_then(parse_iso),
     };
-    let micros = json
-        .as_f64()
-        .map(|seconds| (seconds * 1e6).round() as i64)
-        .or_else(|| Some(of_text(json.as_str()?)?.as_microsecond()))?;
-    u64::try_from(micros / 1000).ok().map(Timestamp::from_millis)
+    let millis = micros.and_then(|micros| u64::try_from(micros / 1000).ok());
+    let refusal = || ApiError::bad_request("timestamp must be a time in ISO 8601, or seconds since 1970");
+    millis.map(Timestamp::from_millis).ok_or_else(refusal)
 }
 
 fn filters(given: BTreeMap<String, Value>) -> Result<Vec<Filter>> {
     let mut filters = Vec::new();
     for (key, by_table) in given.into_iter().filter(|entry| !entry.1.is_null()) {
-        // A filter that was ignored would give wrong rows without a word.
-        let test = TESTS
-            .iter()
-            .find(|known| known.0 == key)
-            .ok_or_else(|| ApiError::bad(format!("a query has no key {key}")))?
-            .1;
-        let by_table: BTreeMap<String, Map<String, Value>> = serde_json::from_value(by_table)
-            .map_err(|_| ApiError::bad(format!("{key} must have the form {{table: {{column: value}}}}")))?;
+        // An unknown key may be a misspelt filter, and ignoring it would silently give the wrong rows.
+        let Some(&(_, test)) = FILTERS.iter().find(|known| known.0 == key) else {
+            return Err(ApiError::bad_request(format!("a query has no key {key}")));
+        };
+        let by_table: BTreeMap<String, Map<String, Value>> =
+            serde_json::from_value(by_table).map_err(|_| {
+                ApiError::bad_request(format!("{key} must have the form {{table: {{column: value}}}}"))
+            })?;
         for (table, columns) in by_table {
-            filters.extend(columns.into_iter().map(|(column, operand)| Filter {
-                table: table.clone(),
-                column,
-                test,
-                operand,
-            }));
+            for (column, operand) in columns {
+                filters.push(Filter { table: table.clone(), column, test, operand });
+            }
         }
     }
     Ok(filters)
 }
 
-fn query_of(call: &Call, body: Body) -> Result<Query> {
-    let mut query = Query::default();
+fn query_of(
+    table_in_path: Option<String>,
+    body: QueryBody,
+    options: &QueryOptions,
+) -> Result<synapses::Query> {
     let listed = body.tables.unwrap_or_default();
-    let first =
-        call.value("name").map(str::to_owned).or(body.table).or(listed.first().map(|first| first.0.clone()));
-    query.table = first.ok_or_else(|| ApiError::bad("the query must name a table, or tables"))?;
-    query
-        .joins
-        .extend(listed.iter().skip(1).map(|right| Join { left: listed[0].clone(), right: right.clone() }));
-    query.joins.extend(
-        body.join_tables
-            .into_iter()
-            .flatten()
-            .map(|[a, on_a, b, on_b]| Join { left: (a, on_a), right: (b, on_b) }),
-    );
+    let first = table_in_path.or(body.table).or(listed.first().map(|first| first.0.clone()));
+    let listed_joins =
+        listed.iter().skip(1).map(|right| Join { left: listed[0].clone(), right: right.clone() });
+    let explicit_joins = body.join_tables.into_iter().flatten();
+
+    let mut query = synapses::Query::default();
+    query.table = first.ok_or_else(|| ApiError::bad_request("the query must name a table, or tables"))?;
+    query.joins.extend(listed_joins);
+    query.joins.extend(explicit_joins.map(|[a, on_a, b, on_b]| Join { left: (a, on_a), right: (b, on_b) }));
     query.filters = filters(body.filters)?;
-    query.columns = match body.select_columns {
-        None => Vec::new(),
-        Some(ByTable::InOrder(columns)) => {
-            columns.into_iter().map(|column| (query.table.clone(), column)).collect()
-        }
-        Some(ByTable::Named(all)) => all
-            .into_iter()
-            .flat_map(|(table, columns)| columns.into_iter().map(move |column| (table.clone(), column)))
-            .collect(),
+    let columns_by_table = match body.select_columns {
+        None => BTreeMap::new(),
+        Some(ColumnChoice::InOrder(columns)) => BTreeMap::from([(query.table.clone(), columns)]),
+        Some(ColumnChoice::ByTable(columns)) => columns,
     };
+    for (table, columns) in columns_by_table {
+        query.columns.extend(columns.into_iter().map(|column| (table.clone(), column)));
+    }
     query.suffixes = match body.suffixes {
         None => BTreeMap::new(),
-        Some(ByTable::InOrder(suffixes)) => tables_of(&query).cloned().zip(suffixes).collect(),
-        Some(ByTable::Named(suffixes)) => suffixes,
+        Some(Suffixes::InOrder(suffixes)) => tables_of(&query).cloned().zip(suffixes).collect(),
+        Some(Suffixes::ByTable(suffixes)) => suffixes,
     };
-    (query.offset, query.limit, query.resolution) =
-        (body.offset.unwrap_or(0), body.limit, body.desired_resolution.map(Resolution));
-    (query.sample, query.counts) =
-        (call.request.number("random_sample")?, call.request.flag("count", false)?);
+    query.offset = body.offset.unwrap_or(0);
+    query.limit = body.limit;
+    query.resolution = body.desired_resolution.map(Resolution);
+    query.sample = options.random_sample;
+    query.counts = options.count.unwrap_or(false);
     Ok(query)
 }
 
-fn tables_of(query: &Query) -> impl Iterator<Item = &String> {
+fn tables_of(query: &synapses::Query) -> impl Iterator<Item = &String> {
     [&query.table].into_iter().chain(query.joins.iter().map(|join| &join.right.0))
 }
 
-async fn query(call: &Call) -> Result<Response> {
-    let request = &call.request;
-    let is_live = call.value("version").is_none();
-    let body: Body = if request.body().is_empty() { Body::default() } else { request.json()? };
-    let time = body
-        .timestamp
-        .as_ref()
-        .map_or(Some(Timestamp::MAX), time_of)
-        .ok_or_else(|| ApiError::bad("timestamp must be a time in ISO 8601, or seconds since 1970"))?;
-    let view = if is_live { call.annotations().live(time).await? } else { in_path(call).await? };
-    let query = query_of(call, body)?;
+async fn query(
+    annotations: Annotations,
+    Path(path): Path<QueryPath>,
+    OptionalJson(body): OptionalJson<QueryBody>,
+    Query(options): Query<QueryOptions>,
+) -> Result<WithHeaders<Either<Content<Arrow>, RawJson<QueryRows>>>> {
+    let time = body.timestamp.as_ref().map_or(Ok(Timestamp::MAX), time_of)?;
+    let view = match &path.version {
+        Some(version) => annotations.version(version).await?,
+        None => annotations.tables.live(time).await?,
+    };
+    let query = query_of(path.name, body, &options)?;
     let mut warnings = Vec::new();
     for name in tables_of(&query) {
-        let notice = readable(call, &view, name)?.about.notice;
-        warnings.extend(
-            (!notice.is_empty()).then(|| {
-                format!("Notice on {name}: {}", String::from_iter(notice.escape_default().take(1000)))
-            }),
-        );
+        let notice = annotations.readable(&view, name)?.about.notice;
+        if !notice.is_empty() {
+            let notice = String::from_iter(notice.escape_default().take(LONGEST_NOTICE));
+            warnings.push(format!("Notice on {name}: {notice}"));
+        }
     }
-    let (format, media_type) = if request.flag("return_pyarrow", true)? {
-        (Format::Arrow, ARROW)
-    } else {
-        (Format::Json, "application/json")
-    };
-    let answer = view.query(&query, format).await?;
+
+    let wants_arrow = options.return_pyarrow.unwrap_or(true);
+    let answer = view.query(&query, if wants_arrow { Format::Arrow } else { Format::Json }).await?;
     if let Some(root) = answer.absent_roots.first() {
         let message = format!(
             "{} of the roots asked for, such as {root}, did not live at {}",
             answer.absent_roots.len(),
-            reply::text_time(view.time().min(call.graph().now()))
+            text_time(view.time().min(annotations.graph.now()))
         );
-        if is_live && !request.flag("allow_invalid_root_ids", false)? {
-            return Err(ApiError::bad(format!(
+        if path.version.is_none() && options.allow_invalid_root_ids != Some(true) {
+            return Err(ApiError::bad_request(format!(
                 "{message}: look up the roots of that time, or set allow_invalid_root_ids"
             )));
         }
         warnings.push(message + ", and have no rows");
     }
-    warnings.extend(
-        query.limit.filter(|_| answer.has_more).map(|limit| {
-            format!("Limited to {limit} rows: more match, from offset {}", query.offset + limit)
-        }),
-    );
+    if let Some(limit) = query.limit.filter(|_| answer.has_more) {
+        warnings.push(format!("Limited to {limit} rows: more match, from offset {}", query.offset + limit));
+    }
+
     let [x, y, z] = answer.resolution.0;
-    let response = reply::with_text_header(
-        reply::bytes(media_type, answer.body),
-        HeaderName::from_static("dataframe_resolution"),
-        &format!("{x:?}, {y:?}, {z:?}"),
-    )?;
-    warnings
-        .iter()
-        .try_fold(response, |response, warning| reply::with_text_header(response, WARNING, warning))
+    let resolution = header_value(&RESOLUTION, &format!("{x:?}, {y:?}, {z:?}"))?;
+    let rows = if wants_arrow {
+        Either::Left(Content::new(answer.body))
+    } else {
+        Either::Right(RawJson::new(answer.body))
+    };
+    let mut reply = WithHeaders::new(rows).header_value(RESOLUTION, resolution);
+    for warning in &warnings {
+        reply = reply.header_value(WARNING, header_value(&WARNING, warning)?);
+    }
+    Ok(reply)
 }

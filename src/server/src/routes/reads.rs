@@ -1,267 +1,265 @@
 //! Look-ups of roots, leaves, edges and paths.
 
+use axum::extract::State;
 use axum::http::HeaderName;
-use axum::response::Response;
-use graph::{Error, Graph, NodeId};
-use serde::Deserialize;
-use serde_json::{Value, json};
+use axum::http::request::Parts;
+use graph::{Error, Graph, L2Id, NodeId, SupervoxelId};
 use volume::PointNm;
 
 use crate::auth::Permission::{View, ViewNode};
-use crate::body::{List, Points};
-use crate::call::Call;
-use crate::error::{ApiError, Result};
-use crate::reply::{self, BINARY, or_zero};
-use crate::request::Request;
-use crate::route::{Route, route};
+use crate::http::error::{ApiError, Result};
+use crate::http::extract::{Node, NodeList, PackedIds, Query, Table, stored};
+use crate::http::head::RequestHead;
+use crate::http::media::Packed;
+use crate::http::reply::{Content, Json, RawJson, WithHeaders};
+use crate::routing::{Route, get, post};
+use crate::state::AppState;
+use crate::wire::common::keyed;
+use crate::wire::ids::{IdStyle, ReplyIds, RootIds, or_zero};
+use crate::wire::parameters::{BoundsQuery, Time, TimeQuery, until, voxel_box};
+use crate::wire::points::Points;
+use crate::wire::reads::{
+    Children, ChunkChildren, ChunkChildrenQuery, ChunkMembers, Coordinates, FindPathQuery, FoundPath,
+    L2Graph, Leaves, LeavesByNode, LeavesQuery, Root, RootQuery, Subgraph,
+};
 
-/// Bounds the memory of one reply, which repeated or overlapping ids could otherwise multiply.
+/// Bounds the memory of one reply, which overlapping ids could otherwise multiply.
 const MOST_LEAVES: usize = 50_000_000;
-const ROOTS_AT_ONCE: usize = 64;
+/// `leaves_many` reads its ids in at most about this many groups, and checks the limit after each.
+const LEAF_GROUPS: usize = 64;
+const USED_BOUNDS: HeaderName = HeaderName::from_static("used-bounds");
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        route("GET node/{id}/root", View, "The root of a node", root)
-            .takes("timestamp stop_layer")
-            .with_shortcut(|call| Some(Box::pin(root(call)))),
-        route("POST roots", View, "The roots of many nodes", listed_roots)
-            .takes("timestamp stop_layer is_binary")
-            .reads("NodeIds"),
-        route("POST roots_binary", View, "The roots of many nodes, packed", packed_roots)
-            .takes("timestamp stop_layer")
-            .reads("Packed")
-            .gives(BINARY),
-        route("POST roots_from_coords", View, "The roots at positions", roots_from_coords)
-            .takes("timestamp stop_layer")
-            .reads("Coordinates"),
-        route("POST supervoxel_lookup", View, "The supervoxels that points mean", supervoxel_lookup)
-            .reads("Points"),
-        route("GET node/{id}/children", ViewNode, "The children of a node", children),
-        route("GET node/{id}/leaves", ViewNode, "The leaves of a node", leaves)
-            .takes("bounds stop_layer")
-            .with_shortcut(|call| is_in_one_chunk(call).then(|| Box::pin(leaves(call)) as _)),
-        route("POST node/leaves_many", View, "The leaves of many nodes", leaves_many)
-            .takes("bounds stop_layer is_binary")
-            .reads("NodeIds"),
-        route("POST leaves_many", View, "The leaves of many nodes", leaves_many)
-            .takes("bounds stop_layer is_binary")
-            .reads("NodeIds"),
-        route("GET node/{id}/lvl2_graph", ViewNode, "The edges between a node's pieces", layer2_graph)
-            .takes("bounds"),
-        route("GET node/{id}/subgraph", ViewNode, "The known edges among a node's supervoxels", subgraph)
-            .takes("bounds"),
-        route("GET l2_chunk_children/{id}", View, "A chunk's pieces and their supervoxels", async |call| {
-            chunk_members(call, false).await
-        })
-        .takes("timestamp as_array"),
-        route(
-            "GET l2_chunk_children_binary/{id}",
+        get("node/{id}/root", View, "The root of a node", root).with_fast_path(|_| true, root),
+        post("roots", View, "The roots of many nodes, with 0 for an unknown id", roots),
+        post("roots_binary", View, "The roots of many nodes, packed", packed_roots),
+        post("roots_from_coords", View, "The roots at positions, with 0 on background", roots_from_coords),
+        post("supervoxel_lookup", View, "The supervoxel that each clicked point means", supervoxel_lookup),
+        get("node/{id}/children", ViewNode, "The children of a node", children),
+        get("node/{id}/leaves", ViewNode, "The leaves of a node", leaves)
+            .with_fast_path(is_in_one_chunk, leaves),
+        post("node/leaves_many", View, "The leaves of many nodes", leaves_many),
+        post("leaves_many", View, "The leaves of many nodes", leaves_many),
+        get("node/{id}/lvl2_graph", ViewNode, "The edges between a node's L2 nodes", l2_graph),
+        get("node/{id}/subgraph", ViewNode, "The known edges among a node's supervoxels", subgraph),
+        get("l2_chunk_children/{id}", View, "A chunk's L2 nodes and their supervoxels", chunk_children),
+        get(
+            "l2_chunk_children_binary/{id}",
             View,
-            "A chunk's pieces and their supervoxels, packed",
-            async |call| chunk_members(call, true).await,
-        )
-        .takes("timestamp")
-        .gives(BINARY),
-        route(
-            "POST minimal_covering_nodes",
+            "A chunk's L2 nodes and their supervoxels, as packed pairs",
+            packed_chunk_children,
+        ),
+        post(
+            "minimal_covering_nodes",
             View,
-            "The highest nodes that hold exactly these",
+            "The highest nodes that hold exactly these nodes",
             minimal_cover,
-        )
-        .takes("timestamp is_binary")
-        .reads("NodeIds")
-        .gives(BINARY),
-        route("POST graph/find_path", View, "The shortest path between two points", find_path)
-            .takes("precision_mode")
-            .reads("Points"),
+        ),
+        post("graph/find_path", View, "The shortest path between two points", find_path),
     ]
 }
 
-async fn ancestors(graph: &Graph, request: &Request, ids: &[NodeId]) -> Result<Vec<NodeId>> {
-    let layer = request.number("stop_layer")?.unwrap_or(u8::MAX);
-    Ok(graph.ancestors(ids, layer, request.until("timestamp")?).await?.into_iter().map(or_zero).collect())
+async fn ancestors(graph: &Graph, nodes: &[NodeId], query: &RootQuery) -> Result<Vec<NodeId>> {
+    let found = graph.ancestors(nodes, query.stop_layer.unwrap_or(u8::MAX), until(query.timestamp)).await?;
+    Ok(found.into_iter().map(or_zero).collect())
 }
 
-async fn root(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    let id = call.node()?;
-    match (ancestors(graph, request, &[id]).await?[0], graph.layout().admits(id)) {
-        (NodeId(0), true) if graph.births(&[id]).await?[0].is_some() => {
-            Err(ApiError::bad(format!("node {id} did not exist yet at that time")))
+async fn root(
+    Table(graph): Table,
+    Node(id): Node,
+    Query(query): Query<RootQuery>,
+    ids: IdStyle,
+) -> Result<Json<Root>> {
+    match ancestors(&graph, &[id], &query).await?[0] {
+        NodeId(0) if graph.layout().admits(id) && graph.births(&[id]).await?[0].is_some() => {
+            Err(ApiError::bad_request(format!("node {id} did not exist yet at that time")))
         }
-        (NodeId(0), _) => Err(Error::unknown_node(id).into()),
-        (root, _) => Ok(reply::json(&json!({"root_id": request.ids.one(root)}))),
+        NodeId(0) => Err(Error::unknown_node(id).into()),
+        root => Ok(Json(Root { root_id: ids.node(root) })),
     }
 }
 
-async fn roots(graph: &Graph, request: &Request, ids: &[NodeId]) -> Result<Response> {
-    Ok(request.ids.reply("root_ids", &ancestors(graph, request, ids).await?))
+async fn roots(
+    Table(graph): Table,
+    NodeList(nodes): NodeList,
+    Query(query): Query<RootQuery>,
+    ids: IdStyle,
+) -> Result<Json<RootIds>> {
+    Ok(Json(RootIds { root_ids: ids.nodes(ancestors(&graph, &nodes, &query).await?) }))
 }
 
-async fn listed_roots(call: &Call) -> Result<Response> {
-    roots(call.graph(), &call.request, &call.request.node_ids()?).await
+async fn packed_roots(
+    Table(graph): Table,
+    PackedIds(nodes): PackedIds,
+    Query(query): Query<RootQuery>,
+) -> Result<Content<Packed>> {
+    Ok(Content::packed(ancestors(&graph, &nodes, &query).await?))
 }
 
-async fn packed_roots(call: &Call) -> Result<Response> {
-    Ok(reply::packed(ancestors(call.graph(), &call.request, &call.request.packed_ids()?).await?))
+async fn roots_from_coords(
+    Table(graph): Table,
+    Json(coordinates): Json<Coordinates>,
+    Query(query): Query<RootQuery>,
+    ids: IdStyle,
+) -> Result<Json<RootIds>> {
+    let positions = Vec::from_iter(coordinates.into_positions().into_iter().map(PointNm));
+    let supervoxels = Vec::from_iter(graph.supervoxels_at(&positions).await?.into_iter().map(or_zero));
+    Ok(Json(RootIds { root_ids: ids.nodes(ancestors(&graph, &supervoxels, &query).await?) }))
 }
 
-async fn roots_from_coords(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    #[derive(Deserialize)]
-    struct Body {
-        coords: List<[f64; 3]>,
-    }
-    let coords = if request.body().trim_ascii_start().starts_with(b"[") {
-        request.json()?
-    } else {
-        request.json::<Body>()?.coords
-    };
-    let supervoxels = graph.supervoxels_at(&coords.0.into_iter().map(PointNm).collect::<Vec<_>>()).await?;
-    roots(
-        graph,
-        request,
-        &supervoxels.into_iter().map(|id| or_zero(id.map(NodeId::from))).collect::<Vec<_>>(),
-    )
-    .await
-}
-
-async fn supervoxel_lookup(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    let clicks = graph.resolve(&request.json::<Points>()?.points()).await?;
-    let ids: Vec<NodeId> = clicks.iter().map(|click| click.supervoxel.into()).collect();
-    match graph.births(&ids).await?.iter().position(Option::is_none) {
-        Some(unknown) => Err(Error::unknown_node(ids[unknown]).into()),
-        None => Ok(reply::json(&request.ids.list(ids))),
+async fn supervoxel_lookup(
+    Table(graph): Table,
+    Json(points): Json<Points>,
+    ids: IdStyle,
+) -> Result<Json<ReplyIds>> {
+    let clicks = graph.resolve(&points.into_points()).await?;
+    let supervoxels = Vec::from_iter(clicks.iter().map(|click| NodeId::from(click.supervoxel)));
+    match graph.births(&supervoxels).await?.iter().position(Option::is_none) {
+        Some(unknown) => Err(Error::unknown_node(supervoxels[unknown]).into()),
+        None => Ok(Json(ids.nodes(supervoxels))),
     }
 }
 
-async fn children(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    let id = call.node()?;
-    Ok(reply::json(&json!({"children_ids": request.ids.list(graph.children(id).await?)})))
+async fn children(Table(graph): Table, Node(id): Node, ids: IdStyle) -> Result<Json<Children>> {
+    Ok(Json(Children { children_ids: ids.nodes(graph.children(id).await?) }))
 }
 
-async fn leaves_of(graph: &Graph, request: &Request, ids: &[NodeId]) -> Result<Vec<Vec<NodeId>>> {
-    Ok(graph.leaves(ids, request.bounds()?, request.number("stop_layer")?.unwrap_or(1)).await?)
+async fn leaves_of(graph: &Graph, nodes: &[NodeId], query: &LeavesQuery) -> Result<Vec<Vec<NodeId>>> {
+    Ok(graph.leaves(nodes, voxel_box(query.bounds), query.stop_layer.unwrap_or(1)).await?)
 }
 
-/// As a viewer asks.
-fn is_in_one_chunk(call: &Call) -> bool {
-    let bounds = call.request.bounds().ok().flatten();
-    bounds.is_some_and(|bounds| call.graph().layout().chunks_in(&bounds).shape() == [1; 3])
+/// A viewer asks for leaves one chunk at a time, and such a request is very little work.
+fn is_in_one_chunk(parts: &Parts) -> bool {
+    let query = stored::<RequestHead>(parts).parse_query::<BoundsQuery>();
+    let bounds = query.ok().and_then(|query| voxel_box(query.bounds));
+    bounds.is_some_and(|bounds| stored::<Table>(parts).0.layout().chunks_in(&bounds).shape() == [1; 3])
 }
 
-async fn leaves(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    let id = call.node()?;
-    Ok(request.ids.reply("leaf_ids", &leaves_of(graph, request, &[id]).await?[0]))
+async fn leaves(
+    Table(graph): Table,
+    Node(id): Node,
+    Query(query): Query<LeavesQuery>,
+    ids: IdStyle,
+) -> Result<Json<Leaves>> {
+    Ok(Json(Leaves { leaf_ids: ids.nodes(leaves_of(&graph, &[id], &query).await?.remove(0)) }))
 }
 
-async fn leaves_many(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    let mut ids = request.node_ids()?;
+async fn leaves_many(
+    Table(graph): Table,
+    NodeList(nodes): NodeList,
+    Query(query): Query<LeavesQuery>,
+    ids: IdStyle,
+) -> Result<Json<LeavesByNode>> {
+    let nodes = graph::distinct(nodes);
     let mut found = Vec::new();
     let mut count = 0;
-    ids.sort_unstable();
-    ids.dedup();
-    for some in ids.chunks(ROOTS_AT_ONCE.max(ids.len() / ROOTS_AT_ONCE)) {
-        for (&id, leaves) in some.iter().zip(leaves_of(graph, request, some).await?) {
+    for group in nodes.chunks(LEAF_GROUPS.max(nodes.len() / LEAF_GROUPS)) {
+        for (&id, leaves) in group.iter().zip(leaves_of(&graph, group, &query).await?) {
             count += leaves.len();
-            found.push((id, if id.layer() == 1 { vec![id] } else { leaves }));
+            found.push((id, ids.nodes(if id.layer() == 1 { vec![id] } else { leaves })));
         }
         if count > MOST_LEAVES {
-            return Err(ApiError::bad(format!(
+            return Err(ApiError::bad_request(format!(
                 "these ids have more than {MOST_LEAVES} leaves: ask for fewer at a time"
             )));
         }
     }
-    Ok(reply::json(&reply::object(found.into_iter().map(|(id, leaves)| (id, request.ids.list(leaves))))))
+    Ok(Json(LeavesByNode(keyed(found))))
 }
 
-async fn layer2_graph(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    let id = call.node()?;
-    let bounds = request.bounds()?;
-    let pairs = graph.layer2_graph(id, bounds).await?.into_iter().map(|pair| request.ids.list(pair));
-    let response = reply::json(&reply::object([("edge_graph", pairs.collect())]));
-    Ok(reply::with_header(
-        response,
-        HeaderName::from_static("used-bounds"),
-        if bounds.is_some() { "True" } else { "False" },
-    ))
+async fn l2_graph(
+    Table(graph): Table,
+    Node(id): Node,
+    Query(BoundsQuery { bounds }): Query<BoundsQuery>,
+    ids: IdStyle,
+) -> Result<WithHeaders<Json<L2Graph>>> {
+    let pairs = graph.l2_graph(id, voxel_box(bounds)).await?;
+    let reply = Json(L2Graph { edge_graph: pairs.into_iter().map(|pair| ids.pair(pair)).collect() });
+    Ok(WithHeaders::new(reply).header(USED_BOUNDS, if bounds.is_some() { "True" } else { "False" }))
 }
 
-async fn subgraph(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    let id = call.node()?;
-    let edges = graph.subgraph(id, request.bounds()?).await?;
-    let nodes = request.ids.edges(edges.iter().map(|known| known.edge));
-    let areas = Value::from_iter(edges.iter().map(|known| known.area));
-    // JSON has no infinity, but Python reads this word as one.
-    let text = |affinity: f32| {
-        if affinity.is_infinite() { "Infinity".into() } else { Value::from(f64::from(affinity)).to_string() }
+async fn subgraph(
+    Table(graph): Table,
+    Node(id): Node,
+    Query(BoundsQuery { bounds }): Query<BoundsQuery>,
+    ids: IdStyle,
+) -> Result<RawJson<Subgraph>> {
+    let edges = graph.subgraph(id, voxel_box(bounds)).await?;
+    let subgraph = Subgraph {
+        nodes: edges.iter().map(|known| ids.pair(known.edge.ends())).collect(),
+        affinities: edges.iter().map(|known| known.affinity.into()).collect(),
+        areas: edges.iter().map(|known| known.area.into()).collect(),
     };
-    let affinities = edges.iter().map(|known| text(known.affinity)).collect::<Vec<String>>().join(",");
-    Ok(reply::bytes(
-        "application/json",
-        format!(r#"{{"nodes":{nodes},"affinities":[{affinities}],"areas":{areas}}}"#),
-    ))
+    Ok(RawJson::new(subgraph.to_json()))
 }
 
-async fn chunk_members(call: &Call, is_binary: bool) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    let chunk = call.node()?;
+async fn chunk_members(graph: &Graph, chunk: NodeId, at: Option<Time>) -> Result<Vec<(L2Id, SupervoxelId)>> {
     if chunk.layer() != 2 || !graph.layout().admits(chunk) {
-        return Err(ApiError::bad(format!("{chunk} is not the id of a layer-2 chunk of this table")));
+        return Err(ApiError::bad_request(format!("{chunk} is not the id of a layer-2 chunk of this table")));
     }
-    let members = graph.chunk_members(graph.layout().chunk_of(chunk), request.until("timestamp")?).await?;
-    let flat = members.iter().flat_map(|&(piece, supervoxel)| [piece, supervoxel.into()]);
-    if is_binary {
-        return Ok(reply::packed(flat));
-    }
-    let groups = members
-        .chunk_by(|a, b| a.0 == b.0)
-        .map(|group| (group[0].0, request.ids.list(group.iter().map(|pair| pair.1))));
-    let children =
-        if request.flag("as_array", false)? { request.ids.list(flat) } else { reply::object(groups) };
-    Ok(reply::json(&reply::object([("l2_chunk_children", children)])))
+    Ok(graph.l2_nodes_in_chunk(graph.layout().chunk_of(chunk), until(at)).await?)
 }
 
-async fn minimal_cover(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    Ok(reply::packed(graph.minimal_cover(&request.node_ids()?, request.until("timestamp")?).await?))
+fn flattened(members: &[(L2Id, SupervoxelId)]) -> impl Iterator<Item = NodeId> {
+    members.iter().flat_map(|&(l2_node, supervoxel)| [l2_node.into(), supervoxel.into()])
 }
 
-async fn find_path(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
+async fn chunk_children(
+    Table(graph): Table,
+    Node(chunk): Node,
+    Query(query): Query<ChunkChildrenQuery>,
+    ids: IdStyle,
+) -> Result<Json<ChunkChildren>> {
+    let members = chunk_members(&graph, chunk, query.timestamp).await?;
+    let l2_chunk_children = if query.as_array == Some(true) {
+        ChunkMembers::Flat(ids.nodes(flattened(&members)))
+    } else {
+        let groups = members.chunk_by(|a, b| a.0 == b.0);
+        ChunkMembers::ByL2Node(keyed(
+            groups.map(|group| (group[0].0, ids.nodes(group.iter().map(|pair| pair.1)))),
+        ))
+    };
+    Ok(Json(ChunkChildren { l2_chunk_children }))
+}
+
+async fn packed_chunk_children(
+    Table(graph): Table,
+    Node(chunk): Node,
+    Query(query): Query<TimeQuery>,
+) -> Result<Content<Packed>> {
+    Ok(Content::packed(flattened(&chunk_members(&graph, chunk, query.timestamp).await?)))
+}
+
+async fn minimal_cover(
+    Table(graph): Table,
+    NodeList(nodes): NodeList,
+    Query(query): Query<TimeQuery>,
+) -> Result<Content<Packed>> {
+    Ok(Content::packed(graph.minimal_cover(&nodes, until(query.timestamp)).await?))
+}
+
+async fn find_path(
+    State(app): State<AppState>,
+    Table(graph): Table,
+    Query(query): Query<FindPathQuery>,
+    Json(points): Json<Points>,
+    ids: IdStyle,
+) -> Result<Json<FoundPath>> {
     let layout = graph.layout();
-    let is_precise = request.flag("precision_mode", true)?;
-    let path = graph.find_path(request.two_points()?).await?;
-    let mut points = Vec::new();
+    let path = graph.l2_path(points.into_pair().map_err(ApiError::bad_request)?).await?;
+    let mut centroids_list = Vec::new();
     let mut without_mesh = Vec::new();
-    for &piece in &path {
-        let point = match is_precise {
-            true => call.server.meshes.mesher(graph).await?.central_point(piece).await?,
-            false => Some(layout.resolution().centre(&layout.voxels_of(layout.chunk_of(piece)))),
+    for &l2_node in &path {
+        let point = if query.precision_mode.unwrap_or(true) {
+            app.meshes.mesher(&graph).await?.central_point(l2_node.node()).await?
+        } else {
+            Some(layout.resolution().centre(&layout.voxels_of(layout.chunk_of(l2_node.node()))))
         };
         match point {
-            Some(PointNm(point)) => points.push(point),
-            None => without_mesh.push(piece),
+            Some(PointNm(point)) => centroids_list.push(point),
+            None => without_mesh.push(l2_node),
         }
     }
-    let path = request.ids.list(path);
-    let without_mesh = request.ids.list(without_mesh);
-    Ok(reply::json(&json!({"l2_path": path, "centroids_list": points, "failed_l2_ids": without_mesh})))
+    Ok(Json(FoundPath { l2_path: ids.nodes(path), centroids_list, failed_l2_ids: ids.nodes(without_mesh) }))
 }

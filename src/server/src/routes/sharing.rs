@@ -1,79 +1,88 @@
 //! Opens a table, or some of its neurons, to everyone, and makes sandboxes.
 
-use accounts::{Role, Visibility};
-use axum::response::Response;
-use serde::Deserialize;
-use serde_json::json;
+use accounts::Role;
+use axum::extract::State;
+use graph::{Graph, NodeId};
 
+use crate::auth::Caller;
 use crate::auth::Permission::{Admin, Describe};
-use crate::call::Call;
-use crate::error::{ApiError, Result};
-use crate::reply;
-use crate::route::{Route, route};
+use crate::http::error::{ApiError, Result};
+use crate::http::extract::{NodeList, Query, Table};
+use crate::http::reply::Json;
+use crate::routing::{Route, get, post};
+use crate::state::AppState;
+use crate::wire::enums::Visibility;
+use crate::wire::ids::{IdStyle, RootIds};
+use crate::wire::parameters::{TimeQuery, until};
+use crate::wire::sharing::{NewSandbox, Sandbox, TableVisibility};
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        route("GET visibility", Describe, "What of the table anyone may read", visibility),
-        route("POST visibility", Admin, "Sets what of the table anyone may read", set_visibility)
-            .reads("Visibility"),
-        route("GET published", Describe, "The published roots", published),
-        route("POST publish", Admin, "Publishes roots as they are", async |call| publish(call, true).await)
-            .takes("is_binary")
-            .reads("NodeIds"),
-        route("POST unpublish", Admin, "Withdraws published roots", async |call| publish(call, false).await)
-            .takes("is_binary")
-            .reads("NodeIds"),
-        route("POST fork", Admin, "Makes a private sandbox of the table, with you as its admin", fork)
-            .takes("timestamp")
-            .reads("Fork"),
+        get("visibility", Describe, "How much of the table anyone may read", visibility),
+        post("visibility", Admin, "Sets how much of the table anyone may read", set_visibility),
+        get("published", Describe, "The published roots", published),
+        post("publish", Admin, "Publishes roots as they are", publish),
+        post("unpublish", Admin, "Withdraws published roots", unpublish),
+        post("fork", Admin, "Makes a private sandbox of the table, with you as its admin", fork),
     ]
 }
 
-async fn visibility(call: &Call) -> Result<Response> {
-    Ok(reply::json(&json!({"visibility": call.server.accounts.visibility(call.graph().name()).await?})))
+async fn visibility(State(app): State<AppState>, Table(graph): Table) -> Result<Json<TableVisibility>> {
+    Ok(Json(TableVisibility { visibility: Visibility(app.accounts.visibility(graph.name()).await?) }))
 }
 
-async fn set_visibility(call: &Call) -> Result<Response> {
-    #[derive(Deserialize)]
-    #[serde(expecting = "an object with a visibility")]
-    struct Body {
-        visibility: Visibility,
-    }
-    let Body { visibility } = call.request.json()?;
-    call.server.accounts.set_visibility(call.graph().name(), visibility).await?;
-    Ok(reply::json(&json!({"visibility": visibility})))
+async fn set_visibility(
+    State(app): State<AppState>,
+    Table(graph): Table,
+    Json(body): Json<TableVisibility>,
+) -> Result<Json<TableVisibility>> {
+    app.accounts.set_visibility(graph.name(), body.visibility.0).await?;
+    Ok(Json(body))
 }
 
-async fn published(call: &Call) -> Result<Response> {
-    Ok(reply::json(&json!({"root_ids": call.request.ids.list(call.graph().published_roots().await?)})))
+async fn published(Table(graph): Table, ids: IdStyle) -> Result<Json<RootIds>> {
+    Ok(Json(RootIds { root_ids: ids.nodes(graph.published_root_ids().await?) }))
 }
 
-async fn publish(call: &Call, is_published: bool) -> Result<Response> {
-    let graph = call.graph();
-    let roots = call.request.node_ids()?;
-    // One bad id changes nothing.
-    graph.lives_of_roots(&roots).await?;
+async fn set_published(
+    graph: &Graph,
+    nodes: &[NodeId],
+    is_published: bool,
+    ids: IdStyle,
+) -> Result<Json<RootIds>> {
+    // All ids are checked first, so that a bad one changes nothing.
+    let roots = graph.root_ids(nodes)?;
+    graph.root_lives(&roots).await?;
     for &root in &roots {
-        graph.set_published(root, is_published).await?;
+        graph.set_root_published(root, is_published).await?;
     }
-    Ok(reply::json(&json!({"root_ids": call.request.ids.list(roots)})))
+    Ok(Json(RootIds { root_ids: ids.nodes(roots) }))
 }
 
-async fn fork(call: &Call) -> Result<Response> {
-    #[derive(Deserialize)]
-    #[serde(expecting = "an object with a name")]
-    struct Body {
-        name: String,
-    }
-    let Body { name } = call.request.json()?;
-    let at = call
-        .annotations()
-        .fork(&call.server.catalog, &name, call.user(), call.request.until("timestamp")?)
+async fn publish(Table(graph): Table, NodeList(roots): NodeList, ids: IdStyle) -> Result<Json<RootIds>> {
+    set_published(&graph, &roots, true, ids).await
+}
+
+async fn unpublish(Table(graph): Table, NodeList(roots): NodeList, ids: IdStyle) -> Result<Json<RootIds>> {
+    set_published(&graph, &roots, false, ids).await
+}
+
+async fn fork(
+    State(app): State<AppState>,
+    Table(graph): Table,
+    caller: Caller,
+    Json(NewSandbox { name }): Json<NewSandbox>,
+    Query(query): Query<TimeQuery>,
+) -> Result<Json<Sandbox>> {
+    let at = app
+        .annotations
+        .of(&graph)
+        .fork(&app.catalog, &name, caller.user_id(), until(query.timestamp))
         .await?;
-    if let Some(caller) = &call.caller {
-        let granted = call.server.accounts.grant(caller.user.id, &name, Role::Admin).await;
+    if let Some(identity) = caller.identity() {
+        let granted = app.accounts.grant(identity.user.id, &name, Role::Admin).await;
         let done = format!("the sandbox {name} was made, but you are not its admin yet");
-        granted.map_err(|error| ApiError::from(error).after(&done))?;
+        granted.map_err(|error| ApiError::from(error).after_partial_change(&done))?;
     }
-    Ok(reply::json(&json!({"table": name, "timestamp": at.seconds()})))
+    Ok(Json(Sandbox { table: name, timestamp: at.seconds() }))
 }

@@ -1,95 +1,142 @@
-//! NBLAST: the search for similar neurons, and the scores and clusters of some.
+//! NBLAST: the search for similar neurons, and the scores and clusters of a set of neurons.
 
-use analysis::nblast::{self, Cloud, Clusters, Cut, Score, Scoring};
-use analysis::{Skeleton, Tracing};
-use axum::response::Response;
-use graph::NodeId;
-use serde_json::{Value, json};
+use std::sync::Arc;
 
-use super::skeletons::basis;
+use analysis::nblast::{self, Clusters, Cut, Dotprops, Score, Scoring};
+use analysis::{Skeleton, SkeletonOptions};
+use axum::extract::FromRequestParts;
+use axum::http::request::Parts;
+use graph::{Graph, NodeId};
+
 use crate::auth::Permission::View;
-use crate::call::Call;
-use crate::error::{ApiError, Result};
-use crate::reply;
-use crate::route::{Route, route};
+use crate::http::describe::{Input, OperationDoc};
+use crate::http::error::{ApiError, Result};
+use crate::http::extract::{Node, NodeList, Query, Table, Upload, stored};
+use crate::http::head::RequestHead;
+use crate::http::media::Swc;
+use crate::http::reply::Json;
+use crate::routing::{Route, get, post};
+use crate::state::AppState;
+use crate::wire::ids::IdStyle;
+use crate::wire::parameters::until;
+use crate::wire::similarity::{
+    ClustersQuery, NblastQuery, ScoreMatrix, SearchQuery, SimilarNeuron, SimilarNeurons, SwcQuery,
+};
 
+const DEFAULT_LIMIT: usize = 10;
 const MOST_CANDIDATES: usize = 10_000;
 const LARGEST_MATRIX: usize = 2000;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        route("GET root/{id}/similar", View, "The neurons that are most like one", async |call| {
-            let root = call.node()?;
-            search(call, &clouds(call, &[root]).await?[0], Some(root)).await
-        })
-        .takes("timestamp limit candidates score basis spacing sigma"),
-        route("POST similar", View, "The neurons that are most like an SWC file", async |call| {
-            let skeleton = Skeleton::from_swc(call.request.body(), call.request.length("unit")?);
-            let spacing = spacing(call)?;
-            let query = skeleton.and_then(|skeleton| Cloud::of(&skeleton, spacing));
-            search(
-                call,
-                &query.map_err(|fault| ApiError::bad(format!("the body cannot be used as SWC: {fault}")))?,
-                None,
-            )
-            .await
-        })
-        .takes("timestamp limit candidates score basis spacing sigma unit")
-        .reads("Swc"),
-        route("POST nblast", View, "The scores of some neurons with each other, and their clusters", matrix)
-            .takes("score basis spacing sigma clusters is_binary")
-            .reads("NodeIds"),
+        get("root/{id}/similar", View, "The neurons that are most like a root", similar_to_root),
+        post("similar", View, "The neurons that are most like an SWC file", similar_to_swc),
+        post("nblast", View, "The scores of some neurons with each other, and their clusters", matrix),
     ]
 }
 
-fn spacing(call: &Call) -> Result<f64> {
-    Ok(call.request.length("spacing")?.unwrap_or(Cloud::USUAL_SPACING_NM))
+/// A table's neurons, and how the request wants them compared.
+struct Comparison {
+    graph: Arc<Graph>,
+    skeletons: SkeletonOptions,
+    spacing_nm: f64,
+    scoring: Scoring,
+    score: Score,
 }
 
-fn method(call: &Call) -> Result<(Scoring, Score)> {
-    let scoring =
-        call.request.length("sigma")?.map_or_else(|| call.server.options.scoring.clone(), Scoring::formula);
-    Ok((scoring, call.request.choice("score", Score::NAMES)?.unwrap_or(Score::Mean)))
-}
+impl FromRequestParts<AppState> for Comparison {
+    type Rejection = ApiError;
 
-async fn clouds(call: &Call, roots: &[NodeId]) -> Result<Vec<Cloud>> {
-    let mut tracing = Tracing::default();
-    tracing.basis = basis(&call.request)?;
-    Ok(nblast::clouds(call.graph(), roots, tracing, spacing(call)?, &|_, _, _| ()).await?)
-}
-
-async fn search(call: &Call, query: &Cloud, itself: Option<NodeId>) -> Result<Response> {
-    let request = &call.request;
-    let (scoring, kind) = method(call)?;
-    let limit = request.number("limit")?.unwrap_or(10);
-    let count = request.number("candidates")?.unwrap_or(nblast::USUAL_CANDIDATES);
-    if count > MOST_CANDIDATES {
-        return Err(ApiError::bad(format!("candidates may be at most {MOST_CANDIDATES}")));
+    async fn from_request_parts(parts: &mut Parts, app: &AppState) -> Result<Self> {
+        let query: NblastQuery = stored::<RequestHead>(parts).parse_query()?;
+        let mut skeletons = SkeletonOptions::default();
+        skeletons.basis = query.basis.map(|basis| basis.0).unwrap_or_default();
+        Ok(Self {
+            graph: stored::<Table>(parts).0.clone(),
+            skeletons,
+            spacing_nm: query.spacing.map_or(Dotprops::DEFAULT_SPACING_NM, |spacing| spacing.0),
+            scoring: query
+                .sigma
+                .map_or_else(|| app.options.scoring.clone(), |sigma| Scoring::formula(sigma.0)),
+            score: query.score.map_or(Score::Mean, |score| score.0),
+        })
     }
-    let at = call.graph().seal().await?.min(request.until("timestamp")?);
-    let mut roots = nblast::candidates(call.graph(), query, at, count).await?;
-    roots.retain(|&root| Some(root) != itself);
-    let best = nblast::best(query, &clouds(call, &roots).await?, &scoring, kind, limit).into_iter();
-    let similar: Value =
-        best.map(|(at, score)| json!({"root_id": request.ids.one(roots[at]), "score": score})).collect();
-    Ok(reply::json(&json!({"similar": similar, "compared": roots.len()})))
 }
 
-async fn matrix(call: &Call) -> Result<Response> {
-    let roots = call.request.node_ids()?;
-    let (scoring, kind) = method(call)?;
-    let count = call.request.number("clusters")?;
+impl Input for Comparison {
+    fn describe(operation: &mut OperationDoc) {
+        operation.add_query::<NblastQuery>();
+    }
+}
+
+impl Comparison {
+    async fn dotprops(&self, roots: &[NodeId]) -> Result<Vec<Dotprops>> {
+        Ok(nblast::dotprops_of_roots(&self.graph, roots, self.skeletons, self.spacing_nm, &|_, _, _| ())
+            .await?)
+    }
+
+    /// Finds the roots that are most like `shape`. If that is the shape of a root, `itself` leaves it out.
+    async fn search(
+        &self,
+        shape: &Dotprops,
+        itself: Option<NodeId>,
+        query: &SearchQuery,
+        ids: IdStyle,
+    ) -> Result<Json<SimilarNeurons>> {
+        let count = query.candidates.unwrap_or(nblast::DEFAULT_CANDIDATES);
+        if count > MOST_CANDIDATES {
+            return Err(ApiError::bad_request(format!("candidates may be at most {MOST_CANDIDATES}")));
+        }
+        let at = self.graph.snapshot().await?.min(until(query.timestamp));
+        let mut roots = nblast::candidates(&self.graph, shape, at, count).await?;
+        roots.retain(|&root| Some(root) != itself);
+        let limit = query.limit.unwrap_or(DEFAULT_LIMIT);
+        let best = nblast::best(shape, &self.dotprops(&roots).await?, &self.scoring, self.score, limit);
+        let similar =
+            best.into_iter().map(|(index, score)| SimilarNeuron { root_id: ids.node(roots[index]), score });
+        Ok(Json(SimilarNeurons { similar: similar.collect(), compared: roots.len() }))
+    }
+}
+
+async fn similar_to_root(
+    Node(root): Node,
+    comparison: Comparison,
+    Query(query): Query<SearchQuery>,
+    ids: IdStyle,
+) -> Result<Json<SimilarNeurons>> {
+    comparison.search(&comparison.dotprops(&[root]).await?[0], Some(root), &query, ids).await
+}
+
+async fn similar_to_swc(
+    comparison: Comparison,
+    Query(query): Query<SearchQuery>,
+    Query(SwcQuery { unit }): Query<SwcQuery>,
+    swc: Upload<Swc>,
+    ids: IdStyle,
+) -> Result<Json<SimilarNeurons>> {
+    let shape = Skeleton::from_swc(&swc.bytes, unit.map(|unit| unit.0))
+        .and_then(|skeleton| Dotprops::of(&skeleton, comparison.spacing_nm))
+        .map_err(|fault| ApiError::bad_request(format!("the body cannot be used as SWC: {fault}")))?;
+    comparison.search(&shape, None, &query, ids).await
+}
+
+async fn matrix(
+    NodeList(roots): NodeList,
+    comparison: Comparison,
+    Query(query): Query<ClustersQuery>,
+    ids: IdStyle,
+) -> Result<Json<ScoreMatrix>> {
     if roots.len() > LARGEST_MATRIX {
-        return Err(ApiError::bad(format!(
+        return Err(ApiError::bad_request(format!(
             "compare at most {LARGEST_MATRIX} neurons here, and more with chunkedgraph nblast"
         )));
     }
-    if count.is_some() && kind != Score::Mean {
-        return Err(ApiError::bad("clusters are made from mean scores"));
+    if query.clusters.is_some() && comparison.score != Score::Mean {
+        return Err(ApiError::bad_request("clusters are made from mean scores"));
     }
-    let clouds = clouds(call, &roots).await?;
-    let scores = nblast::scores(&clouds, &clouds, &scoring, kind);
-    let mut answer = count.map_or(json!({}), |count| json!(Clusters::of(&scores, Cut::Count(count))));
-    (answer["root_ids"], answer["scores"]) = (call.request.ids.list(roots), json!(scores));
-    Ok(reply::json(&answer))
+    let shapes = comparison.dotprops(&roots).await?;
+    let scores = nblast::scores(&shapes, &shapes, &comparison.scoring, comparison.score);
+    let tree = query.clusters.map(|count| Clusters::of(&scores, Cut::Count(count)));
+    let (clusters, linkage) = tree.map(|tree| (tree.clusters, tree.linkage)).unzip();
+    Ok(Json(ScoreMatrix { clusters, linkage, root_ids: ids.nodes(roots), scores }))
 }

@@ -1,81 +1,86 @@
-//! CAVE's skeleton service. No request has to wait for a queue, since a missing skeleton is made at once.
+//! CAVE's skeleton service. No request has to wait in a queue, because a missing skeleton is made at once.
 
 use std::io::Write;
 use std::sync::Arc;
 
-use analysis::{Basis, Skeleton};
-use axum::response::Response;
-use graph::{NodeId, in_parallel};
-use serde_json::{Value, json};
+use analysis::Basis;
+use graph::{Graph, NodeId, in_parallel};
 
-use super::skeletons::{self, as_json};
+use super::skeletons;
 use crate::auth::Permission::{Anyone, Describe, View, ViewNode};
-use crate::call::Call;
-use crate::error::{ApiError, Result};
-use crate::reply::{self, BINARY};
-use crate::request::id_in_path;
-use crate::route::{Route, route};
+use crate::http::error::{ApiError, Result};
+use crate::http::extract::{Node, NodeList, Path, Table};
+use crate::http::media::{BINARY, media};
+use crate::http::parameters::parse_id;
+use crate::http::reply::{Content, Json};
+use crate::routing::{Route, get, post};
+use crate::wire::common::{ApiVersions, ServiceVersion, keyed};
+use crate::wire::ids::IdStyle;
+use crate::wire::skeletons::{
+    BulkPath, EncodingPath, FlatDict, FlatDictMeta, SecondsLeft, Skeleton, SkeletonFiles, SkeletonsExist,
+    StoredPath, StoredSkeletons,
+};
 
-/// The release whose protocol we speak. CAVEclient enables calls by it.
-const SERVICE_VERSION: &str = "0.23.9";
-/// They differ in what the original leaves out. We give the fullest for all.
-const FORMS: [i8; 6] = [-1, 0, 1, 2, 3, 4];
+/// The release of the service whose protocol we speak.
+const SERVICE_VERSION: ServiceVersion = ServiceVersion("0.23.9");
+/// CAVE's versions of the skeleton format differ in what they leave out. We give the fullest for all of them.
+const FORMAT_VERSIONS: [i8; 6] = [-1, 0, 1, 2, 3, 4];
 const MOST_ROOTS: usize = 10_000;
 
+media!(GzippedSkeleton, BINARY, "A gzipped file: the JSON of a Skeleton with a key `meta`, or SWC.");
+media!(RefusalList, BINARY, "A gzipped file that is empty.");
+
 pub(super) fn routes() -> Vec<Route> {
-    let at = |method: &str, path: &str| format!("{method} /skeletoncache/api/v1/{{table}}/{path}");
-    let file = |path: &str| at("GET", &format!("precomputed/skeleton/{path}"));
+    let at = |path: &str| format!("/skeletoncache/api/v1/{{table}}/{path}");
+    let file = |path: &str| at(&format!("precomputed/skeleton/{path}"));
     vec![
-        route("GET /skeletoncache/api/version", Anyone, "The skeleton service's version", async |_| {
-            Ok(reply::json(&json!(SERVICE_VERSION)))
+        get("/skeletoncache/api/version", Anyone, "The skeleton service's version", async || {
+            Ok(Json(SERVICE_VERSION))
         }),
-        route("GET /skeletoncache/api/versions", Anyone, "The versions of a skeleton's form", async |_| {
-            Ok(reply::json(&json!(FORMS)))
+        get("/skeletoncache/api/versions", Anyone, "The versions of the skeleton format", async || {
+            Ok(Json(ApiVersions(FORMAT_VERSIONS.into())))
         }),
-        route(&file("info"), Describe, "The form of precomputed skeletons", skeletons::info),
-        route(&file("{form}/info"), Describe, "The same", skeletons::info),
-        route(&file("get_refusal_list"), View, "Says that no root is refused", async |_| {
-            Ok(reply::bytes(BINARY, gzipped(b"")))
-        })
-        .gives(BINARY),
-        route(&file("query_cache/{form}/{prefixes}/{limit}"), View, "The skeletons that are stored", stored),
-        route(&file("{id}"), ViewNode, "A precomputed skeleton", skeletons::precomputed).gives(BINARY),
-        route(&file("{form}/{id}"), ViewNode, "The same", skeletons::precomputed).gives(BINARY),
-        route(&file("{form}/{id}/{encoding}"), ViewNode, "A skeleton, gzipped", one).gives(BINARY),
-        route(&at("GET", "async/get_skeleton/{form}/{id}/{encoding}"), ViewNode, "The same", one)
-            .gives(BINARY),
-        route(&at("POST", "precomputed/skeleton/exists"), View, "Whether skeletons are stored", exist)
-            .takes("is_binary")
-            .reads("NodeIds"),
-        route(
-            &at("POST", "bulk/gen_skeletons"),
+        get(&file("info"), Describe, "The format of precomputed skeletons", skeletons::info),
+        get(&file("{form}/info"), Describe, "The format of precomputed skeletons", skeletons::info),
+        get(&file("get_refusal_list"), View, "Says that no root is refused", refusal_list),
+        get(
+            &file("query_cache/{form}/{prefixes}/{limit}"),
             View,
-            "Makes and stores skeletons, and says that 0 seconds are left",
-            async |call| kept(call, call.request.node_ids()?).await.map(|_| reply::json(&json!(0.0))),
-        )
-        .takes("is_binary")
-        .reads("NodeIds"),
-        route(
-            &at("GET", "bulk/get_skeletons/{form}/{encoding}/{generate}/{ids}"),
-            View,
-            "Skeletons, in hexadecimal",
-            async |call| {
-                many(
-                    call,
-                    call.part("ids")
-                        .split(',')
-                        .map(|id| id_in_path(id).map(NodeId))
-                        .collect::<Result<_>>()?,
-                )
-                .await
-            },
+            "The skeletons that are stored",
+            list_stored,
         ),
-        route(&at("POST", "bulk/get_cached_skeletons/{form}/{encoding}"), View, "The same", async |call| {
-            many(call, call.request.node_ids()?).await
-        })
-        .takes("is_binary")
-        .reads("NodeIds"),
+        get(&file("{id}"), ViewNode, "A precomputed skeleton", skeletons::precomputed),
+        get(&file("{form}/{id}"), ViewNode, "A precomputed skeleton", skeletons::precomputed),
+        get(&file("{form}/{id}/{encoding}"), ViewNode, "A skeleton, gzipped", one),
+        get(&at("async/get_skeleton/{form}/{id}/{encoding}"), ViewNode, "A skeleton, gzipped", one),
+        post(&file("exists"), View, "Whether skeletons are stored", exist),
+        post(&at("bulk/gen_skeletons"), View, "Makes and stores skeletons", generate),
+        get(
+            &at("bulk/get_skeletons/{form}/{encoding}/{generate}/{ids}"),
+            View,
+            "Many skeletons",
+            many_in_path,
+        ),
+        post(&at("bulk/get_cached_skeletons/{form}/{encoding}"), View, "Many skeletons", many),
     ]
+}
+
+#[derive(Clone, Copy)]
+enum Encoding {
+    FlatDict,
+    Swc,
+}
+
+impl Encoding {
+    fn named(path: &EncodingPath) -> Result<Self> {
+        match path.encoding.as_str() {
+            "flatdict" => Ok(Self::FlatDict),
+            "swccompressed" | "swc" => Ok(Self::Swc),
+            other => Err(ApiError::bad_request(format!(
+                "the format must be flatdict or swccompressed, not {other:?}"
+            ))),
+        }
+    }
 }
 
 fn gzipped(bytes: &[u8]) -> Vec<u8> {
@@ -83,77 +88,107 @@ fn gzipped(bytes: &[u8]) -> Vec<u8> {
     zip.write_all(bytes).and_then(|()| zip.finish()).expect("writing to memory works")
 }
 
-fn wants_swc(call: &Call) -> Result<bool> {
-    match call.part("encoding") {
-        "flatdict" => Ok(false),
-        "swccompressed" | "swc" => Ok(true),
-        other => Err(ApiError::bad(format!("the format must be flatdict or swccompressed, not {other:?}"))),
+fn gzipped_flat_dict(graph: &Graph, root: NodeId, skeleton: &analysis::Skeleton, ids: IdStyle) -> Vec<u8> {
+    let meta = FlatDictMeta { root_id: root.0, datastack_name: graph.name(), skeleton_version: 4 };
+    let dict = FlatDict { skeleton: Skeleton::new(skeleton, ids), meta };
+    gzipped(&serde_json::to_vec(&dict).expect("wire types can be serialized"))
+}
+
+async fn refusal_list() -> Result<Content<RefusalList>> {
+    Ok(Content::new(gzipped(b"")))
+}
+
+async fn one(
+    Table(graph): Table,
+    Node(root): Node,
+    Path(path): Path<EncodingPath>,
+    ids: IdStyle,
+) -> Result<Content<GzippedSkeleton>> {
+    let encoding = Encoding::named(&path)?;
+    let skeleton = analysis::stored_skeleton(&graph, root, Basis::Graph).await?;
+    Ok(Content::new(match encoding {
+        Encoding::FlatDict => gzipped_flat_dict(&graph, root, &skeleton, ids),
+        Encoding::Swc => gzipped(skeleton.swc_lines().as_bytes()),
+    }))
+}
+
+fn check_count(nodes: &[NodeId]) -> Result<()> {
+    if nodes.len() > MOST_ROOTS {
+        return Err(ApiError::bad_request(format!("ask for at most {MOST_ROOTS} skeletons at a time")));
     }
+    Ok(())
 }
 
-fn flat_dict(call: &Call, root: NodeId, skeleton: &Skeleton) -> Vec<u8> {
-    let mut dict = as_json(call, skeleton);
-    dict["meta"] = json!({"root_id": root.0, "datastack_name": call.graph().name(), "skeleton_version": 4});
-    gzipped(dict.to_string().as_bytes())
-}
-
-async fn one(call: &Call) -> Result<Response> {
-    let root = call.node()?;
-    let wants_swc = wants_swc(call)?;
-    let skeleton = analysis::keep_skeleton(call.graph(), root, Basis::Graph).await?;
-    let file =
-        if wants_swc { gzipped(skeleton.swc_lines().as_bytes()) } else { flat_dict(call, root, &skeleton) };
-    Ok(reply::bytes(BINARY, file))
-}
-
-fn limited(ids: Vec<NodeId>) -> Result<Vec<NodeId>> {
-    let few = Some(ids).filter(|ids| ids.len() <= MOST_ROOTS);
-    few.ok_or_else(|| ApiError::bad(format!("ask for at most {MOST_ROOTS} skeletons at a time")))
-}
-
-/// Ids that are not of roots are left out.
-async fn kept(call: &Call, ids: Vec<NodeId>) -> Result<Vec<(NodeId, Arc<Skeleton>)>> {
-    let ids = graph::distinct(limited(ids)?);
-    let mut found = Vec::new();
-    let roots = ids.iter().zip(call.graph().lives(&ids).await?).filter_map(|(&id, life)| life.map(|_| id));
-    let keep = |root| {
-        let graph = call.graph().clone();
-        async move { analysis::keep_skeleton(&graph, root, Basis::Graph).await.map(|skeleton| (root, skeleton)) }
+/// Returns the skeletons of some roots, and stores those that were missing. Other nodes are left out.
+async fn stored_skeletons(
+    graph: &Arc<Graph>,
+    nodes: Vec<NodeId>,
+) -> Result<Vec<(NodeId, Arc<analysis::Skeleton>)>> {
+    check_count(&nodes)?;
+    let nodes = graph::distinct(nodes);
+    let roots = nodes.iter().zip(graph.lives(&nodes).await?).filter_map(|(&id, life)| life.map(|_| id));
+    let load = |root| {
+        let graph = graph.clone();
+        async move { analysis::stored_skeleton(&graph, root, Basis::Graph).await.map(|skeleton| (root, skeleton)) }
     };
-    in_parallel(roots, keep, |one| found.push(one)).await?;
+    let mut found = Vec::new();
+    in_parallel(roots, load, |one| found.push(one)).await?;
     found.sort_unstable_by_key(|one| one.0);
     Ok(found)
 }
 
-/// Here clients expect SWC as it is, whatever its name says.
-async fn many(call: &Call, ids: Vec<NodeId>) -> Result<Response> {
-    let wants_swc = wants_swc(call)?;
-    let entry = |(root, skeleton): (NodeId, Arc<Skeleton>)| {
-        let file =
-            if wants_swc { skeleton.swc_lines().into_bytes() } else { flat_dict(call, root, &skeleton) };
-        let digits = file
-            .iter()
-            .flat_map(|byte| [byte >> 4, byte & 15])
-            .filter_map(|digit| char::from_digit(digit.into(), 16));
-        (root, Value::String(digits.collect()))
-    };
-    Ok(reply::json(&reply::object(kept(call, ids).await?.into_iter().map(entry))))
+async fn generate(Table(graph): Table, NodeList(roots): NodeList) -> Result<Json<SecondsLeft>> {
+    stored_skeletons(&graph, roots).await?;
+    Ok(Json(SecondsLeft(0.0)))
 }
 
-async fn exist(call: &Call) -> Result<Response> {
+async fn many_in_path(
+    table: Table,
+    Path(BulkPath { ids: list }): Path<BulkPath>,
+    encoding: Path<EncodingPath>,
+    ids: IdStyle,
+) -> Result<Json<SkeletonFiles>> {
+    let roots = list.split(',').map(|id| parse_id(id).map(NodeId)).collect::<Result<_>>()?;
+    many(table, NodeList(roots), encoding, ids).await
+}
+
+async fn many(
+    Table(graph): Table,
+    NodeList(roots): NodeList,
+    Path(path): Path<EncodingPath>,
+    ids: IdStyle,
+) -> Result<Json<SkeletonFiles>> {
+    let encoding = Encoding::named(&path)?;
+    let files = stored_skeletons(&graph, roots).await?.into_iter().map(|(root, skeleton)| {
+        let file = match encoding {
+            Encoding::FlatDict => gzipped_flat_dict(&graph, root, &skeleton, ids),
+            // Here clients expect plain SWC, although they call it `swccompressed`.
+            Encoding::Swc => skeleton.swc_lines().into_bytes(),
+        };
+        let digits = file.iter().flat_map(|byte| [byte >> 4, byte & 15]);
+        (root, digits.filter_map(|digit| char::from_digit(digit.into(), 16)).collect())
+    });
+    Ok(Json(SkeletonFiles(keyed(files))))
+}
+
+async fn exist(Table(graph): Table, NodeList(roots): NodeList) -> Result<Json<SkeletonsExist>> {
+    check_count(&roots)?;
     let mut answers = Vec::new();
-    for root in limited(call.request.node_ids()?)? {
-        answers.push((root, analysis::is_skeleton_kept(call.graph(), root).await?.into()));
+    for root in roots {
+        answers.push((root, analysis::is_skeleton_stored(&graph, root).await?));
     }
-    Ok(reply::json(&reply::object(answers)))
+    Ok(Json(SkeletonsExist(keyed(answers))))
 }
 
 /// A prefix or a limit of 0 stands for all.
-async fn stored(call: &Call) -> Result<Response> {
-    let limit = Some(call.number("limit")? as usize).filter(|&limit| limit > 0).unwrap_or(usize::MAX);
-    let fits =
-        |name: &String| call.part("prefixes").split(',').any(|start| start == "0" || name.starts_with(start));
-    let roots = analysis::kept_skeletons(call.graph()).await?;
-    let names = Vec::from_iter(roots.iter().map(NodeId::to_string).filter(fits));
-    Ok(reply::json(&json!({"num_found": names.len(), "files": names[..limit.min(names.len())]})))
+async fn list_stored(Table(graph): Table, Path(path): Path<StoredPath>) -> Result<Json<StoredSkeletons>> {
+    let matches =
+        |name: &String| path.prefixes.split(',').any(|start| start == "0" || name.starts_with(start));
+    let roots = analysis::roots_with_stored_skeletons(&graph).await?;
+    let mut files = Vec::from_iter(roots.iter().map(ToString::to_string).filter(matches));
+    let num_found = files.len();
+    if path.limit > 0 {
+        files.truncate(path.limit);
+    }
+    Ok(Json(StoredSkeletons { num_found, files }))
 }

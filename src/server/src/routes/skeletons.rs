@@ -2,122 +2,121 @@
 
 use std::sync::Arc;
 
-use analysis::{Basis, Skeleton, Soma, Tracing};
+use analysis::{Basis, SkeletonOptions, Soma};
 use axum::http::header::CACHE_CONTROL;
-use axum::response::Response;
-use serde_json::{Value, json};
+use graph::{Graph, NodeId};
 
 use super::l2cache::volume_nm3;
-use super::voxels::FILE_PREFIXES;
+use super::sources::FILE_PREFIXES;
 use crate::auth::Permission::{Describe, ViewNode};
-use crate::call::Call;
-use crate::error::{ApiError, Result};
-use crate::reply::{self, BINARY};
-use crate::request::Request;
-use crate::route::{Route, route};
+use crate::http::error::Result;
+use crate::http::extract::{Node, Query, Table};
+use crate::http::head::RequestHead;
+use crate::http::media::{BINARY, Swc, media};
+use crate::http::reply::{Content, Json, WithHeaders};
+use crate::routing::{Route, get};
+use crate::wire::ids::IdStyle;
+use crate::wire::skeletons::{NeuronMeasures, Skeleton, SkeletonInfo, SkeletonQuery, VertexAttribute};
+
+media!(Precomputed, BINARY, "A skeleton in Neuroglancer's precomputed format.");
 
 pub(super) fn routes() -> Vec<Route> {
     let mut routes = vec![
-        route("GET root/{id}/skeleton", ViewNode, "A neuron's skeleton", async |call| {
-            let skeleton = traced(call).await?;
-            Ok(reply::json(&as_json(call, &skeleton)))
-        })
-        .takes("basis reach soma soma_radius"),
-        route(
-            "GET root/{id}/skeleton.swc",
-            ViewNode,
-            "The same as an SWC file, in micrometres",
-            async |call| Ok(reply::bytes("text/plain", traced(call).await?.swc(call.node()?))),
-        )
-        .takes("basis reach soma soma_radius")
-        .gives("text/plain"),
-        route(
-            "GET root/{id}/measures",
+        get("root/{id}/skeleton", ViewNode, "A neuron's skeleton", as_json),
+        get("root/{id}/skeleton.swc", ViewNode, "A neuron's skeleton as an SWC file, in micrometres", as_swc),
+        get(
+            "root/{id}/measures",
             ViewNode,
             "A neuron's volume, area, cable length, branch points and tips",
             measures,
-        )
-        .takes("basis reach soma soma_radius"),
+        ),
     ];
     for prefix in FILE_PREFIXES {
-        let folder = format!("{prefix}/skeletons/{{table}}/{{basis}}");
-        routes.push(route(&format!("{folder}/info"), Describe, "The form of precomputed skeletons", info));
-        routes.push(
-            route(&format!("{folder}/{{id}}"), ViewNode, "A precomputed skeleton", precomputed).gives(BINARY),
-        );
+        let at = |path: &str| format!("{prefix}/skeletons/{{table}}/{{basis}}/{path}");
+        routes.push(get(&at("info"), Describe, "The format of precomputed skeletons", info));
+        routes.push(get(&at("{id}"), ViewNode, "A precomputed skeleton", precomputed));
     }
     routes
 }
 
-pub(super) fn basis(request: &Request) -> Result<Basis> {
-    Ok(request.choice("basis", Basis::NAMES)?.unwrap_or_default())
-}
-
-async fn traced(call: &Call) -> Result<Arc<Skeleton>> {
-    let request = &call.request;
-    let mut tracing = Tracing::default();
-    let radius_nm = request.length("soma_radius")?.map_or(Soma::USUAL_RADIUS_NM, |radius| radius as f32);
-    tracing.basis = basis(request)?;
-    tracing.reach_nm = request.length("reach")?.map(|reach| reach as f32);
-    tracing.soma = request.position("soma")?.map(|position| Soma { position, radius_nm });
-    Ok(match tracing {
-        Tracing { basis: Basis::Voxels, reach_nm: None, soma: None, .. } => {
-            analysis::keep_skeleton(call.graph(), call.node()?, Basis::Voxels).await?
+async fn skeleton_of(
+    graph: &Arc<Graph>,
+    root: NodeId,
+    query: &SkeletonQuery,
+) -> Result<Arc<analysis::Skeleton>> {
+    let radius_nm = query.soma_radius.map_or(Soma::DEFAULT_RADIUS_NM, |radius| radius.0 as f32);
+    let mut options = SkeletonOptions::default();
+    options.basis = query.basis.map(|basis| basis.0).unwrap_or_default();
+    options.reach_nm = query.reach.map(|reach| reach.0 as f32);
+    options.soma = query.soma.map(|position| Soma { position: position.0, radius_nm });
+    Ok(match options {
+        // A skeleton from voxels is slow to make, so the one with default options is stored.
+        SkeletonOptions { basis: Basis::Voxels, reach_nm: None, soma: None, .. } => {
+            analysis::stored_skeleton(graph, root, Basis::Voxels).await?
         }
-        _ => analysis::skeleton(call.graph(), call.node()?, tracing).await?,
+        _ => analysis::skeleton(graph, root, options).await?,
     })
 }
 
-/// With the keys of CAVE's skeleton service.
-pub(super) fn as_json(call: &Call, skeleton: &Skeleton) -> Value {
-    let vertices = skeleton.vertices();
-    let nodes = skeleton.layer2_nodes();
-    json!({
-        "vertices": Vec::from_iter(vertices.iter().map(|vertex| vertex.position)),
-        "edges": Vec::from_iter(skeleton.edges()),
-        "radius": Vec::from_iter(vertices.iter().map(|vertex| vertex.radius)),
-        "compartment": Vec::from_iter(vertices.iter().map(|vertex| vertex.compartment)),
-        "root": 0,
-        "branch_points": skeleton.branch_points(),
-        "tips": skeleton.tips(),
-        "lvl2_ids": call.request.ids.list(nodes.iter().map(|node| node.0)),
-        "mesh_to_skel_map": Vec::from_iter(nodes.iter().map(|node| node.1)),
-    })
+async fn as_json(
+    Table(graph): Table,
+    Query(query): Query<SkeletonQuery>,
+    Node(root): Node,
+    ids: IdStyle,
+) -> Result<Json<Skeleton>> {
+    Ok(Json(Skeleton::new(&*skeleton_of(&graph, root, &query).await?, ids)))
 }
 
-async fn measures(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let skeleton = traced(call).await?;
-    let nodes = analysis::measures(graph, &graph.leaves(&[call.node()?], None, 2).await?.concat()).await?;
-    let nodes = nodes.iter().flatten();
+async fn as_swc(
+    Table(graph): Table,
+    Query(query): Query<SkeletonQuery>,
+    Node(root): Node,
+) -> Result<Content<Swc>> {
+    Ok(Content::new(skeleton_of(&graph, root, &query).await?.swc(root)))
+}
+
+async fn measures(
+    Table(graph): Table,
+    Query(query): Query<SkeletonQuery>,
+    Node(root): Node,
+) -> Result<Json<NeuronMeasures>> {
+    let skeleton = skeleton_of(&graph, root, &query).await?;
+    let l2_nodes = analysis::measures(&graph, &graph.leaves(&[root], None, 2).await?.concat()).await?;
     let resolution = graph.layout().resolution();
-    Ok(reply::json(&json!({
-        "volume_nm3": nodes.clone().map(|node| volume_nm3(node, resolution)).sum::<f64>(),
-        "area_nm2": nodes.map(|node| node.area_nm2).sum::<f64>(),
-        "cable_length_nm": skeleton.cable_length_nm(),
-        "branch_points": skeleton.branch_points().len(),
-        "tips": skeleton.tips().len(),
-    })))
+    Ok(Json(NeuronMeasures {
+        volume_nm3: l2_nodes.iter().flatten().map(|node| volume_nm3(node, resolution)).sum(),
+        area_nm2: l2_nodes.iter().flatten().map(|node| node.area_nm2).sum(),
+        cable_length_nm: skeleton.cable_length_nm(),
+        branch_points: skeleton.branch_points().len(),
+        tips: skeleton.tips().len(),
+    }))
 }
 
-fn basis_in_path(call: &Call) -> Result<Basis> {
-    let named = Basis::NAMES.iter().find(|basis| call.value("basis").is_none_or(|name| name == basis.0));
-    named.map(|basis| basis.1).ok_or_else(|| ApiError::no_file(&call.request))
+/// The paths of CAVE's skeleton service name no basis, and get the default.
+fn basis_in_path(head: &RequestHead) -> Result<Basis> {
+    let Some(name) = head.path_value("basis") else { return Ok(Basis::Graph) };
+    Basis::NAMES.iter().find(|basis| basis.0 == name).map(|basis| basis.1).ok_or_else(|| head.no_such_file())
 }
 
-/// Neuroglancer takes attributes only as floats.
-pub(super) async fn info(call: &Call) -> Result<Response> {
-    basis_in_path(call)?;
-    let attribute = |name| json!({"id": name, "data_type": "float32", "num_components": 1});
-    Ok(reply::json(&json!({
-        "@type": "neuroglancer_skeletons",
-        "transform": [1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0],
-        "vertex_attributes": [attribute("radius"), attribute("compartment")],
-    })))
+pub(super) async fn info(head: RequestHead) -> Result<Json<SkeletonInfo>> {
+    basis_in_path(&head)?;
+    // Neuroglancer takes attributes only as floats.
+    let attribute = |id| VertexAttribute { id, data_type: "float32", num_components: 1 };
+    Ok(Json(SkeletonInfo {
+        kind: "neuroglancer_skeletons",
+        transform: [1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0],
+        vertex_attributes: ["radius", "compartment"].map(attribute),
+    }))
 }
 
-pub(super) async fn precomputed(call: &Call) -> Result<Response> {
-    let skeleton = analysis::keep_skeleton(call.graph(), call.node()?, basis_in_path(call)?).await?;
+/// The file has the numbers of vertices and edges, the positions, the edges, and then each attribute. All are
+/// little-endian words of 32 bits.
+pub(super) async fn precomputed(
+    Table(graph): Table,
+    Node(root): Node,
+    head: RequestHead,
+) -> Result<WithHeaders<Content<Precomputed>>> {
+    let skeleton = analysis::stored_skeleton(&graph, root, basis_in_path(&head)?).await?;
     let vertices = skeleton.vertices();
     let edges = Vec::from_iter(skeleton.edges());
     let words = [vertices.len() as u32, edges.len() as u32]
@@ -126,6 +125,6 @@ pub(super) async fn precomputed(call: &Call) -> Result<Response> {
         .chain(edges.into_iter().flatten().map(|end| end as u32))
         .chain(vertices.iter().map(|vertex| vertex.radius.to_bits()))
         .chain(vertices.iter().map(|vertex| f32::from(vertex.compartment).to_bits()));
-    let file = reply::bytes(BINARY, Vec::from_iter(words.flat_map(u32::to_le_bytes)));
-    Ok(reply::with_header(file, CACHE_CONTROL, "private, max-age=86400"))
+    let file = Vec::from_iter(words.flat_map(u32::to_le_bytes));
+    Ok(WithHeaders::new(Content::new(file)).header(CACHE_CONTROL, "private, max-age=86400"))
 }

@@ -1,93 +1,110 @@
-//! CAVE's state service: short links to what a viewer shows.
+//! CAVE's state service, which makes short links to what a viewer shows.
 
 use accounts::{ALL_TABLES, Role, random_secret};
-use axum::response::Response;
+use axum::extract::State;
+use axum::http::StatusCode;
 use graph::{Error, Records, UserId};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 
+use crate::auth::Caller;
 use crate::auth::Permission::{Anyone, Member, User};
-use crate::call::Call;
-use crate::error::{ApiError, Result};
-use crate::reply;
-use crate::route::{Route, route};
+use crate::http::describe::{Input, OperationDoc};
+use crate::http::error::{ApiError, Result};
+use crate::http::extract::{Path, ReceivedBody, extractor, stored};
+use crate::http::head::RequestHead;
+use crate::http::reply::{Json, RawJson};
+use crate::routing::{Route, get, post};
+use crate::state::AppState;
+use crate::wire::accounts::{StatePath, StateUrl};
+use crate::wire::common::{AnyJson, ServiceVersion};
 
-/// The last without segment properties.
-const VERSION: &str = "0.3.0";
+/// This is the last release of the service that did not store segment properties.
+const VERSION: ServiceVersion = ServiceVersion("0.3.0");
 const LARGEST_STATE: usize = 32 << 20;
 
+/// A state as it is stored. The order of the fields is part of the stored format.
 #[derive(Clone, Serialize, Deserialize)]
-struct State {
+struct ViewerState {
     owner: UserId,
     json: String,
 }
 
+// A posted state is checked to be JSON, and is then kept as the client wrote it.
+extractor!(ViewerState, |parts| {
+    let body = stored::<ReceivedBody>(parts);
+    if body.0.len() > LARGEST_STATE {
+        let message = format!("a state may have at most {} MiB", LARGEST_STATE >> 20);
+        return Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, message));
+    }
+    body.json::<IgnoredAny>()?;
+    let json = str::from_utf8(body.without_byte_order_mark());
+    let json = json.map_err(|_| ApiError::bad_request("the body is not UTF-8"))?;
+    Ok(Self { owner: stored::<Caller>(parts).user_id(), json: json.to_owned() })
+});
+
+impl Input for ViewerState {
+    fn describe(operation: &mut OperationDoc) {
+        <Json<AnyJson> as Input>::describe(operation);
+    }
+}
+
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        route("GET /nglstate/api/v1/version", Anyone, "The state service's version", async |_| {
-            Ok(reply::json(&json!(VERSION)))
-        }),
-        route("POST /nglstate/api/v1/post", Member, "Stores a viewer's state, and gives its address", post)
-            .reads("State"),
-        route(
-            "POST /nglstate/api/v1/post/{state}",
+        get("/nglstate/api/v1/version", Anyone, "The state service's version", async || Ok(Json(VERSION))),
+        post("/nglstate/api/v1/post", Member, "Stores a viewer's state, and gives its address", add),
+        post(
+            "/nglstate/api/v1/post/{state}",
             Member,
             "Stores a state under an id that is free or yours",
             replace,
-        )
-        .reads("State"),
-        route("GET /nglstate/api/v1/{state}", User, "A stored state", get),
+        ),
+        get("/nglstate/api/v1/{state}", User, "A stored state", read),
     ]
 }
 
-fn states(call: &Call) -> Records<State> {
-    call.server.catalog.records("states")
+fn states(app: &AppState) -> Records<ViewerState> {
+    app.catalog.records("states")
 }
 
-fn state_in(call: &Call) -> Result<State> {
-    let body = call.request.body();
-    if body.len() > LARGEST_STATE {
-        return Err(ApiError::new(413, format!("a state may have at most {} MiB", LARGEST_STATE >> 20)));
-    }
-    call.request.json::<IgnoredAny>()?;
-    let json = str::from_utf8(body).map_err(|_| ApiError::bad("the body is not UTF-8"))?;
-    Ok(State { owner: call.user(), json: json.trim_start_matches('\u{feff}').to_owned() })
+fn address(head: &RequestHead, id: u64) -> Result<Json<StateUrl>> {
+    Ok(Json(StateUrl(format!("{}/nglstate/api/v1/{id}", head.base_url()?))))
 }
 
-fn address(call: &Call, id: u64) -> Result<Response> {
-    Ok(reply::json(&json!(format!("{}/nglstate/api/v1/{id}", call.own_url()?))))
-}
-
-async fn post(call: &Call) -> Result<Response> {
-    let state = state_in(call)?;
+async fn add(State(app): State<AppState>, head: RequestHead, state: ViewerState) -> Result<Json<StateUrl>> {
     loop {
-        // Too many to guess, and few enough for JavaScript's numbers.
+        // An id of 52 bits cannot be guessed, and JavaScript's numbers still hold it exactly.
         let id = u64::from_str_radix(&random_secret()[..13], 16).expect("they are hex digits");
-        if states(call).create(&id.to_be_bytes(), &state).await? {
-            return address(call, id);
+        if states(&app).create(&id.to_be_bytes(), &state).await? {
+            return address(&head, id);
         }
     }
 }
 
-async fn replace(call: &Call) -> Result<Response> {
-    let id = call.number("state")?;
-    let state = state_in(call)?;
-    let replaced = |old: &State| match old.owner == state.owner || call.has(Role::Admin, ALL_TABLES) {
-        true => Ok(Some(State { owner: old.owner, json: state.json.clone() })),
-        false => Err(Error::Refused(format!("state {id} is someone else's"))),
+async fn replace(
+    State(app): State<AppState>,
+    head: RequestHead,
+    caller: Caller,
+    Path(StatePath { state: id }): Path<StatePath>,
+    state: ViewerState,
+) -> Result<Json<StateUrl>> {
+    let replaced = |old: &ViewerState| {
+        if old.owner == state.owner || caller.has(Role::Admin, ALL_TABLES) {
+            Ok(Some(ViewerState { owner: old.owner, json: state.json.clone() }))
+        } else {
+            Err(Error::Refused(format!("state {id} is someone else's")))
+        }
     };
-    if !states(call).create(&id.to_be_bytes(), &state).await? {
-        states(call).update(&id.to_be_bytes(), replaced).await?;
+    if !states(&app).create(&id.to_be_bytes(), &state).await? {
+        states(&app).update(&id.to_be_bytes(), replaced).await?;
     }
-    address(call, id)
+    address(&head, id)
 }
 
-async fn get(call: &Call) -> Result<Response> {
-    let id = call.number("state")?;
-    let state = states(call)
-        .get(&id.to_be_bytes())
-        .await?
-        .ok_or_else(|| ApiError::new(404, format!("there is no state {id}")))?;
-    Ok(reply::bytes("application/json", state.json))
+async fn read(
+    State(app): State<AppState>,
+    Path(StatePath { state: id }): Path<StatePath>,
+) -> Result<RawJson<AnyJson>> {
+    let state = states(&app).get(&id.to_be_bytes()).await?;
+    Ok(RawJson::new(state.ok_or_else(|| ApiError::not_found(format!("there is no state {id}")))?.json))
 }

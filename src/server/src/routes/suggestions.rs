@@ -1,134 +1,155 @@
-//! Guided proofreading: likely errors, and what people have answered.
+//! Guided proofreading: likely errors, and what people have decided about them.
 
-use analysis::{Scope, Suggestion};
-use axum::response::Response;
-use graph::{Correction, Edge, NodeId, Review, SupervoxelId, Verdict};
-use serde::Deserialize;
-use serde_json::{Value, json};
+use analysis::Scope;
+use axum::extract::State;
+use graph::{Correction, Edge, Graph, NodeId, Review, SupervoxelId};
 
-use super::annotations;
-use super::names::Names;
+use super::annotation_access::Annotations;
+use super::user_names::UserNames;
+use crate::auth::Caller;
 use crate::auth::Permission::{Edit, View};
-use crate::body::Id;
-use crate::call::Call;
-use crate::error::{ApiError, Result};
-use crate::reply;
-use crate::route::{Route, route};
+use crate::http::error::{ApiError, Result};
+use crate::http::extract::{Query, Table};
+use crate::http::reply::Json;
+use crate::routing::{Route, get, post};
+use crate::state::AppState;
+use crate::wire::enums;
+use crate::wire::ids::IdStyle;
+use crate::wire::parameters::limit_within;
+use crate::wire::suggestions::{
+    Decision, Decisions, NewDecision, SuggestedBody, SuggestedEdit, SuggestedPoint, Suggestion, Suggestions,
+    SuggestionsQuery,
+};
 
-const KINDS: [(&str, Correction); 2] = [("merge", Correction::Merge), ("split", Correction::Split)];
-const USUAL_LIMIT: usize = 20;
+const DEFAULT_LIMIT: usize = 20;
 const LARGEST_LIMIT: usize = 10_000;
-/// How many merges are weighed by their tips, for each that is wanted.
-const WEIGHED_PER_ROW: usize = 4;
+/// With `with_tips`, this many merges are scored by their tips for each one that is listed.
+const CANDIDATES_PER_MERGE: usize = 4;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        route("GET suggestions", View, "Likely missed merges or false merges, best first", suggestions)
-            .takes("kind root_id block limit with_parts with_tips soma_table"),
-        route("POST decisions", Edit, "Remembers an answer to a suggestion. It does not edit", decide)
-            .reads("Decision"),
-        route("GET decisions", View, "All answers to suggestions, oldest first", async |call| {
-            Ok(reply::json(
-                &json!({"decisions": describe_reviews(call, &call.graph().reviews().await?).await?}),
-            ))
-        }),
+        get("suggestions", View, "Likely missed merges or false merges, best first", suggestions),
+        post("decisions", Edit, "Records an answer to a suggestion. It does not edit the graph", decide),
+        get("decisions", View, "All answers to suggestions, oldest first", decisions),
     ]
 }
 
-async fn describe(call: &Call, correction: Correction, suggestion: Suggestion) -> Result<Value> {
-    let ids = call.request.ids;
-    let [x, y, z] = call.graph().meeting_point(suggestion.ends).await?.0;
-    let point = |end: SupervoxelId| json!([ids.one(end), x, y, z]);
-    let side = |side: usize| suggestion.cut.iter().map(|ends| point(ends[side])).collect::<Value>();
-    let (roots, edit) = match correction {
+async fn describe(
+    graph: &Graph,
+    correction: Correction,
+    suggestion: analysis::Suggestion,
+    with_part: bool,
+    ids: IdStyle,
+) -> Result<Suggestion> {
+    let position_nm @ [x, y, z] = graph.meeting_point(suggestion.ends).await?.0;
+    let point = |end: SupervoxelId| SuggestedPoint((ids.node(end), x, y, z));
+    let side = |side: usize| suggestion.cut.iter().map(|ends| point(ends[side])).collect();
+    let (roots, path, body) = match correction {
         Correction::Merge => {
-            (&suggestion.roots[..], json!({"path": "merge", "body": suggestion.ends.map(point)}))
+            (&suggestion.roots[..], "merge", SuggestedBody::Merge(suggestion.ends.map(point)))
         }
         Correction::Split => (
             &suggestion.roots[..1],
-            json!({"path": "split?mincut=false", "body": {"sources": side(0), "sinks": side(1)}}),
+            "split?mincut=false",
+            SuggestedBody::Split { sources: side(0), sinks: side(1) },
         ),
     };
-    let mut row = json!({
-        "kind": correction, "score": suggestion.score, "supervoxel_ids": ids.list(suggestion.ends),
-        "root_ids": ids.list(roots.iter().copied()), "position_nm": [x, y, z], "sizes": suggestion.sizes,
-        "affinity": suggestion.contact.affinity(), "area": suggestion.contact.area(), "edit": edit,
-        "somas": suggestion.somas,
-    });
-    if call.request.flag("with_parts", false)? {
-        row["part"] = ids.list(suggestion.part);
-    }
-    Ok(row)
-}
-
-async fn somas(call: &Call) -> Result<Vec<SupervoxelId>> {
-    let view = call.annotations().live(graph::Timestamp::MAX).await?;
-    Ok(match call.request.text("soma_table") {
-        Some(name) => view.supervoxels(&annotations::readable(call, &view, name)?).await?,
-        None => match annotations::readable(call, &view, synapses::SOMAS) {
-            Ok(table) => match view.supervoxels(&table).await {
-                // Any kind of table may happen to have that name.
-                Err(graph::Error::Refused(_)) => Vec::new(),
-                found => found?,
-            },
-            Err(_) => Vec::new(),
-        },
+    Ok(Suggestion {
+        kind: enums::Correction(correction),
+        score: suggestion.score,
+        supervoxel_ids: ids.pair(suggestion.ends),
+        root_ids: ids.nodes(roots.iter().copied()),
+        position_nm,
+        sizes: suggestion.sizes,
+        affinity: Some(suggestion.contact.affinity()).filter(|affinity| affinity.is_finite()),
+        area: suggestion.contact.area(),
+        edit: SuggestedEdit { path, body },
+        somas: suggestion.somas,
+        part: with_part.then(|| ids.nodes(suggestion.part)),
     })
 }
 
-async fn suggestions(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    let correction =
-        request.choice("kind", &KINDS)?.ok_or_else(|| ApiError::bad("kind is required: merge or split"))?;
-    let (scope, blocks) = match (request.number("root_id")?, request.number("block")?) {
-        (Some(_), Some(_)) => return Err(ApiError::bad("give a root_id or a block, not both")),
+/// Returns the supervoxels that are marked as cell bodies. Only a table that the request names has to exist.
+async fn somas(annotations: &Annotations, table: Option<&str>) -> Result<Vec<SupervoxelId>> {
+    let view = annotations.present().await?;
+    if let Some(name) = table {
+        return Ok(view.supervoxels(&annotations.readable(&view, name)?).await?);
+    }
+    let Ok(table) = annotations.readable(&view, synapses::SOMAS) else { return Ok(Vec::new()) };
+    match view.supervoxels(&table).await {
+        // A table of another kind may happen to have that name.
+        Err(graph::Error::Refused(_)) => Ok(Vec::new()),
+        found => Ok(found?),
+    }
+}
+
+async fn suggestions(
+    annotations: Annotations,
+    Query(query): Query<SuggestionsQuery>,
+    ids: IdStyle,
+) -> Result<Json<Suggestions>> {
+    let graph = &annotations.graph;
+    let user = annotations.user();
+    let correction = query.kind.ok_or_else(|| ApiError::bad_request("kind is required: merge or split"))?.0;
+    let (scope, blocks) = match (query.root_id, query.block) {
+        (Some(_), Some(_)) => return Err(ApiError::bad_request("give a root_id or a block, not both")),
         (Some(root), None) => (Scope::Root(NodeId(root)), 1),
         (None, block) => (Scope::Block(block.unwrap_or(0)), analysis::block_count(graph.layout())),
     };
-    let limit = request.number("limit")?.unwrap_or(USUAL_LIMIT);
-    if !(1..=LARGEST_LIMIT).contains(&limit) {
-        return Err(ApiError::bad(format!("limit must be from 1 to {LARGEST_LIMIT}")));
-    }
-    let somas = if correction == Correction::Split { somas(call).await? } else { Vec::new() };
-    let sure = analysis::soma_splits(graph, &somas, scope, call.user(), limit).await?;
-    let mut rows = Vec::new();
-    let uses_tips = request.flag("with_tips", false)? && correction == Correction::Merge;
-    let pool = if uses_tips { WEIGHED_PER_ROW * limit } else { limit };
-    let mut likely = analysis::suggest(graph, correction, scope, call.user(), pool).await?;
-    if uses_tips {
-        analysis::weigh_by_tips(graph, &mut likely).await?;
-    }
-    likely.retain(|one| !sure.iter().flat_map(|sure| &sure.cut).any(|edge| one.cut.contains(edge)));
-    for suggestion in sure.into_iter().chain(likely).take(limit) {
-        rows.push(describe(call, correction, suggestion).await?);
-    }
-    Ok(reply::json(&reply::object([("suggestions", rows.into()), ("blocks", blocks.into())])))
-}
+    let limit =
+        limit_within(query.limit.unwrap_or(DEFAULT_LIMIT), LARGEST_LIMIT).map_err(ApiError::bad_request)?;
 
-async fn describe_reviews(call: &Call, reviews: &[Review]) -> Result<Vec<Value>> {
-    let names = Names::of(call, reviews.iter().map(|review| review.user)).await?;
-    let row = |review: &Review| {
-        json!({
-            "kind": review.correction, "supervoxel_ids": call.request.ids.list(review.edge.ends()), "decision": review.verdict,
-            "user_id": review.user.0, "user_name": names.name(review.user), "timestamp": review.time.seconds(),
-        })
+    let somas = match correction {
+        Correction::Split => somas(&annotations, query.soma_table.as_deref()).await?,
+        Correction::Merge => Vec::new(),
     };
-    Ok(reviews.iter().map(row).collect())
+    let soma_splits = analysis::soma_splits(graph, &somas, scope, user, limit).await?;
+    let uses_tips = query.with_tips == Some(true) && correction == Correction::Merge;
+    let count = if uses_tips { CANDIDATES_PER_MERGE * limit } else { limit };
+    let mut others = analysis::suggest(graph, correction, scope, user, count).await?;
+    if uses_tips {
+        analysis::weigh_by_tips(graph, &mut others).await?;
+    }
+    others.retain(|other| {
+        !soma_splits.iter().flat_map(|split| &split.cut).any(|edge| other.cut.contains(edge))
+    });
+
+    let mut suggestions = Vec::new();
+    for suggestion in soma_splits.into_iter().chain(others).take(limit) {
+        suggestions.push(describe(graph, correction, suggestion, query.with_parts == Some(true), ids).await?);
+    }
+    Ok(Json(Suggestions { suggestions, blocks }))
 }
 
-async fn decide(call: &Call) -> Result<Response> {
-    #[derive(Deserialize)]
-    #[serde(expecting = "an object with a kind, two supervoxel_ids and a decision")]
-    struct Body {
-        kind: Correction,
-        supervoxel_ids: [Id; 2],
-        decision: Verdict,
-    }
-    let Body { kind, supervoxel_ids: [a, b], decision } = call.request.json()?;
-    let review = call
-        .graph()
-        .review(call.user(), Edge::new(SupervoxelId(a.0), SupervoxelId(b.0)), kind, decision)
-        .await?;
-    Ok(reply::json(&describe_reviews(call, &[review]).await?[0]))
+async fn describe_reviews(app: &AppState, reviews: &[Review], ids: IdStyle) -> Result<Vec<Decision>> {
+    let names = UserNames::of(&app.accounts, reviews.iter().map(|review| review.user).collect()).await?;
+    let decisions = reviews.iter().map(|review| Decision {
+        kind: enums::Correction(review.correction),
+        supervoxel_ids: ids.pair(review.edge.ends()),
+        decision: enums::Verdict(review.verdict),
+        user_id: review.user.0,
+        user_name: names.name(review.user),
+        timestamp: review.time.seconds(),
+    });
+    Ok(decisions.collect())
+}
+
+async fn decisions(
+    State(app): State<AppState>,
+    Table(graph): Table,
+    ids: IdStyle,
+) -> Result<Json<Decisions>> {
+    Ok(Json(Decisions { decisions: describe_reviews(&app, &graph.reviews().await?, ids).await? }))
+}
+
+async fn decide(
+    State(app): State<AppState>,
+    Table(graph): Table,
+    caller: Caller,
+    Json(body): Json<NewDecision>,
+    ids: IdStyle,
+) -> Result<Json<Decision>> {
+    let [a, b] = body.supervoxel_ids.map(|id| SupervoxelId(id.0));
+    let review = graph.review(caller.user_id(), Edge::new(a, b), body.kind.0, body.decision.0).await?;
+    Ok(Json(describe_reviews(&app, &[review], ids).await?.remove(0)))
 }

@@ -1,92 +1,89 @@
 //! Users make, list and revoke their own API tokens.
 
-use accounts::{Reach, Role, Token};
+use accounts::{Reach, Token};
+use axum::extract::State;
 use axum::http::header::CACHE_CONTROL;
-use axum::response::Response;
 use graph::Timestamp;
-use serde::Deserialize;
-use serde_json::json;
 
+use super::page::{Html, Page, Pages, html};
+use crate::auth::Caller;
 use crate::auth::Permission::User;
-use crate::call::Call;
-use crate::error::{ApiError, Result};
-use crate::page::{Html, html, page};
-use crate::reply::{self, HTML};
-use crate::request::id_in_path;
-use crate::route::{Route, route};
+use crate::http::error::{ApiError, Result};
+use crate::http::extract::{Form, OptionalJson, Path};
+use crate::http::parameters::parse_id;
+use crate::http::reply::{Either, Json, Redirect, WithHeaders};
+use crate::routing::{Route, delete, get, post};
+use crate::state::AppState;
+use crate::wire::accounts::{NewToken, RevokedToken, TokenForm, TokenPath, TokenSecret, Tokens};
+use crate::wire::time::text_time;
+
+/// CAVEclient sends its users to this path to get a token.
+const PAGE_PATH: &str = "/sticky_auth/settings/tokens";
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        route("GET /auth/api/v1/user/token", User, "Your tokens, without their secrets", async |call| {
-            Ok(reply::json(&json!(tokens(call).await?)))
-        }),
-        route("POST /auth/api/v1/create_token", User, "Makes a token, and shows it this once", post)
-            .reads("NewToken"),
-        route("DELETE /auth/api/v1/user/token/{token}", User, "Revokes one of your tokens", delete),
-        route("GET /auth/api/v1/create_token", User, "The page of your tokens", show).gives(HTML),
-        route("GET /sticky_auth/settings/tokens", User, "The page of your tokens", show).gives(HTML),
-        route("POST /sticky_auth/settings/tokens", User, "Makes or revokes a token from that page", submit)
-            .reads("Form")
-            .gives(HTML),
+        get("/auth/api/v1/user/token", User, "Your tokens, without their secrets", list),
+        post("/auth/api/v1/create_token", User, "Makes a token, and shows it this once", post_token),
+        delete("/auth/api/v1/user/token/{token}", User, "Revokes one of your tokens", delete_token),
+        get("/auth/api/v1/create_token", User, "The page of your tokens", show_page),
+        get(PAGE_PATH, User, "The page of your tokens", show_page),
+        post(PAGE_PATH, User, "Makes or revokes a token from that page", submit_page),
     ]
 }
 
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-struct Wish {
-    description: String,
-    role: Option<Role>,
-    table: Option<String>,
-    seconds: Option<u64>,
-}
-
-/// A credential cannot be used to get at one that allows more.
-async fn tokens(call: &Call) -> Result<Vec<Token>> {
-    let identity = call.identity()?;
-    let tokens = call.server.accounts.tokens(identity.user.id).await?;
+/// Leaves out the tokens that allow more than the caller's own credential, so that it cannot revoke them.
+async fn tokens(app: &AppState, caller: &Caller) -> Result<Vec<Token>> {
+    let identity = caller.logged_in()?;
+    let tokens = app.accounts.tokens(identity.user.id).await?;
     Ok(tokens.into_iter().filter(|token| identity.reach.includes(&token.reach)).collect())
 }
 
-async fn create(call: &Call, Wish { description, role, table, seconds }: Wish) -> Result<String> {
-    let identity = call.identity()?;
+async fn create(app: &AppState, caller: &Caller, wanted: NewToken) -> Result<String> {
+    let identity = caller.logged_in()?;
     let reach = Reach {
-        role: role.unwrap_or(identity.reach.role),
-        table: table.unwrap_or_else(|| identity.reach.table.clone()),
+        role: wanted.role.map_or(identity.reach.role, |role| role.0),
+        table: wanted.table.unwrap_or_else(|| identity.reach.table.clone()),
     };
     if !identity.reach.includes(&reach) {
-        return Err(crate::auth::missing(call, reach.role, &reach.table));
+        return Err(caller.missing_role(reach.role, &reach.table));
     }
-    let seconds = call.server.accounts.longest_token(identity).await?.min(seconds.unwrap_or(u64::MAX));
-    Ok(call.server.accounts.create_token(&identity.user, reach, &description, Some(seconds)).await?)
+    let seconds = app.accounts.longest_token(identity).await?.min(wanted.seconds.unwrap_or(u64::MAX));
+    Ok(app.accounts.create_token(&identity.user, reach, &wanted.description, Some(seconds)).await?)
 }
 
-async fn revoke(call: &Call, id: u64) -> Result<()> {
-    let token = tokens(call).await?.into_iter().find(|token| token.id == id);
-    Ok(call
-        .server
-        .accounts
-        .revoke(&token.ok_or_else(|| ApiError::new(404, format!("you have no token {id}")))?)
-        .await?)
+async fn revoke(app: &AppState, caller: &Caller, id: u64) -> Result<()> {
+    let token = tokens(app, caller).await?.into_iter().find(|token| token.id == id);
+    let token = token.ok_or_else(|| ApiError::not_found(format!("you have no token {id}")))?;
+    Ok(app.accounts.revoke(&token).await?)
 }
 
-async fn post(call: &Call) -> Result<Response> {
-    let wish = if call.request.body().is_empty() { Wish::default() } else { call.request.json()? };
-    Ok(reply::with_header(reply::json(&json!(create(call, wish).await?)), CACHE_CONTROL, "no-store"))
+async fn list(State(app): State<AppState>, caller: Caller) -> Result<Json<Tokens>> {
+    Ok(Json(Tokens(tokens(&app, &caller).await?.into_iter().map(Into::into).collect())))
 }
 
-async fn delete(call: &Call) -> Result<Response> {
-    let id = call.number("token")?;
-    revoke(call, id).await?;
-    Ok(reply::json(&json!({"id": id})))
+async fn post_token(
+    State(app): State<AppState>,
+    caller: Caller,
+    OptionalJson(wanted): OptionalJson<NewToken>,
+) -> Result<WithHeaders<Json<TokenSecret>>> {
+    let secret = TokenSecret(create(&app, &caller, wanted).await?);
+    Ok(WithHeaders::new(Json(secret)).header(CACHE_CONTROL, "no-store"))
 }
 
-async fn page_of_tokens(call: &Call, notice: Html) -> Result<Response> {
-    let url = call.own_url()?;
-    let form = |fields: Html| {
-        html!("<form class=row method=post action='{}/sticky_auth/settings/tokens'>{}</form>", &url, fields)
-    };
+async fn delete_token(
+    State(app): State<AppState>,
+    caller: Caller,
+    Path(path): Path<TokenPath>,
+) -> Result<Json<RevokedToken>> {
+    revoke(&app, &caller, path.token).await?;
+    Ok(Json(RevokedToken { id: path.token }))
+}
+
+async fn page_of_tokens(app: &AppState, pages: &Pages, notice: Html) -> Result<Page> {
+    let action = pages.head.base_url()? + PAGE_PATH;
+    let form = |fields: Html| html!("<form class=row method=post action='{}'>{}</form>", &action, fields);
     let row = |token: Token| {
-        let made = reply::text_time(Timestamp::from_millis(token.created * 1000));
+        let made = text_time(Timestamp::from_millis(token.created * 1000));
         let button = form(html!("<button name=revoke value='{}'>Revoke</button>", &token.id.to_string()));
         html!(
             "<tr><td>{}<td>{}<td>{} on {}<td>{}",
@@ -97,13 +94,11 @@ async fn page_of_tokens(call: &Call, notice: Html) -> Result<Response> {
             button
         )
     };
-    let rows = Vec::from_iter(tokens(call).await?.into_iter().map(row));
-    let list = match rows.is_empty() {
-        true => html!("<p class=empty>You have no tokens yet.</p>"),
-        false => html!(
-            "<table class=card><tr><th>For<th>Made<th>Allows at most<th>{}</table>",
-            Html::from_iter(rows)
-        ),
+    let rows = Vec::from_iter(tokens(app, &pages.caller).await?.into_iter().map(row));
+    let list = if rows.is_empty() {
+        html!("<p class=empty>You have no tokens yet.</p>")
+    } else {
+        html!("<table class=card><tr><th>For<th>Made<th>Allows at most<th>{}</table>", Html::from_iter(rows))
     };
     let body = html!(
         "<p class=quiet>A token lets a script act as you, and logs you in on another computer.</p>{}<div class=card>{}</div>{}",
@@ -113,27 +108,28 @@ async fn page_of_tokens(call: &Call, notice: Html) -> Result<Response> {
         )),
         list
     );
-    page(call, "Your tokens", body)
+    pages.render("Your tokens", body)
 }
 
-async fn show(call: &Call) -> Result<Response> {
-    page_of_tokens(call, Html::default()).await
+async fn show_page(State(app): State<AppState>, pages: Pages) -> Result<Page> {
+    page_of_tokens(&app, &pages, Html::default()).await
 }
 
-async fn submit(call: &Call) -> Result<Response> {
-    let revoked = call.request.field("revoke");
-    if !revoked.is_empty() {
-        revoke(call, id_in_path(&revoked)?).await?;
-        return reply::redirect(&(call.own_url()? + "/sticky_auth/settings/tokens"));
+async fn submit_page(
+    State(app): State<AppState>,
+    pages: Pages,
+    Form(form): Form<TokenForm>,
+) -> Result<Either<Page, Redirect>> {
+    if !form.revoke.is_empty() {
+        revoke(&app, &pages.caller, parse_id(&form.revoke)?).await?;
+        return pages.head.redirect(PAGE_PATH).map(Either::Right);
     }
     let token =
-        create(call, Wish { description: call.request.field("description"), ..Wish::default() }).await?;
-    page_of_tokens(
-        call,
-        html!(
-            "<p class=note>Your new token is <code>{}</code>. Keep it safe: it will not be shown again.</p>",
-            &token
-        ),
-    )
-    .await
+        create(&app, &pages.caller, NewToken { description: form.description, ..NewToken::default() })
+            .await?;
+    let notice = html!(
+        "<p class=note>Your new token is <code>{}</code>. Keep it safe: it will not be shown again.</p>",
+        &token
+    );
+    page_of_tokens(&app, &pages, notice).await.map(Either::Left)
 }

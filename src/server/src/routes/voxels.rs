@@ -1,157 +1,145 @@
-//! Serves the supervoxels and the image, wherever they are stored.
+//! Serves the files of the supervoxel volume and of the image, wherever they are stored.
 
 use std::ops::Range;
 
 use axum::http::StatusCode;
-use axum::http::header::{CACHE_CONTROL, CONTENT_ENCODING, CONTENT_RANGE, HeaderValue, VARY};
-use axum::response::Response;
+use axum::http::header::{CACHE_CONTROL, CONTENT_ENCODING, CONTENT_RANGE, VARY};
 use graph::Graph;
-use serde_json::Value;
 use volume::{Encoded, Files};
 
+use super::meshes::no_such_file;
+use super::sources::FILE_PREFIXES;
 use crate::auth::Permission::{Describe, View};
-use crate::call::Call;
-use crate::error::{ApiError, Result};
-use crate::reply::{self, BINARY};
-use crate::request::Request;
-use crate::route::{Route, route};
+use crate::http::compression::accepts_gzip;
+use crate::http::error::{ApiError, Result, header_value};
+use crate::http::extract::{Path, Table};
+use crate::http::head::RequestHead;
+use crate::http::media::File;
+use crate::http::reply::{Content, Either, Json, RawJson, WithHeaders, WithStatus};
+use crate::routing::{Route, get};
+use crate::wire::common::AnyObject;
+use crate::wire::meshes::FilePath;
 
-/// A shard can be far larger than memory, and is read by ranges.
+/// A shard can be far larger than memory, so clients read it by ranges of at most this size.
 const LARGEST_REPLY: u64 = 1 << 30;
+const WHOLE_FILE: Range<u64> = 0..u64::MAX;
 
-/// Clients send no token for files, so those of a private table are also served under an address with a pass in it.
-pub(super) const FILE_PREFIXES: [&str; 2] = ["GET ", "GET /pass/{pass}"];
+/// A whole file, or the range of it that was asked for.
+type FileReply = WithHeaders<Either<Content<File>, WithStatus<206, Content<File>>>>;
 
 pub(super) fn routes() -> Vec<Route> {
     let under = |prefix: &str| {
+        let at = |folder: &str, path: &str| format!("{prefix}/{folder}/{{table}}/{path}");
         [
-            route(
-                &format!("{prefix}/data/{{table}}/info"),
+            get(&at("data", "info"), Describe, "The layout of the supervoxel volume", info),
+            // cloud-volume always asks for this file. It goes on after a 404, but a 401 or a 403 would stop it.
+            get(
+                &at("data", "provenance"),
                 Describe,
-                "The layout of the supervoxel volume",
-                async |call| Ok(reply::json(&volume_info(call.graph()))),
+                "Answers 404, because there is no such file",
+                no_such_file,
             ),
-            // cloud-volume always asks, and a refusal would stop it.
-            route(
-                &format!("{prefix}/data/{{table}}/provenance"),
-                Describe,
-                "Says that there is no such file",
-                async |call| Err(ApiError::no_file(&call.request)),
-            ),
-            route(
-                &format!("{prefix}/data/{{table}}/{{*file}}"),
-                View,
-                "A file of the supervoxel volume",
-                file,
-            )
-            .gives(BINARY),
-            route(&format!("{prefix}/image/{{table}}/{{*file}}"), View, "A file of the image", image_file)
-                .gives(BINARY),
+            get(&at("data", "{*file}"), View, "A file of the supervoxel volume", supervoxel_file),
+            get(&at("image", "{*file}"), View, "A file of the image", image_file),
         ]
     };
     FILE_PREFIXES.into_iter().flat_map(under).collect()
 }
 
-/// Without the keys that point to files which we do not serve.
-pub(super) fn volume_info(graph: &Graph) -> Value {
-    let mut info = graph.volume().info().clone();
-    if let Some(keys) = info.as_object_mut() {
-        keys.retain(|key, _| {
-            !matches!(&**key, "mesh" | "mesh_metadata" | "skeletons" | "segment_properties")
-        });
-    }
-    info
+/// Returns the volume's `info`, without the keys that point to files which we do not serve.
+pub(super) fn volume_info(graph: &Graph) -> AnyObject {
+    let mut keys = graph.volume().info().as_object().cloned().unwrap_or_default();
+    keys.retain(|key, _| !matches!(&**key, "mesh" | "mesh_metadata" | "skeletons" | "segment_properties"));
+    AnyObject(keys)
 }
 
-async fn file(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    let missing = || ApiError::no_file(request);
-    let (folder, name) = call.part("file").rsplit_once('/').unwrap_or(("", call.part("file")));
-    let scale = graph
-        .volume()
-        .scales()
-        .iter()
-        .find(|scale| is_plain(name) && scale.key.trim_end_matches('/') == folder);
-    let files = graph.volume().files().join(&scale.ok_or_else(missing)?.key);
-    stored(&files, request, name).await
+async fn info(Table(graph): Table) -> Result<Json<AnyObject>> {
+    Ok(Json(volume_info(&graph)))
 }
 
-async fn image_file(call: &Call) -> Result<Response> {
-    let graph = call.graph();
-    let request = &call.request;
-    match Vec::from_iter(call.part("file").split('/'))[..] {
-        ["info"] => {
+async fn supervoxel_file(
+    Table(graph): Table,
+    head: RequestHead,
+    Path(path): Path<FilePath>,
+) -> Result<FileReply> {
+    let (folder, name) = path.file.rsplit_once('/').unwrap_or(("", &path.file));
+    let mut scales = graph.volume().scales().iter();
+    let scale = scales.find(|scale| is_plain_name(name) && scale.key.trim_end_matches('/') == folder);
+    let scale = scale.ok_or_else(|| head.no_such_file())?;
+    serve_file(&graph.volume().files().join(&scale.key), name, &head).await
+}
+
+async fn image_file(
+    Table(graph): Table,
+    head: RequestHead,
+    Path(path): Path<FilePath>,
+) -> Result<Either<FileReply, RawJson<AnyObject>>> {
+    match path.file.split_once('/') {
+        None if path.file == "info" => {
             let info = graph.image_files().read_decoded("info").await?;
-            Ok(reply::bytes("application/json", info.ok_or_else(|| ApiError::no_file(request))?))
+            Ok(Either::Right(RawJson::new(info.ok_or_else(|| head.no_such_file())?)))
         }
-        [scale, name] if is_plain(scale) && is_plain(name) => {
-            stored(&graph.image_files().join(scale), request, name).await
+        Some((scale, name)) if is_plain_name(scale) && is_plain_name(name) => {
+            serve_file(&graph.image_files().join(scale), name, &head).await.map(Either::Left)
         }
-        _ => Err(ApiError::no_file(request)),
+        _ => Err(head.no_such_file()),
     }
 }
 
-/// Only chunks and shards, so that nothing else beside a volume can be read.
-fn is_plain(name: &str) -> bool {
+/// Allows only the names that chunks and shards have, so that no other file near a volume can be read.
+fn is_plain_name(name: &str) -> bool {
     name.len() < 200
         && !name.starts_with('.')
         && name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c))
 }
 
-async fn stored(files: &Files, request: &Request, name: &str) -> Result<Response> {
-    let accepts_gzip = request.header("accept-encoding").is_some_and(|accepted| accepted.contains("gzip"));
-    let response = match request.header("range").and_then(byte_range) {
-        Some(range) => part(files, name, range).await?,
-        None if name.ends_with(".shard") => part(files, name, 0..u64::MAX).await?,
-        None => whole(files, name, accepts_gzip).await?,
+async fn serve_file(files: &Files, name: &str, head: &RequestHead) -> Result<FileReply> {
+    let reply = match head.header("range").and_then(byte_range) {
+        Some(range) => read_range(files, name, range).await?,
+        None if name.ends_with(".shard") => read_range(files, name, WHOLE_FILE).await?,
+        None => read_whole(files, name, accepts_gzip(head.headers())).await?,
     };
-    Ok(reply::with_header(
-        response.ok_or_else(|| ApiError::no_file(request))?,
-        CACHE_CONTROL,
-        "private, max-age=3600",
-    ))
+    Ok(reply.ok_or_else(|| head.no_such_file())?.header(CACHE_CONTROL, "private, max-age=3600"))
 }
 
-/// Other forms of the header may be ignored.
+/// Reads a `Range` header that has one range with a start. HTTP allows a server to ignore the other forms.
 fn byte_range(header: &str) -> Option<Range<u64>> {
     let (first, last) = header.strip_prefix("bytes=")?.split_once('-')?;
-    let range = first.parse().ok()?..if last.is_empty() {
-        u64::MAX
+    let end = if last.is_empty() { u64::MAX } else { last.parse::<u64>().ok()?.saturating_add(1) };
+    Some(first.parse().ok()?..end).filter(|range| !range.is_empty())
+}
+
+/// A file that is stored gzipped is sent as it is, if the client accepts that.
+async fn read_whole(files: &Files, name: &str, accepts_gzip: bool) -> Result<Option<FileReply>> {
+    let file = if accepts_gzip {
+        files.read_encoded(name).await?.map(|Encoded { bytes, gzipped }| (bytes, gzipped))
     } else {
-        last.parse::<u64>().ok()?.saturating_add(1)
+        files.read_decoded(name).await?.map(|bytes| (bytes, false))
     };
-    (!range.is_empty()).then_some(range)
+    Ok(file.map(|(bytes, is_gzipped)| {
+        let reply = WithHeaders::new(Either::Left(Content::new(bytes))).header(VARY, "Accept-Encoding");
+        if is_gzipped { reply.header(CONTENT_ENCODING, "gzip") } else { reply }
+    }))
 }
 
-async fn whole(files: &Files, name: &str, accepts_gzip: bool) -> Result<Option<Response>> {
-    let response = match accepts_gzip {
-        false => files.read_decoded(name).await?.map(|bytes| reply::bytes(BINARY, bytes)),
-        true => files.read_encoded(name).await?.map(|Encoded { bytes, gzipped }| match gzipped {
-            true => reply::with_header(reply::bytes(BINARY, bytes), CONTENT_ENCODING, "gzip"),
-            false => reply::bytes(BINARY, bytes),
-        }),
+async fn read_range(files: &Files, name: &str, asked: Range<u64>) -> Result<Option<FileReply>> {
+    // A file that is stored gzipped has no ranges, and is sent whole.
+    let Some((_, size)) = files.read_range(name, 0..1).await? else {
+        return read_whole(files, name, false).await;
     };
-    Ok(response.map(|response| reply::with_header(response, VARY, "Accept-Encoding")))
-}
-
-async fn part(files: &Files, name: &str, range: Range<u64>) -> Result<Option<Response>> {
-    let Some((_, size)) = files.read_range(name, 0..1).await? else { return whole(files, name, false).await };
-    let is_whole = range == (0..u64::MAX);
-    let range = range.start..range.end.min(size);
+    let range = asked.start..asked.end.min(size);
     if range.is_empty() || range.end - range.start > LARGEST_REPLY {
         return Err(ApiError::new(
-            416,
+            StatusCode::RANGE_NOT_SATISFIABLE,
             format!("ask for a range of at most 1 GiB within the file's {size} bytes"),
         ));
     }
     let Some((bytes, _)) = files.read_range(name, range.clone()).await? else { return Ok(None) };
-    let mut response = reply::bytes(BINARY, bytes);
-    if !is_whole {
-        let sent = HeaderValue::try_from(format!("bytes {}-{}/{size}", range.start, range.end - 1))
-            .expect("it is ASCII");
-        response.headers_mut().insert(CONTENT_RANGE, sent);
-        *response.status_mut() = StatusCode::PARTIAL_CONTENT;
+    if asked == WHOLE_FILE {
+        return Ok(Some(WithHeaders::new(Either::Left(Content::new(bytes)))));
     }
-    Ok(Some(response))
+    let sent = header_value(&CONTENT_RANGE, &format!("bytes {}-{}/{size}", range.start, range.end - 1))?;
+    Ok(Some(
+        WithHeaders::new(Either::Right(WithStatus(Content::new(bytes)))).header_value(CONTENT_RANGE, sent),
+    ))
 }

@@ -1,0 +1,35 @@
+//! The routes that supervisors and Prometheus poll. They answer even when the server is full.
+
+use axum::extract::State;
+
+use crate::auth::Permission::Anyone;
+use crate::http::error::Result;
+use crate::http::media::media;
+use crate::http::reply::Content;
+use crate::routing::{Route, get};
+use crate::state::AppState;
+
+media!(Word, "text/plain", "One word.");
+media!(Exposition, "text/plain; version=0.0.4", "Metrics in Prometheus's text format.");
+
+pub(super) fn routes() -> Vec<Route> {
+    let routes = [
+        get("/healthz", Anyone, "Answers 200 while the server runs", is_running),
+        get("/readyz", Anyone, "Answers 200 while the server's store answers", is_ready),
+        get("/metrics", Anyone, "Counts and times of requests, for Prometheus", metrics),
+    ];
+    routes.map(Route::without_load_shedding).into()
+}
+
+async fn is_running() -> Result<Content<Word>> {
+    Ok(Content::new("ok\n"))
+}
+
+async fn is_ready(State(app): State<AppState>) -> Result<Content<Word>> {
+    app.catalog.names().await?;
+    Ok(Content::new("ready\n"))
+}
+
+async fn metrics(State(app): State<AppState>) -> Result<Content<Exposition>> {
+    Ok(Content::new(app.metrics.render(app.limits.requests_in_progress())))
+}
