@@ -1,4 +1,4 @@
-# From the project's root:
+# Build an image from the project's root folder, for processors alone or with CUDA:
 #   docker build -f deploy/Dockerfile --target cpu -t chunkedgraph .
 #   docker build -f deploy/Dockerfile --target cuda -t chunkedgraph:cuda .
 
@@ -8,7 +8,7 @@ FROM rust:1.95-bookworm AS build
 COPY --from=node /usr/local/ /usr/local/
 WORKDIR /source
 COPY . .
-RUN cargo install --locked --path src/cli --root /out
+RUN cargo install --locked --profile dist --path src/cli --root /out
 
 FROM python:3.12-slim-bookworm AS runtime
 RUN pip install --no-deps --target /cpu onnxruntime==1.32.0 && pip install --no-deps --target /cuda onnxruntime-gpu==1.32.0

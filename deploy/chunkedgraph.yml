@@ -1,4 +1,5 @@
-# Any option of `chunkedgraph serve --help`. Other commands take data, store and cache-mib from here.
+# This file may set any option that `chunkedgraph serve --help` lists.
+# Other commands read only data, store, cache-mib and json from it.
 data: /var/lib/chunkedgraph
 listen: 127.0.0.1:8000
 cache-mib: 4096

@@ -1,4 +1,4 @@
-# Two servers on the Bigtable emulator, for trying that out. The emulator forgets all when it stops.
+# Runs two servers that share a Bigtable emulator, as a trial. The emulator loses all data when it stops.
 #   docker compose -f deploy/compose.yml up
 #   docker compose -f deploy/compose.yml run first ingest --name fly ...
 name: chunkedgraph

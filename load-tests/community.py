@@ -25,14 +25,14 @@ RESOLUTION = np.array([16, 16, 40])
 
 
 def cortex_points(folder: Path) -> dict[int, Point]:
-    """A point in each supervoxel."""
+    """Returns a point in each supervoxel, as its id and a position in nanometres."""
     with gzip.open(folder / "points.csv.gz", "rt") as file:
         rows = list(csv.reader(file))[1:]
     return {int(row[0]): [int(row[0]), *(np.array(row[1:4], int) * RESOLUTION).tolist()] for row in rows}
 
 
 def joining_pairs(points: dict[int, Point], roots: list[int], count: int) -> list[list[Point]]:
-    """Pairs in one chunk, each of which joins two objects that the earlier pairs have left apart."""
+    """Returns pairs of points within one chunk. Each joins two objects that earlier pairs left apart."""
     root_of, ids = dict(zip(points, roots, strict=True)), sorted(points)
     objects, pairs = networkx.utils.UnionFind(), []
     for place in np.random.default_rng(0).permutation(len(ids) - 1):

@@ -23,7 +23,11 @@ KINDS = ("shifted", "slipped", "damaged", "uneven")
 def damage(
     image: Volume, labels: Volume, seed: int, count: int = 12
 ) -> tuple[Volume, Volume, dict[int, str]]:
-    """A section is shifted, slips with all after it, is blanked, or changes in contrast. Labels move along."""
+    """Damages some sections, and returns the image, the labels and the kind of damage of each section.
+
+    A section is shifted alone, slips with all later ones, is blanked, or changes in contrast.
+    The labels move with the image.
+    """
     random, image, labels = np.random.default_rng(seed), image.copy(), labels.copy()
     sections = np.sort(random.choice(np.arange(1, len(image) - 1), count, replace=False)).tolist()
     kinds = dict(zip(sections, random.permutation(np.resize(KINDS, count)).tolist(), strict=True))

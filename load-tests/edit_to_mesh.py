@@ -1,4 +1,4 @@
-"""Times the way from an edit's reply to its whole mesh, and what background meshing costs readers.
+"""Measures the time from an edit's reply until its whole mesh has arrived, and what meshing costs readers.
 
     edit_to_mesh.py URL TABLE DATASET_FOLDER
 
@@ -47,7 +47,7 @@ class Client:
         return content
 
     def correct(self, error: list[str], remesh: bool) -> list[int]:
-        """Gives no roots if an earlier edit has corrected this error too."""
+        """Corrects an error and returns the new roots, or none if an earlier edit has corrected it too."""
         a, b = self.points[error[1]], self.points[error[2]]
         route, body = (
             ("merge", [a, b]) if error[0] == "false_split" else ("split", {"sources": [a], "sinks": [b]})

@@ -12,7 +12,7 @@ import matplotlib.pyplot as plt
 
 
 def main() -> None:
-    # Not in the usual temporary folder, which may be in memory.
+    # The usual temporary folder may be in memory, which would hide the cost of writing to a disk.
     with tempfile.TemporaryDirectory(dir=".") as folder:
         command = [f"{sys.argv[1]}/brain", "--supervoxels=2000000", "flat", f"--data={folder}"]
         rows = json.loads(subprocess.check_output(command))

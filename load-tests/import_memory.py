@@ -17,9 +17,9 @@ import zstandard
 from numpy.typing import NDArray
 
 SUPERVOXELS_PER_CHUNK = 4000
-SUPERVOXELS_PER_PIECE = 8
-# Pieces that go on into each neighbouring chunk.
-PIECES_PER_FACE = 40
+SUPERVOXELS_PER_L2_NODE = 8
+# This many L2 nodes have a cross-chunk edge into each neighbouring chunk.
+L2_NODES_PER_FACE = 40
 Ids = NDArray[np.uint64]
 
 
@@ -44,7 +44,7 @@ def supervoxels(chunk: tuple[int, ...]) -> Ids:
 
 
 def write_dataset(folder: Path, side: int) -> None:
-    """Pieces are chains; some continue along an axis through the whole volume. There are no voxels."""
+    """Writes a dataset without voxels. Each L2 node is a chain, and some chains cross the whole volume."""
     scale = {
         "key": "1",
         "resolution": [8] * 3,
@@ -70,7 +70,7 @@ def write_dataset(folder: Path, side: int) -> None:
         near, far = [own[:0]], [own[:0]]
         for axis, step in itertools.product(range(3), (-1, 1)):
             if 0 <= chunk[axis] + step < side:
-                crossing = (axis * PIECES_PER_FACE + np.arange(PIECES_PER_FACE)) * SUPERVOXELS_PER_PIECE
+                crossing = (axis * L2_NODES_PER_FACE + np.arange(L2_NODES_PER_FACE)) * SUPERVOXELS_PER_L2_NODE
                 near.append(own[crossing])
                 far.append(
                     supervoxels(tuple(at + step * (other == axis) for other, at in enumerate(chunk)))[
@@ -79,8 +79,8 @@ def write_dataset(folder: Path, side: int) -> None:
                 )
         edges += field(2, edge_arrays(np.concatenate(near), np.concatenate(far)))
         (folder / f"edges/edges_{name}.proto.zst").write_bytes(zstandard.compress(edges))
-        pieces = own.reshape(-1, SUPERVOXELS_PER_PIECE).tolist()
-        runs = b"".join(varint(number) for piece in pieces for number in (len(piece), *piece))
+        l2_nodes = own.reshape(-1, SUPERVOXELS_PER_L2_NODE).tolist()
+        runs = b"".join(varint(number) for l2_node in l2_nodes for number in (len(l2_node), *l2_node))
         (folder / f"components/components_{name}.proto").write_bytes(field(1, runs))
 
 

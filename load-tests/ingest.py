@@ -25,7 +25,7 @@ from PIL import Image
 RUNS = 3
 PATCH = 64
 Levels = NDArray[np.uint8]
-# A child's peak memory starts at its parent's, so a small process goes between.
+# A child's peak memory starts at its parent's, so a small process starts the command and measures it.
 METER = (
     "import os, sys; _, status, used = os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0);"
     "print(used.ru_utime + used.ru_stime, used.ru_maxrss >> 10); sys.exit(status != 0)"
@@ -33,7 +33,7 @@ METER = (
 
 
 def ours(kind: str, array: Levels, *options: str, runs: int = RUNS) -> str:
-    """The whole command, from its start to its exit."""
+    """Measures our whole command, from its start to its exit."""
     results = []
     for _ in range(runs):
         with tempfile.TemporaryDirectory() as folder:
@@ -47,7 +47,7 @@ def ours(kind: str, array: Levels, *options: str, runs: int = RUNS) -> str:
 
 
 def theirs(call: Callable[[], object]) -> str:
-    """One call, with its input already in memory."""
+    """Measures one call of another tool, whose input is already in memory."""
     results = []
     for _ in range(RUNS):
         wall, cpu = time.perf_counter(), time.process_time()
@@ -57,7 +57,7 @@ def theirs(call: Callable[[], object]) -> str:
 
 
 def tenfold(array: Levels) -> Levels:
-    """Mirrored, so that cells go on across the joins."""
+    """Returns a volume of ten times the size. The copies are mirrored, so that cells continue across them."""
     *others, depth, _, width = array.shape
     return np.pad(array, [(0, 0)] * len(others) + [(0, 4 * depth), (0, 0), (0, width)], "symmetric")
 

@@ -1,7 +1,7 @@
 """Meshes the centre block of Kimimaro's pinky40 cutout with zmesh and with us, on one thread each.
 
-cargo build --release --example mesh_block
-meshing.py target/release/examples/mesh_block connectomics.npy.gz
+cargo build --profile dist --example mesh_block
+meshing.py target/dist/examples/mesh_block connectomics.npy.gz
 """
 
 import gzip
@@ -17,7 +17,7 @@ import zmesh
 from numpy.typing import NDArray
 
 SIDE, RESOLUTION, MAX_ERROR_NM = 256, (16, 16, 40), 40
-# For each label: triangles, vertices, and the sum of the vertices.
+# For each label, this holds the numbers of triangles and vertices, and the sum of the vertices.
 Summary = dict[int, tuple[Any, ...]]
 
 

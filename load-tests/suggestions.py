@@ -19,7 +19,7 @@ import tifffile
 from edit_to_mesh import rows
 
 COUNT = 100
-# For each supervoxel, its voxels in each true object.
+# For each supervoxel, this holds how many of its voxels lie in each true object.
 Truth = Mapping[int, Mapping[int, int]]
 
 
@@ -31,7 +31,7 @@ def main_object(supervoxels: Iterable[int], truth: Truth) -> int | None:
 
 
 def agrees(suggestion: dict[str, Any], sides: Iterable[Iterable[int]], truth: Truth) -> bool:
-    """Each side counts as the true object that most of it lies in."""
+    """Tells whether a suggestion is right. Each side counts as the true object that most of it lies in."""
     first, second = (main_object(side, truth) for side in sides)
     return None not in (first, second) and (first == second) == (suggestion["kind"] == "merge")
 

@@ -23,7 +23,7 @@ NEURON_SYNAPSES = 10_000
 
 
 def measured(*command: Any) -> str:
-    """Peak memory counts from the fork, so a small process starts the command."""
+    """Returns a command's time and peak memory. A small process starts it, since memory counts from the fork."""
     start = time.perf_counter()
     report = "import resource, subprocess, sys; subprocess.check_output(sys.argv[1:]); "
     report += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss >> 10)"

@@ -17,7 +17,7 @@ from pathlib import Path
 REGION = "--chunks=200"
 WARMING = ("warming", "read", REGION, "--connections=32")
 WARM = ("warm", "read", REGION, "--rate=1000")
-# Each list has a server of its own, which is killed at the end.
+# Each list of runs gets a server of its own, which is killed after the last run.
 RUNS: list[list[tuple[str, ...]]] = [
     [
         ("cold", "read", "--rate=200", "--seconds=1"),
@@ -48,7 +48,7 @@ def report(**facts: object) -> None:
 
 @contextmanager
 def serving(binary: Path, place: list[str]) -> Iterator[tuple[int, str]]:
-    """Gives the server's process and address."""
+    """Starts a server, and yields its process id and its address."""
     options = ["--json", "--no-auth", "--listen=127.0.0.1:0", "--cache-mib=1024", "--rate-limit=1000000"]
     started = time.perf_counter()
     with subprocess.Popen([str(binary), "serve", *place, *options], stdout=subprocess.PIPE) as server:

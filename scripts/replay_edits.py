@@ -2,7 +2,7 @@
 
     OLD_TOKEN=... NEW_TOKEN=... python3 replay_edits.py OLD_SERVER OLD_TABLE NEW_SERVER NEW_TABLE > edits.csv
 
-It only reads the old table. Run again, it skips what is done. See docs/moving-from-pcg.md.
+It only reads the old table. If it is run again, it skips the edits that are done. See docs/moving-from-pcg.md.
 """
 
 import argparse
@@ -21,7 +21,7 @@ Json = Any
 
 
 class RefusedError(Exception):
-    pass
+    """The new server has refused an edit."""
 
 
 @dataclass
@@ -46,7 +46,7 @@ class Table:
             sys.exit(f"{url} cannot be reached: {error.reason}")
 
     def edits(self) -> Iterator[tuple[int, Json]]:
-        """Those that were applied, oldest first."""
+        """Yields the id and the details of each edit that was applied, oldest first."""
         log = self.ask("tabular_change_log_recent?timestamp=0")
         ids = [log["operation_id"][row] for row in sorted(log["timestamp"], key=log["timestamp"].get)]
         for start in range(0, len(ids), AT_ONCE):
@@ -59,7 +59,7 @@ class Table:
 
 
 def requests_for(edit: Json, resolution: list[float], new_ids: dict[int, int]) -> list[tuple[str, Json]]:
-    """The ways of making an edit again, the most exact first."""
+    """Returns the requests that could make an edit again, with the most exact one first."""
 
     def points(ids: list[int], voxels: list[list[int]]) -> Json:
         places = ([(at + 0.5) * size for at, size in zip(voxel, resolution, strict=True)] for voxel in voxels)
@@ -80,7 +80,7 @@ def requests_for(edit: Json, resolution: list[float], new_ids: dict[int, int]) -
 
 
 def replay(old: Table, new: Table) -> list[int]:
-    """Returns the roots that the old table's edits made."""
+    """Makes each old edit in the new table, and returns the roots that the old table's edits made."""
     resolution, out = new.ask("info")["scales"][0]["resolution"], csv.writer(sys.stdout)
     out.writerow(
         ["old_operation_id", "user_id", "timestamp", "old_roots", "operation_id", "roots", "refusal"]

@@ -5,7 +5,7 @@ import os
 import pytest
 from playwright.sync_api import expect
 
-PATIENCE_MS = 90_000
+TIMEOUT_MS = 90_000
 FLAGS = [
     "--use-angle=swiftshader",
     "--enable-unsafe-swiftshader",
@@ -18,7 +18,7 @@ FLAGS = [
 ]
 SEGMENTS = "viewer.layerManager.managedLayers.find((one) => one.layer?.displayState)?.layer.displayState"
 
-expect.set_options(timeout=PATIENCE_MS)
+expect.set_options(timeout=TIMEOUT_MS)
 
 
 def launch(playwright):
@@ -27,12 +27,12 @@ def launch(playwright):
 
 
 class Person:
-    """One browser profile. It notes errors in the console, and requests for anything but the server."""
+    """One browser profile. It collects errors in the console, and requests that go anywhere but the server."""
 
     def __init__(self, chromium, server, size=(1000, 720)):
         self.server, self.complaints, self.edits = server, [], []
         self.context = chromium.new_context(viewport={"width": size[0], "height": size[1]})
-        self.context.set_default_timeout(PATIENCE_MS)
+        self.context.set_default_timeout(TIMEOUT_MS)
         self.page = self.context.new_page()
         self.page.on("console", lambda line: line.type == "error" and self.complaints.append(line.text))
         self.page.on("pageerror", lambda error: self.complaints.append(str(error)))
@@ -45,7 +45,7 @@ class Person:
             self.edits.append(request)
 
     def was_refused(self, status):
-        """Browsers log each refusal, even one that a page handles."""
+        """Expects one refused request. Browsers log each refusal as an error, even one that the page handles."""
         (complaint,) = self.complaints
         assert f"status of {status}" in complaint
         self.complaints.clear()
@@ -80,7 +80,7 @@ class Person:
         return set(map(int, self.page.get_by_label("Neurons on view").locator("code").all_inner_texts()))
 
     def painted(self):
-        """The supervoxels of each colour."""
+        """Returns the groups of supervoxels that the split preview paints in one colour."""
         pairs = f"[...{SEGMENTS}.tempSegmentStatedColors2d.value].map((pair) => pair.map(String))"
         self.until(f"{SEGMENTS}.useTempSegmentStatedColors2d.value")
         pairs = self.page.evaluate(pairs)

@@ -1,4 +1,4 @@
-"""As much of S3 as the server uses, over a folder."""
+"""Serves a folder on loopback with as much of the S3 protocol as the binary uses."""
 
 import re
 import threading
@@ -34,7 +34,7 @@ class Handler(BaseHTTPRequestHandler):
         self.answer(200)
 
     def do_POST(self):
-        """Deletes some files."""
+        """Handles S3's request to delete several objects at once."""
         keys = re.findall("<Key>(.*?)</Key>", self.rfile.read(int(self.headers["Content-Length"])).decode())
         for key in keys:
             (self.place() / key).unlink()
@@ -62,7 +62,7 @@ class Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def serving(folder, before_reading=lambda path: None):
-    """Each subfolder is a bucket. Yields the environment that leads there."""
+    """Serves each subfolder as a bucket, and yields the environment variables that send the binary there."""
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.folder, server.before_reading = folder, before_reading
         server.handle_error = lambda *_: None

@@ -1,12 +1,14 @@
-"""Fixtures, and the settings that keep every client on loopback."""
+"""The fixtures that all tests share, and the settings that keep every client on loopback."""
 
+import fcntl
 import os
+import shutil
 import socket
 import sys
 import tempfile
 
 import pytest
-from harness import Demo, Emulator, Site
+from harness import Dataset, Demo, Emulator, Site, shared
 
 # The clients keep secrets and caches in the home folder, and look for cloud credentials when imported.
 HOME = tempfile.TemporaryDirectory()
@@ -32,16 +34,52 @@ def resolve_only_loopback(host, *arguments, **options):
 socket.getaddrinfo = resolve_only_loopback
 
 
+def pytest_generate_tests(metafunc):
+    if metafunc.definition.get_closest_marker("both_stores"):
+        metafunc.parametrize("site", ["embedded", "bigtable"], indirect=True)
+
+
+def pytest_collection_modifyitems(items):
+    """Starts the slow tests first, so that no core is left idle while the last of them ends."""
+    items.sort(key=lambda item: item.get_closest_marker("slow") is None)
+
+
 @pytest.fixture(scope="session")
-def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
-    Site(folder / "unused").run("demo", "--write-dataset", folder / "dataset")
-    return Demo(folder / "dataset")
+def made_once(tmp_path_factory, worker_id):
+    """Gives a function that fills a folder once for the whole run, however many processes share the run."""
+    own = tmp_path_factory.getbasetemp()
+    common = own if worker_id == "master" else own.parent
+
+    def made_once(name, fill):
+        folder, done = common / name, common / f"{name}.done"
+        with (common / f"{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not done.exists():
+                shutil.rmtree(folder, ignore_errors=True)
+                fill(folder)
+                done.touch()
+        return folder
+
+    return made_once
+
+
+@pytest.fixture(scope="session")
+def demo(made_once):
+    def write(folder):
+        Site(folder / "unused").run("demo", "--write-dataset", folder / "dataset")
+
+    return Demo("demo", made_once("demo", write) / "dataset", made_once)
+
+
+@pytest.fixture(scope="session")
+def cortex(made_once):
+    """A real dataset of 97,148 supervoxels."""
+    return Dataset("cortex", shared("data/cortex"), made_once)
 
 
 @pytest.fixture(scope="session")
 def oracle(demo):
-    # Importing it any earlier would import a client before the settings above.
+    # This import loads cloud-volume, which must not happen before the environment is set up above.
     from points import Oracle
 
     return Oracle(demo)
@@ -49,7 +87,7 @@ def oracle(demo):
 
 @pytest.fixture
 def synapses(server, site, oracle, tmp_path):
-    """More rows than the server reads at once, imported into its table."""
+    """Imports synapses into the demo's table, and returns them. They are more than the server reads at once."""
     frame = oracle.synapses(20_000)
     frame.to_csv(tmp_path / "synapses.csv", index=False)
     site.run("synapses", "import", "demo", tmp_path / "synapses.csv")
@@ -58,33 +96,26 @@ def synapses(server, site, oracle, tmp_path):
 
 @pytest.fixture
 def emulator():
-    emulator = Emulator()
-    yield emulator
-    emulator.process.kill()
-    emulator.process.communicate()
+    with Emulator() as emulator:
+        yield emulator
 
 
 @pytest.fixture
-def local_site(tmp_path):
-    return Site(tmp_path / "data")
-
-
-@pytest.fixture(params=["embedded", "bigtable"])
 def site(request, tmp_path):
-    return Site(
-        tmp_path / "data", request.getfixturevalue("emulator") if request.param == "bigtable" else None
-    )
+    """An empty site on the embedded store. A test that is marked `both_stores` also runs on Bigtable."""
+    is_bigtable = getattr(request, "param", "embedded") == "bigtable"
+    return Site(tmp_path / "data", request.getfixturevalue("emulator") if is_bigtable else None)
 
 
 @pytest.fixture
 def authenticates():
-    """The tests of stock clients run both ways."""
+    """Whether `server` asks for tokens. A module or a test overrides this fixture to turn that on."""
     return False
 
 
 @pytest.fixture
 def server(site, demo, authenticates):
-    """A server of the demo's table, as imported."""
-    site.run("import", demo.yml, "--name", "demo")
+    """A server of the demo's table, before any edit."""
+    site.load(demo)
     with site.serve(authenticates=authenticates) as server:
         yield server

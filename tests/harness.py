@@ -4,6 +4,7 @@ import copy
 import csv
 import json
 import os
+import shutil
 import subprocess
 import time
 from pathlib import Path
@@ -19,7 +20,7 @@ BINARY = Path(os.environ.get("CHUNKEDGRAPH", PROJECT / "target/debug/chunkedgrap
 
 
 def shared(path):
-    """Reference data that is not part of the project."""
+    """Returns the path of reference data that is not part of the project, or skips the test without it."""
     found = PROJECT.parent / "shared" / path
     if not found.exists():
         pytest.skip(f"{found} is absent")
@@ -27,7 +28,7 @@ def shared(path):
 
 
 class Emulator:
-    """An empty Bigtable. `scripts/test` finds the program and names it in a variable."""
+    """A running, empty Bigtable emulator. `scripts/test` finds its program and names it in CBTEMULATOR."""
 
     store = "bigtable://project/instance"
 
@@ -40,9 +41,16 @@ class Emulator:
         )
         self.environment = {"BIGTABLE_EMULATOR_HOST": self.process.stdout.readline().split()[-1]}
 
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.communicate()
+
 
 class Site:
-    """One place where tables are kept."""
+    """A data folder and its store, on which commands are run."""
 
     def __init__(self, folder, emulator=None, **environment):
         self.folder, self.is_bigtable = folder, emulator is not None
@@ -67,20 +75,28 @@ class Site:
         return json.loads(out)
 
     def refusal(self, *arguments):
-        """The one sentence that a failing command prints."""
+        """Runs a command that must fail, and returns the one line that it prints."""
         process = self.start(*arguments)
         out, error = process.communicate(timeout=300)
         assert (process.returncode, out, len(error.splitlines())) == (1, "", 1), error
         return error
 
+    def load(self, dataset):
+        """Gives this empty site the dataset's table. The embedded store copies an import that is made once."""
+        if self.is_bigtable:
+            self.run("import", dataset.yml, "--name", dataset.name)
+        else:
+            shutil.copytree(dataset.imported_folder(), self.folder, ignore=shutil.ignore_patterns("*.sock"))
+
     def token(self, user, role, *options):
         return self.run("token", f"--user={user}", "--role", role, *options)["token"]
 
     def serve_to_nobody(self):
+        """Starts a server that asks for tokens. The returned client sends none."""
         return Server(self, ("serve",), "demo")
 
     def serve(self, *options, table="demo", authenticates=False, **process_options):
-        """With authentication, its requests are an admin's."""
+        """Starts a server. If it asks for tokens, the returned client sends that of an admin named Ada."""
         server = Server(
             self, ("serve", *([] if authenticates else ["--no-auth"]), *options), table, **process_options
         )
@@ -88,6 +104,8 @@ class Site:
 
 
 class Server:
+    """A running server, and one client's connection to it."""
+
     # The clients demand a token even of a server that ignores it.
     token, user_name = "0" * 32, "anonymous"
 
@@ -108,7 +126,7 @@ class Server:
         return self.get("/auth/api/v1/user/me")["id"] if "Authorization" in self.http.headers else 1
 
     def acting_as(self, token, user_name=None):
-        """The same server, as another client sees it."""
+        """Returns a client of the same server that has its own connection and sends this token."""
         other = copy.copy(self)
         other.token, other.user_name, other.http = token, user_name, requests.Session()
         other.http.headers.update({"Authorization": f"Bearer {token}"} if token else {})
@@ -164,7 +182,7 @@ class Server:
         return f"{info['data_dir']}/{info['mesh']}/dynamic/{name}"
 
     def mesh(self, node, **query):
-        """All fragments of a node, with equal vertices welded."""
+        """Fetches all mesh fragments of a node, and joins them by welding equal vertices."""
         parts = [
             DracoPy.decode(self.http.get(self.fragment_url(name)).content)
             for name in self.fragments(node, **query)
@@ -175,15 +193,29 @@ class Server:
 
 
 def open_share(mesh):
-    """The share of edges that have only one triangle."""
+    """Returns the share of a mesh's edges that have only one triangle. It is 0 for a closed surface."""
     return np.mean(np.bincount(mesh.edges_unique_inverse) == 1)
 
 
-class Demo:
-    """The demo's dataset, and what is known to be true of it."""
+class Dataset:
+    """A folder in PyChunkedGraph's ingest format, and the name that its table gets."""
 
-    def __init__(self, folder):
-        self.folder, self.yml = folder, folder / "dataset.yml"
+    def __init__(self, name, folder, made_once):
+        self.name, self.folder, self.yml = name, folder, folder / "dataset.yml"
+        self.made_once = made_once
+
+    def imported_folder(self):
+        """Returns a data folder that holds only this dataset's table. Tests must not change it."""
+        return self.made_once(
+            f"imported-{self.name}", lambda folder: Site(folder).run("import", self.yml, "--name", self.name)
+        )
+
+
+class Demo(Dataset):
+    """The demo's dataset, with a point in each supervoxel, the true neurons, and the planted errors."""
+
+    def __init__(self, name, folder, made_once):
+        super().__init__(name, folder, made_once)
         scale = json.loads((folder / "ws/info").read_text())["scales"][0]
         self.resolution, self.offset = np.array(scale["resolution"]), np.array(scale["voxel_offset"])
         self.voxel = {int(row[0]): np.array(row[1:4], int) for row in self.rows("points")}
@@ -210,6 +242,7 @@ class Demo:
 
 
 def partition(items, labels):
+    """Groups the items by label, so that two labellings can be compared whatever their ids."""
     groups = {}
     for item, label in zip(items, labels, strict=True):
         groups.setdefault(label, set()).add(item)
@@ -217,7 +250,8 @@ def partition(items, labels):
 
 
 def eventually(condition):
-    deadline = time.monotonic() + 30
+    """Waits until a condition holds, and fails if that takes a minute."""
+    deadline = time.monotonic() + 60
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.1)
+        time.sleep(0.02)

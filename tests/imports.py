@@ -333,8 +333,16 @@ def rust_imports(root: Module, base: Path) -> tuple[list[Import], list[str]]:
                 elif module is not root and line not in module.reexport_lines:
                     faults.append(f"only the crate's root may use `compat`:\n    {where}")
 
-    impls = [(module, impl, owner) for module in modules for impl in module.impls for owner in resolve(module, impl.type) if owner.item]
-    homes = {(owner, name): module for module, impl, owner in impls if impl.is_inherent for name in impl.methods}
+    impls = [
+        (module, impl, owner)
+        for module in modules
+        for impl in module.impls
+        for owner in resolve(module, impl.type)
+        if owner.item
+    ]
+    homes = {
+        (owner, name): module for module, impl, owner in impls if impl.is_inherent for name in impl.methods
+    }
     for module, impl, owner in impls:
         definer = owner.module
         is_folder = definer.file.name == "mod.rs" or definer.file.with_suffix("").is_dir()
@@ -364,7 +372,9 @@ def typescript_imports(folder: Path, base: Path) -> Iterator[Import]:
             line = source.count("\n", 0, match.start()) + 1
             for used in (Path(stem + ending) for ending in endings):
                 if used in files:
-                    yield Import(names(file), names(used), f"{file.relative_to(base)}:{line}: {match['target']}")
+                    yield Import(
+                        names(file), names(used), f"{file.relative_to(base)}:{line}: {match['target']}"
+                    )
 
 
 def cycles(imports: list[Import], top: str, separator: str) -> Iterator[str]:
@@ -386,7 +396,9 @@ def cycles(imports: list[Import], top: str, separator: str) -> Iterator[str]:
 
     for level, uses in sorted(levels.items()):
         reach = {node: reachable(uses, node) for node in uses}
-        groups = {tuple(sorted(other for other in reach[node] if node in reach.get(other, ()))) for node in uses}
+        groups = {
+            tuple(sorted(other for other in reach[node] if node in reach.get(other, ()))) for node in uses
+        }
         for group in sorted(groups - {()}):
             lines = [f"a cycle in {separator.join((top, *level))} among {', '.join(map(label, group))}:"]
             for user in group:

@@ -1,4 +1,4 @@
-"""Made-up synapses in the demo's volume, and their roots by brute force."""
+"""Makes up synapses in the demo's volume, and finds their roots by looking up every point."""
 
 import numpy as np
 import pandas as pd
@@ -11,15 +11,16 @@ class Oracle:
     def __init__(self, demo):
         self.offset = demo.offset
         self.labels = np.array(CloudVolume(f"file://{demo.folder}/ws", progress=False)[:, :, :])[..., 0]
+        self.inside = np.argwhere(self.labels)
 
     def synapses(self, count, seed=0):
-        """Most are in supervoxels, some on background or outside. Their ids are long, and in no order."""
-        random, inside = np.random.default_rng(seed), np.argwhere(self.labels)
+        """Returns synapses with long, unordered ids. Some lie on background or outside the volume."""
+        random = np.random.default_rng(seed)
         frame = pd.DataFrame(
             {"id": random.permutation(count) * 3 + 2**60, "size": random.integers(1, 999, count)}
         )
         for columns in POINTS.values():
-            voxels = inside[random.integers(len(inside), size=count)]
+            voxels = self.inside[random.integers(len(self.inside), size=count)]
             voxels[::11] = random.integers(-20, np.array(self.labels.shape) + 20, voxels[::11].shape)
             frame[columns] = voxels + self.offset
         return frame.assign(
@@ -36,7 +37,7 @@ class Oracle:
         return np.array(server.roots(ids, **query), np.int64)[places]
 
     def bound(self, server, frame, **query):
-        """By id, with CAVE's root columns."""
+        """Returns the synapses sorted by id, with the root of each end in the columns that CAVE uses."""
         roots = {
             f"{side}_pt_root_id": self.roots(server, frame[columns], **query)
             for side, columns in POINTS.items()

@@ -1,4 +1,4 @@
-"""An OpenID Connect provider on loopback, which checks its client and can be told to lie."""
+"""Runs an OpenID Connect provider on loopback, which checks its client and can be told to lie."""
 
 import base64
 import hashlib

@@ -1,4 +1,4 @@
-"""Stock CAVEclient's annotation and materialization calls, against a look-up of every point."""
+"""Compares stock CAVEclient's annotation and materialization calls with a look-up of every point."""
 
 from datetime import UTC, datetime
 
@@ -20,7 +20,7 @@ def authenticates():
 
 @pytest.fixture
 def client(server):
-    # The client's caches outlive it, and know it only by its address in memory.
+    # CAVEclient's caches are keyed by a client's address in memory, which a later client may get again.
     for method in vars(MaterializationClient).values():
         getattr(method, "cache", {}).clear()
     return CAVEclient("demo", server_address=server.url, auth_token=server.token, write_server_cache=False)
@@ -232,6 +232,7 @@ def test_point_tables_are_posted_updated_deleted_and_joined(synapses, client, se
     )
 
 
+@pytest.mark.both_stores
 def test_imported_rows_can_be_corrected_on_any_server(synapses, client, server, site, oracle, demo):
     rows, ends = oracle.bound(server, synapses), demo.false_splits[0]
     new = {

@@ -1,4 +1,4 @@
-"""The proofreading app, in a real browser."""
+"""Uses the proofreading app in a real browser."""
 
 import gzip
 import json
@@ -22,11 +22,6 @@ MARKUP = "<img src=x onerror=alert(1)>"
 @pytest.fixture
 def authenticates():
     return True
-
-
-@pytest.fixture
-def site(local_site):
-    return local_site
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +54,7 @@ def view(*roots):
 
 def test_a_newcomer_merges_splits_undoes_and_travels_while_another_watches(server, site, demo, arrive):
     (a, b), (c, d) = demo.false_splits[0], demo.false_merges[0]
-    ada, pieces = arrive(server, "/", server.token), server.roots([a, b])
+    ada, parts = arrive(server, "/", server.token), server.roots([a, b])
     ada.press("Open", "link")
     ada.reads("Live")
     (first,) = ada.roots()
@@ -69,8 +64,8 @@ def test_a_newcomer_merges_splits_undoes_and_travels_while_another_watches(serve
     ada.press(f"Hide {first}")
     ada.reads("Double-click a cell")
     ada.click(a, demo.voxel[a], times=2)
-    ada.sees(pieces[0])
-    bo = arrive(server, view(pieces[1]), site.token("Bo", "view"))
+    ada.sees(parts[0])
+    bo = arrive(server, view(parts[1]), site.token("Bo", "view"))
     bo.reads("Live")
     expect(bo.page.get_by_role("button", name="Merge")).to_be_disabled()
 
@@ -84,7 +79,7 @@ def test_a_newcomer_merges_splits_undoes_and_travels_while_another_watches(serve
     ada.key("Enter")
     ada.reads("Merged.")
     merged = server.root(a)
-    assert server.root(b) == merged and merged not in pieces
+    assert server.root(b) == merged and merged not in parts
     ada.sees(merged)
     bo.sees(merged)
     bo.reads("Ada merged a neuron that you are viewing")
@@ -94,7 +89,7 @@ def test_a_newcomer_merges_splits_undoes_and_travels_while_another_watches(serve
     ada.reads("Merge by Ada")
     expect(ada.page.get_by_label("Lineage").get_by_role("button")).to_have_count(3)
     ada.page.get_by_role("slider").press("Home")
-    ada.sees(*pieces)
+    ada.sees(*parts)
     expect(ada.page.get_by_role("button", name="Merge")).to_be_disabled()
     assert server.root(a) == merged
     ada.press("Back to the present")
@@ -192,7 +187,7 @@ def test_an_old_link_a_stale_edit_and_a_lost_reply_do_no_harm(server, demo, arri
 
 
 def test_the_view_catches_up_after_the_server_was_away(site, demo, arrive):
-    site.run("import", demo.yml, "--name", "demo")
+    site.load(demo)
     with site.serve() as server:
         ada = arrive(server, view(server.root(demo.false_splits[0][0])))
         ada.reads("Live")
@@ -328,7 +323,7 @@ def test_the_demo_guides_through_a_merge_and_a_split(site, arrive):
         ada = arrive(server, server.greeting["app"])
 
         def click(supervoxel):
-            """As near to the white dot as can be, which must not catch the click."""
+            """Clicks as near to the guide's white dot as possible. The dot must not catch the click."""
             voxels = np.argwhere(volume == supervoxel)[:, ::-1]
             ada.click(supervoxel, voxels[np.abs(voxels - ada.position()).sum(1).argmin()].tolist())
 

@@ -1,4 +1,4 @@
-"""Every method of stock CAVEclient's `chunkedgraph`."""
+"""Calls every method of stock CAVEclient's `chunkedgraph` client."""
 
 import re
 from datetime import UTC, datetime, timedelta
@@ -37,16 +37,16 @@ def test_the_hierarchy_reads_the_same_up_and_down(client, demo):
     assert client.segmentation_info["graph"]["n_layers"] == 5
     assert client.cloudvolume_path.endswith("/demo")
     supervoxels = np.array(list(demo.truth))
-    roots, pieces = client.get_roots(supervoxels), client.get_roots(supervoxels, stop_layer=2)
+    roots, l2_ids = client.get_roots(supervoxels), client.get_roots(supervoxels, stop_layer=2)
     first = demo.false_merges[0][0]
-    root, piece = client.get_root_id(first), client.get_root_id(first, level2=True)
-    own, own_pieces = set(supervoxels[roots == root]), set(pieces[roots == root])
+    root, l2_id = client.get_root_id(first), client.get_root_id(first, level2=True)
+    own, own_l2_ids = set(supervoxels[roots == root]), set(l2_ids[roots == root])
 
-    assert set(client.get_leaves(root)) == own and set(client.get_leaves(root, stop_layer=2)) == own_pieces
-    assert set(client.get_children(piece)) == set(supervoxels[pieces == piece])
+    assert set(client.get_leaves(root)) == own and set(client.get_leaves(root, stop_layer=2)) == own_l2_ids
+    assert set(client.get_children(l2_id)) == set(supervoxels[l2_ids == l2_id])
     below = client.get_leaves_many(client.get_children(root))
     assert sorted(np.concatenate(list(below.values()))) == sorted(own)
-    # Branches that skip a layer are not lost.
+    # A parent whose child is several layers below it must not be left out.
     assert (
         set(np.concatenate(list(client.get_leaves_many(client.get_leaves(root, stop_layer=3)).values())))
         == own
@@ -58,20 +58,20 @@ def test_the_hierarchy_reads_the_same_up_and_down(client, demo):
     voxel = np.array([demo.voxel[first], demo.voxel[first] + 1]).T
     assert set(client.get_leaves(root, bounds=voxel)) == {id for id in own if id >> 26 == first >> 26}
     pairs = client.level2_chunk_graph(root)
-    assert set(np.ravel(pairs)) == own_pieces and client.level2_chunk_graph(root, bounds=voxel) == []
+    assert set(np.ravel(pairs)) == own_l2_ids and client.level2_chunk_graph(root, bounds=voxel) == []
     edges, affinities, areas = client.get_subgraph(root, None)
     assert set(edges.ravel()) == own and np.isinf(affinities).any() and (areas > 0).all()
 
     last = max(own)
     centres, path, failed = client.find_path(root, demo.nm(first), demo.nm(last))
-    assert (path[0], path[-1]) == (piece, client.get_root_id(last, level2=True))
+    assert (path[0], path[-1]) == (l2_id, client.get_root_id(last, level2=True))
     assert all(sorted(step) in pairs for step in pairwise(path))
     assert centres.shape == (len(path), 3) and len(failed) == 0
     on_meshes, same_path, failed = client.find_path(root, demo.nm(first), demo.nm(last), precision_mode=True)
     assert same_path.tolist() == path.tolist() and len(failed) == 0
     assert 0 < np.abs((on_meshes - centres) / demo.resolution / [64, 64, 32]).max() <= 0.5
     client.remesh_level2_chunks(path)
-    assert client.find_path(root, demo.nm(first), demo.nm(first))[1].tolist() == [piece]
+    assert client.find_path(root, demo.nm(first), demo.nm(first))[1].tolist() == [l2_id]
 
 
 def test_contact_sites_agree_from_both_sides(client, demo):
@@ -101,6 +101,7 @@ def test_a_split_by_clicks_on_the_mesh_parts_two_neurons_as_previewed(client, de
     assert client.undo_operation(operation)["new_root_ids"] == list(set(client.get_roots([a, b])))
 
 
+@pytest.mark.both_stores
 def test_all_of_history_tells_one_story(client, demo, server):
     pair, start = demo.false_splits[0], client.get_oldest_timestamp()
     old = client.get_roots(pair, timestamp=start).tolist()

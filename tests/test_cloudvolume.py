@@ -1,4 +1,4 @@
-"""Stock cloud-volume, reading voxels through the server."""
+"""Reads voxels through the server with stock cloud-volume."""
 
 import time
 
@@ -42,10 +42,10 @@ def test_a_chunk_lists_its_layer_2_nodes_of_any_time(server, demo):
     chunk = server.root(a, stop_layer=2) >> 26 << 26
     members = volume.get_chunk_mappings(chunk)
     here = [id for id in demo.truth if id >> 26 == a >> 26]
-    found = {int(id): int(piece) for piece, ids in members.items() for id in ids}
+    found = {int(id): int(l2_id) for l2_id, ids in members.items() for id in ids}
     assert found == dict(zip(here, server.roots(here, stop_layer=2), strict=True))
     listed = server.get(f"l2_chunk_children/{chunk}")["l2_chunk_children"]
-    assert {id: int(piece) for piece, ids in listed.items() for id in ids} == found
+    assert {id: int(l2_id) for l2_id, ids in listed.items() for id in ids} == found
 
 
 def test_many_ids_at_once_come_gzipped(server, demo):

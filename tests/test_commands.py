@@ -1,4 +1,4 @@
-"""The command line: imports that are remote, killed or wrong, and other misuse."""
+"""Tests the command line with imports that are remote, killed or faulty, and with other misuse."""
 
 import json
 import shutil
@@ -18,6 +18,7 @@ def copy(demo, tmp_path):
     return shutil.copytree(demo.folder, tmp_path / "copy")
 
 
+@pytest.mark.both_stores
 def test_an_import_from_a_bucket_is_killed_is_not_served_and_resumes(server, site, demo):
     reads, halfway, killed = [], threading.Event(), threading.Event()
 
@@ -110,11 +111,19 @@ def test_a_bad_dataset_is_named_and_leaves_nothing(site, copy, harm, cause):
     assert not any(site.folder.glob("tables/*"))
 
 
+@pytest.mark.both_stores
+def test_an_import_that_fails_half_way_frees_its_name(site, demo, copy):
+    cut_short(copy / EDGES)
+    assert "is truncated" in site.refusal("import", copy / "dataset.yml", "--name", "demo")
+    assert "no table demo" in site.refusal("check", "demo") and not any(site.folder.glob("tables/*"))
+    assert site.run("import", demo.yml, "--name", "demo") == site.run("check", "demo")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
-def test_the_description_may_be_saved_as_windows_does(local_site, demo, copy, encoding):
+def test_the_description_may_be_saved_as_windows_does(site, demo, copy, encoding):
     text = "# café\n" + (copy / "dataset.yml").read_text()
     (copy / "dataset.yml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
-    assert local_site.run("import", copy / "dataset.yml", "--name", "demo")["supervoxels"] == len(demo.truth)
+    assert site.run("import", copy / "dataset.yml", "--name", "demo")["supervoxels"] == len(demo.truth)
 
 
 def test_misuse_is_refused_in_one_sentence(server, site, demo, tmp_path):
@@ -138,10 +147,10 @@ def test_misuse_is_refused_in_one_sentence(server, site, demo, tmp_path):
     assert not out.exists()
 
 
-def test_doubtful_input_is_imported_with_a_warning(local_site, copy):
+def test_doubtful_input_is_imported_with_a_warning(site, copy):
     max(copy.glob("components/*"), key=lambda file: file.stat().st_size).write_bytes(b"")
     shutil.rmtree(copy / "ws/16_16_40")
-    process = local_site.start("import", copy / "dataset.yml", "--name", "demo")
+    process = site.start("import", copy / "dataset.yml", "--name", "demo")
     warnings = process.communicate()[1]
     assert (
         process.returncode == 0
@@ -150,28 +159,26 @@ def test_doubtful_input_is_imported_with_a_warning(local_site, copy):
     )
 
 
-def test_a_wrong_chunk_size_is_noticed_without_reading_all_voxels(local_site, copy):
+def test_a_wrong_chunk_size_is_noticed_without_reading_all_voxels(site, copy):
     rewrite("[64, 64, 32]", "[32, 32, 16]")(copy)
-    assert "chunk size" in local_site.refusal(
-        "import", copy / "dataset.yml", "--name", "demo", "--edges-only"
-    )
+    assert "chunk size" in site.refusal("import", copy / "dataset.yml", "--name", "demo", "--edges-only")
 
 
-def test_a_volume_that_has_gone_is_not_taken_for_background(local_site, demo, copy, tmp_path):
-    local_site.run("import", copy / "dataset.yml", "--name", "demo")
+def test_a_volume_that_has_gone_is_not_taken_for_background(site, demo, copy, tmp_path):
+    site.run("import", copy / "dataset.yml", "--name", "demo")
     (copy / "ws").rename(copy / "away")
     for command in (["check"], ["mesh"], ["export", "--labels", tmp_path / "out.npy"]):
-        assert "no longer there" in local_site.refusal(*command, "demo")
-    with local_site.serve() as server:
+        assert "no longer there" in site.refusal(*command, "demo")
+    with site.serve() as server:
         root = server.root(demo.false_merges[0][0])
         assert server.http.get(server.fragment_url(server.fragments(root)[0])).status_code == 503
         (copy / "away").rename(copy / "ws")
         assert server.mesh(root).area > 0
 
 
-def test_a_second_signal_stops_a_server_that_a_client_has_stalled(local_site):
+def test_a_second_signal_stops_a_server_that_a_client_has_stalled(site):
     with (
-        local_site.serve() as server,
+        site.serve() as server,
         socket.create_connection(server.url.removeprefix("http://").split(":")) as client,
     ):
         client.sendall(b"POST / HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\n\r\nhalf")
@@ -181,9 +188,9 @@ def test_a_second_signal_stops_a_server_that_a_client_has_stalled(local_site):
         assert server.process.wait(60) == 0
 
 
-def test_a_suspended_holder_of_the_embedded_store_is_reported(local_site, demo):
-    local_site.run("import", demo.yml, "--name", "demo")
-    with local_site.serve() as holder, local_site.serve() as guest:
+def test_a_suspended_holder_of_the_embedded_store_is_reported(site, demo):
+    site.load(demo)
+    with site.serve() as holder, site.serve() as guest:
         path = f"node/{demo.false_merges[0][0]}/root"
         holder.process.send_signal(signal.SIGSTOP)
         assert "does not answer" in guest.send("GET", path).text

@@ -1,4 +1,4 @@
-"""A real dataset, against the answers that PyChunkedGraph gave for it."""
+"""Compares our answers for a real dataset with those that PyChunkedGraph gave."""
 
 import csv
 import gzip
@@ -12,10 +12,12 @@ from community import cortex_points, joining_pairs
 from harness import open_share, partition, shared
 
 
-@pytest.mark.parametrize("authenticates", [False, True])
-def test_the_import_is_right_and_the_recorded_scenario_replays(site, authenticates):
+@pytest.mark.parametrize(
+    ("site", "authenticates"), [("embedded", False), ("bigtable", True)], indirect=["site"]
+)
+def test_the_import_is_right_and_the_recorded_scenario_replays(site, cortex, authenticates):
     counts = {"table": "cortex", "supervoxels": 97_148, "layer2_nodes": 16_143, "roots": 2_219}
-    assert site.run("import", shared("data/cortex/dataset.yml"), "--name", "cortex") == counts
+    assert site.run("import", cortex.yml, "--name", "cortex") == counts
     assert site.run("check", "cortex") == counts
     scenario = shared("protocol/scenario.jsonl")
     steps = [json.loads(line) for line in scenario.read_text().splitlines()]
@@ -35,16 +37,15 @@ def test_the_import_is_right_and_the_recorded_scenario_replays(site, authenticat
     assert f"{len(steps)} passed, 0 failed" in report, report
 
 
-def test_meshes_are_closed_at_rest_and_straight_after_edits(site):
-    folder = shared("data/cortex")
-    site.run("import", folder / "dataset.yml", "--name", "cortex")
-    with gzip.open(folder / "points.csv.gz", "rt") as file:
+def test_meshes_are_closed_at_rest_and_straight_after_edits(site, cortex):
+    site.load(cortex)
+    with gzip.open(cortex.folder / "points.csv.gz", "rt") as file:
         rows = list(csv.reader(file))[1:]
     voxels, sizes = (
         {int(row[0]): np.array(row[1:4], int) for row in rows},
         {int(row[0]): int(row[4]) for row in rows},
     )
-    with (folder / "errors.csv").open() as file:
+    with (cortex.folder / "errors.csv").open() as file:
         errors = list(csv.reader(file))[1:]
     with site.serve(table="cortex") as server:
         for neuron in sorted(partition(voxels, server.roots(voxels)), key=len)[-2:]:
@@ -60,11 +61,11 @@ def test_meshes_are_closed_at_rest_and_straight_after_edits(site):
             assert all(open_share(server.mesh(root)) < 0.001 for root in undo["new_root_ids"])
 
 
-def test_a_thousand_merges_commit_and_undo_as_one(site):
-    folder = shared("data/cortex")
-    site.run("import", folder / "dataset.yml", "--name", "cortex")
+@pytest.mark.both_stores
+def test_a_thousand_merges_commit_and_undo_as_one(site, cortex):
+    site.load(cortex)
     with site.serve(table="cortex") as server:
-        points = cortex_points(folder)
+        points = cortex_points(cortex.folder)
         before = partition(points, server.roots(points))
         edits = [{"merge": pair} for pair in joining_pairs(points, server.roots(points), 1000)]
         assert (

@@ -1,4 +1,4 @@
-"""Runs the commands in `deploy/`, with addresses and folders of our own, and the release archive."""
+"""Runs the commands in `deploy/` with local addresses and folders, and tries the release archive."""
 
 import json
 import os
@@ -21,7 +21,7 @@ def image(tmp_path):
 
 
 def plain_site(**environment):
-    """Its commands get no flags from us but for their output."""
+    """Returns a site whose commands get only `--json`, so that the file under test decides the rest."""
     site = Site(None, **{name: str(value) for name, value in environment.items()})
     site.command = [BINARY, "--json"]
     return site

@@ -1,4 +1,4 @@
-"""Flood filling: the algorithm with a made-up network, and a few steps of Google's."""
+"""Tests flood filling with a made-up network, and for a few steps with Google's network."""
 
 import numpy as np
 import pytest
@@ -17,39 +17,33 @@ def network(tmp_path):
 
 
 def image_of(labels, wall=2):
-    """Bright cells, with walls that nothing leaks through."""
+    """Returns an image of bright cells with dark walls that nothing leaks through, and the cells' insides."""
     is_wall = ndimage.minimum_filter(labels, wall) != ndimage.maximum_filter(labels, wall)
     return np.where(is_wall | (labels == 0), 40, 200).astype(np.uint8), np.where(is_wall, 0, labels)
 
 
-def test_cells_are_filled_whatever_the_chunks_and_batches(local_site, network, tmp_path):
+def test_cells_are_filled_whatever_the_chunks_and_batches(site, network, tmp_path):
     image, inside = image_of(TRUTH)
     start = ("--image", saved(tmp_path / "image.npy", image), *network)
-    counts = ingest(local_site, "one", *start)
-    assert counts["supervoxels"] == counts["roots"] == 7 and is_same_partition(
-        roots(local_site, "one"), inside
-    )
-    many = ingest(local_site, "many", *start, "--chunk-size", "24,24,16")
-    labels = roots(local_site, "many")
+    counts = ingest(site, "one", *start)
+    assert counts["supervoxels"] == counts["roots"] == 7 and is_same_partition(roots(site, "one"), inside)
+    many = ingest(site, "many", *start, "--chunk-size", "24,24,16")
+    labels = roots(site, "many")
     assert many["supervoxels"] > many["roots"] == 7 and np.mean((labels > 0) == (inside > 0)) > 0.98
     assert is_same_partition(labels[labels > 0], inside[labels > 0])
-    ingest(local_site, "batched", *start, "--chunk-size", "24,24,16", "--batch", 5, "--threads", 1)
-    assert np.array_equal(roots(local_site, "batched"), labels)
-    with local_site.serve(table="one") as server:
+    ingest(site, "batched", *start, "--chunk-size", "24,24,16", "--batch", 5, "--threads", 1)
+    assert np.array_equal(roots(site, "batched"), labels)
+    with site.serve(table="one") as server:
         a, b = np.argwhere(
             (inside[..., :-2] > 0) & (inside[..., 2:] > 0) & (inside[..., :-2] != inside[..., 2:])
         )[0] + np.array([[0, 0, 0], [0, 0, 2]])
-        clicks = [
-            [int(roots(local_site, "one")[tuple(voxel)]), *(voxel[::-1] * 10.0 + 5)] for voxel in (a, b)
-        ]
+        clicks = [[int(roots(site, "one")[tuple(voxel)]), *(voxel[::-1] * 10.0 + 5)] for voxel in (a, b)]
         (root,) = server.post("merge", clicks)["new_root_ids"]
         split = server.post("split", {"sources": [[root, *clicks[0][1:]]], "sinks": [[root, *clicks[1][1:]]]})
         assert len(split["new_root_ids"]) == 2
 
 
-def test_consensus_splits_a_one_way_merge_and_agglomeration_joins_what_was_only_cut(
-    local_site, network, tmp_path
-):
+def test_consensus_splits_a_one_way_merge_and_agglomeration_joins_what_was_only_cut(site, network, tmp_path):
     """A network that sees a grey wall only from the right merges across it in one order of seeds."""
     image = np.full((13, 13, 60), 200, np.uint8)
     image[..., 29:31] = 150
@@ -64,8 +58,8 @@ def test_consensus_splits_a_one_way_merge_and_agglomeration_joins_what_was_only_
         "--min-size",
         500,
     )
-    assert ingest(local_site, "forwards", *start, "--no-consensus")["roots"] == 1
-    assert ingest(local_site, "both", *start)["roots"] == 2
+    assert ingest(site, "forwards", *start, "--no-consensus")["roots"] == 1
+    assert ingest(site, "both", *start)["roots"] == 2
 
     mask = np.ones_like(image)
     mask[..., 27:30] = 0
@@ -80,13 +74,13 @@ def test_consensus_splits_a_one_way_merge_and_agglomeration_joins_what_was_only_
         "28,13,13",
         "--no-consensus",
     )
-    assert ingest(local_site, "apart", *start, "--no-agglomeration")["roots"] > 1
-    assert ingest(local_site, "joined", *start)["roots"] == 1
+    assert ingest(site, "apart", *start, "--no-agglomeration")["roots"] > 1
+    assert ingest(site, "joined", *start)["roots"] == 1
     (tmp_path / "somas.csv").write_text("3,6,6\n57,6,6")
-    assert ingest(local_site, "somas", *start, "--somas", tmp_path / "somas.csv")["roots"] == 2
+    assert ingest(site, "somas", *start, "--somas", tmp_path / "somas.csv")["roots"] == 2
 
 
-def test_filling_goes_through_mended_sections(local_site, network, tmp_path):
+def test_filling_goes_through_mended_sections(site, network, tmp_path):
     image, inside = (
         np.concatenate([part[:12], np.roll(part[12:], 6, 2)])
         for part in image_of(volumes.cells((24, 48, 48), count=8), wall=3)
@@ -94,7 +88,7 @@ def test_filling_goes_through_mended_sections(local_site, network, tmp_path):
     image = image + np.random.default_rng(0).integers(0, 9, image.shape, np.uint8)
     image[12:, :, :6], inside[12:, :, :6], image[5], inside[5] = 0, 0, 0, 0
     ingest(
-        local_site,
+        site,
         "t",
         "--image",
         saved(tmp_path / "image.npy", image),
@@ -103,11 +97,11 @@ def test_filling_goes_through_mended_sections(local_site, network, tmp_path):
         "--chunk-size",
         "48,48,12",
     )
-    scores = local_site.run("evaluate", "t", "--truth", saved(tmp_path / "truth.npy", inside))
+    scores = site.run("evaluate", "t", "--truth", saved(tmp_path / "truth.npy", inside))
     assert scores["voi_split"] + scores["voi_merge"] < 0.15
 
 
-def test_models_of_the_wrong_kind_are_refused(local_site, network, tmp_path):
+def test_models_of_the_wrong_kind_are_refused(site, network, tmp_path):
     start = (
         "ingest",
         "--name",
@@ -124,10 +118,10 @@ def test_models_of_the_wrong_kind_are_refused(local_site, network, tmp_path):
         ((*network, "--move-threshold", 0.99), "thresholds"),
         (("--no-consensus",), "need --method ffn"),
     ]:
-        assert cause in local_site.refusal(*start, *options)
+        assert cause in site.refusal(*start, *options)
 
 
-def test_googles_network_takes_its_first_step_and_fills_a_neuron(local_site, tmp_path):
+def test_googles_network_takes_its_first_step_and_fills_a_neuron(site, tmp_path):
     folder, out = shared("data/ffn-fib25"), tmp_path / "logits.npy"
     start = (
         "flood",
@@ -140,9 +134,9 @@ def test_googles_network_takes_its_first_step_and_fills_a_neuron(local_site, tmp
         "--out",
         out,
     )
-    assert local_site.run(*start, "--bounds", "83-116_163-196_75-108")["steps"] == 1
+    assert site.run(*start, "--bounds", "83-116_163-196_75-108")["steps"] == 1
     assert abs(np.load(out) - np.load(folder / "reference/logits.npy").squeeze()).max() < 1e-4
-    assert local_site.run(*start, "--bounds", "75-124_155-204_75-108")["steps"] > 3
+    assert site.run(*start, "--bounds", "75-124_155-204_75-108")["steps"] > 3
     labels = tifffile.imread(shared("data/fib25/train/labels.tif"))
     filled, neuron = np.load(out) >= np.log(0.6 / 0.4), labels[75:108, 155:204, 75:124] == labels[91, 179, 99]
     assert (filled & neuron).sum() / (filled | neuron).sum() >= 0.8

@@ -1,4 +1,4 @@
-"""Sends every route of a table bodies and parameters of about the right shape. None may be the server's fault.
+"""Sends the routes random bodies and parameters of about the right shape. None may cause a 5xx reply.
 
 For a longer run with other requests, set FUZZ_ROUNDS and FUZZ_SEED.
 """
@@ -93,16 +93,16 @@ class Requests:
         return path, bytes(body), query
 
 
-def test_no_request_is_a_server_error(local_site, demo, oracle, tmp_path):
-    local_site.run("import", demo.yml, "--name", "demo")
+def test_no_request_is_a_server_error(site, demo, oracle, tmp_path):
+    site.load(demo)
     oracle.synapses(200).to_csv(tmp_path / "synapses.csv", index=False)
-    local_site.run("synapses", "import", "demo", tmp_path / "synapses.csv")
-    local_site.run("release", "demo")
-    with local_site.serve(authenticates=True) as server:
+    site.run("synapses", "import", "demo", tmp_path / "synapses.csv")
+    site.run("release", "demo")
+    with site.serve(authenticates=True) as server:
         resource.prlimit(server.process.pid, resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
         document = server.get("/openapi.json")
         maker, statuses = Requests(os.environ.get("FUZZ_SEED", "0"), document, server, demo), []
-        # Events never end, and the others would lock us out.
+        # The stream of events never ends, and the routes of accounts could revoke our own token.
         routes = [
             (method.upper(), path, operation)
             for path, methods in document["paths"].items()
@@ -116,4 +116,4 @@ def test_no_request_is_a_server_error(local_site, demo, oracle, tmp_path):
             assert reply.status_code < 500, (method, path, body, query, reply.text)
             statuses.append(reply.status_code)
     assert 0.1 < statuses.count(200) / len(statuses) < 0.9
-    local_site.run("check", "demo")
+    site.run("check", "demo")

@@ -1,4 +1,4 @@
-"""The log for programs, credit and labels."""
+"""Tests the log of operations, the credit for edits, and the labels of neurons."""
 
 import csv
 import io
@@ -14,6 +14,7 @@ def authenticates():
     return True
 
 
+@pytest.mark.both_stores
 def test_operations_are_filtered_and_paged_alike_in_every_format(server, site, demo):
     other = server.acting_as(site.token("other", "edit"))
     pairs = demo.false_splits[:4]
@@ -71,7 +72,7 @@ def test_credit_follows_the_neuron_and_measures_each_edit(server, site, demo):
     whole = size(a)
     other.post("split", demo.split((a, b)))
     assert credit(a) == ({"other": (0, 1)}, [size(a) - whole]) and credit(b)[1] == [size(b) - whole]
-    # To rejoin what was imported as one adds nothing.
+    # A merge that only restores the imported state earns no credit, and cancels that of the split.
     rejoined = server.post("merge", demo.merge((a, b)))
     assert credit(a) == ({}, [])
     server.post("undo", rejoined)
@@ -87,6 +88,7 @@ def test_credit_follows_the_neuron_and_measures_each_edit(server, site, demo):
     ]
 
 
+@pytest.mark.both_stores
 def test_labels_stay_with_their_point_through_edits(server, site, demo, tmp_path):
     other, (a, b) = server.acting_as(site.token("other", "edit")), demo.false_merges[0]
 

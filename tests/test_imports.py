@@ -21,7 +21,11 @@ def write_project(folder, files):
 
 def with_b(text, **others):
     """A crate in which `a` uses `b`, so that any use of `a` by `b` closes a cycle."""
-    return {**A_USES_B, "b.rs": f"pub struct B; {text}", **{f"{name}.rs": text for name, text in others.items()}}
+    return {
+        **A_USES_B,
+        "b.rs": f"pub struct B; {text}",
+        **{f"{name}.rs": text for name, text in others.items()},
+    }
 
 
 SIBLINGS = "a cycle in p among a, b:"
@@ -89,11 +93,15 @@ FAULTY = {
 }
 SOUND = {
     "one way": with_b(""),
-    "comments and strings": with_b('/// [`crate::a::A`]\n/* crate::a::A */ const C: &str = r#"" crate::a::A"#;'),
+    "comments and strings": with_b(
+        '/// [`crate::a::A`]\n/* crate::a::A */ const C: &str = r#"" crate::a::A"#;'
+    ),
     "test code": with_b("#[cfg(test)] mod tests { use crate::a::A; } #[cfg(test)] use crate::a::{A};"),
     "test file": {**with_b("mod tests;"), "b/tests.rs": "#![cfg(test)]\nuse crate::a::A;"},
     "visibility": with_b("pub(crate) fn f() {} pub(in crate::a) fn g() {}"),
-    "another crate": with_b("use other::a::A; use crate::Time;", lib="mod a; mod b; pub use other::Time; use a::A;"),
+    "another crate": with_b(
+        "use other::a::A; use crate::Time;", lib="mod a; mod b; pub use other::Time; use a::A;"
+    ),
     "re-exported sibling": with_b("", a="use crate::B;", lib="mod a; mod b; pub use {a::A, b::B};"),
     "trait impl": with_b("", a="use crate::b::B; impl<T> From<T> for B {}"),
     "impl in the folder": {**FOLDER, "f/a.rs": "pub struct A;", "f/b.rs": "use super::a::A; impl A {}"},
@@ -117,6 +125,8 @@ def test_a_sound_project_passes(tmp_path, case):
 
 def test_the_command_fails_and_names_the_lines(tmp_path):
     project = write_project(tmp_path, with_b("\n\nuse crate::a::A;"))
-    result = subprocess.run([sys.executable, imports.__file__, project], capture_output=True, text=True)
+    result = subprocess.run(
+        [sys.executable, imports.__file__, project], check=False, capture_output=True, text=True
+    )
     assert result.returncode == 1
     assert "src/a.rs:1: crate::b::B" in result.stdout and "src/b.rs:3: crate::a::A" in result.stdout

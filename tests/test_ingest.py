@@ -1,4 +1,4 @@
-"""Supervoxels, agglomeration and scores, from affinities and from labels."""
+"""Tests the supervoxels, agglomeration and scores that ingest makes from affinities and from labels."""
 
 import time
 
@@ -27,6 +27,7 @@ def voi(scores):
     return scores["voi_split"] + scores["voi_merge"]
 
 
+@pytest.mark.both_stores
 def test_affinities_give_the_cells_whatever_the_chunks(site, start, tmp_path):
     counts = ingest(site, "small", *start, *SMALL_CHUNKS)
     assert site.run("check", "small") == counts
@@ -36,7 +37,7 @@ def test_affinities_give_the_cells_whatever_the_chunks(site, start, tmp_path):
 
 
 def touching(labels):
-    """For each pair of labels, the area and the mean affinity of their contact."""
+    """Returns the area and the mean affinity of the contact of each pair of labels that touch."""
     rows = []
     for axis in range(3):
         before, after, links = (np.moveaxis(array, axis, 0) for array in (labels, labels, AFFINITIES[axis]))
@@ -48,15 +49,13 @@ def touching(labels):
     return dict(zip(map(tuple, pairs.T.tolist()), zip(areas, means, strict=True), strict=True))
 
 
-def test_edges_have_their_mean_affinity_and_area_and_the_threshold_is_kept(local_site, start):
-    counts = [
-        ingest(local_site, f"t{level}", *start, *SMALL_CHUNKS, "--threshold", level) for level in (0, 0.8, 1)
-    ]
+def test_edges_have_their_mean_affinity_and_area_and_the_threshold_is_kept(site, start):
+    counts = [ingest(site, f"t{level}", *start, *SMALL_CHUNKS, "--threshold", level) for level in (0, 0.8, 1)]
     assert 1 == counts[0]["roots"] < counts[1]["roots"] < counts[2]["roots"]
-    assert 0.75 < max(mean for _, mean in touching(roots(local_site, "t0.8")).values()) < 0.8
+    assert 0.75 < max(mean for _, mean in touching(roots(site, "t0.8")).values()) < 0.8
 
-    expected = touching(stored(local_site, "t0", "volume"))
-    with local_site.serve(table="t0") as server:
+    expected = touching(stored(site, "t0", "volume"))
+    with site.serve(table="t0") as server:
         edges = server.get(f"node/{server.root(next(iter(expected))[0])}/subgraph")
     found = zip(edges["nodes"], edges["areas"], edges["affinities"], strict=True)
     found = {tuple(sorted(pair)): (area, affinity) for pair, area, affinity in found}
@@ -67,10 +66,10 @@ def test_edges_have_their_mean_affinity_and_area_and_the_threshold_is_kept(local
     assert all(a >> 26 != b >> 26 for a, b in found.keys() - set(finite))
 
 
-def test_threads_shards_and_kills_do_not_change_the_graph(local_site, start, tmp_path):
+def test_threads_shards_and_kills_do_not_change_the_graph(site, start, tmp_path):
     options = (*start, "--chunk-size", "12,12,12")
     command = ("ingest", "--name", "t", "--voxel-size", "10,10,10", *options)
-    counts, expected = ingest(local_site, "t", *options, "--threads", 1), roots(local_site, "t")
+    counts, expected = ingest(site, "t", *options, "--threads", 1), roots(site, "t")
 
     in_turn = Site(tmp_path / "in-turn")
     assert ingest(in_turn, "t", *options, "--shard", "1/3")["waiting_for"] == "making supervoxels"
@@ -93,20 +92,20 @@ def test_threads_shards_and_kills_do_not_change_the_graph(local_site, start, tmp
         assert process.wait() == -9
     assert ingest(killed, "t", *options) == counts
 
-    for site in (in_turn, together, killed):
-        assert np.array_equal(roots(site, "t"), expected)
-        assert not list(site.folder.glob("volumes/t/*/work"))
+    for other in (in_turn, together, killed):
+        assert np.array_equal(roots(other, "t"), expected)
+        assert not list(other.folder.glob("volumes/t/*/work"))
 
 
-def test_other_input_under_the_same_name_starts_afresh(local_site, start, tmp_path):
-    ingest(local_site, "t", *start, "--stop-after", "agglomeration")
+def test_other_input_under_the_same_name_starts_afresh(site, start, tmp_path):
+    ingest(site, "t", *start, "--stop-after", "agglomeration")
     saved(start[1], np.full_like(AFFINITIES, 255))
-    assert ingest(local_site, "t", *start)["roots"] == 1
-    assert len(list(local_site.folder.glob("volumes/t/*"))) == 1
-    assert "exists already" in local_site.refusal("ingest", "--name", "t", *start)
+    assert ingest(site, "t", *start)["roots"] == 1
+    assert len(list(site.folder.glob("volumes/t/*"))) == 1
+    assert "exists already" in site.refusal("ingest", "--name", "t", *start)
 
 
-def test_masked_and_void_voxels_are_background(local_site, tmp_path):
+def test_masked_and_void_voxels_are_background(site, tmp_path):
     affinities, mask = AFFINITIES / np.float32(255), np.ones((19, 35, 42), bool)
     affinities[:, :, :20], mask[:, :, 30:] = 0, False
     options = (
@@ -115,8 +114,8 @@ def test_masked_and_void_voxels_are_background(local_site, tmp_path):
         "--mask",
         saved(tmp_path / "m.npy", mask),
     )
-    ingest(local_site, "t", *options, *SMALL_CHUNKS)
-    labels = roots(local_site, "t")
+    ingest(site, "t", *options, *SMALL_CHUNKS)
+    labels = roots(site, "t")
     assert not labels[:, :12].any() and not labels[:, :, 60:].any() and labels[:, 20:, :60].all()
 
 
@@ -127,7 +126,7 @@ def test_labels_keep_their_segments_even_in_separate_parts(site, tmp_path):
     assert is_same_partition(roots(site, "t"), labels)
 
 
-def test_an_agglomeration_can_be_split_along_its_labels(local_site, tmp_path):
+def test_an_agglomeration_can_be_split_along_its_labels(site, tmp_path):
     segments = np.arange(26) % 4 + 100
     table = np.stack([np.arange(26), segments], 1)
     rows = "".join(f"{segment};{label}\r\n" for label, segment in table)
@@ -136,45 +135,43 @@ def test_an_agglomeration_can_be_split_along_its_labels(local_site, tmp_path):
         file["stack"], file["transforms"] = TRUTH, table
     for name, path in [("csv", "table.csv"), ("h5", "stack.h5"), ("npy", saved(tmp_path / "t.npy", table.T))]:
         options = ("--labels", tmp_path / "stack.h5", "--agglomeration", tmp_path / path, *SMALL_CHUNKS)
-        ingest(local_site, name, *options)
-        assert is_same_partition(roots(local_site, name), segments[TRUTH])
+        ingest(site, name, *options)
+        assert is_same_partition(roots(site, name), segments[TRUTH])
 
     a, b = next(pair for pair in touching(TRUTH.astype(np.uint64)) if pair[0] % 4 == pair[1] % 4)
-    supervoxels = stored(local_site, "csv", "volume")
+    supervoxels = stored(site, "csv", "volume")
     voxels = [np.argwhere(label == TRUTH) for label in (a, b)]
     voxels = [each[np.abs(each - each.mean(0)).sum(1).argmin()] for each in voxels]
     source, sink = ([int(supervoxels[tuple(at)]), *(10.0 * at[::-1] + 5)] for at in voxels)
-    with local_site.serve(table="csv") as server:
+    with site.serve(table="csv") as server:
         server.post("split", {"sources": [source], "sinks": [sink]})
         assert server.root(source[0]) != server.root(sink[0])
 
 
-def test_scores_are_those_of_scikit_image(local_site, start, tmp_path):
-    ingest(local_site, "t", *start, "--threshold", 0.8)
+def test_scores_are_those_of_scikit_image(site, start, tmp_path):
+    ingest(site, "t", *start, "--threshold", 0.8)
     truth = np.where(TRUTH % 7 == 0, 0, np.roll(TRUTH, 3, 2) // 2)
-    labels = np.unique(roots(local_site, "t"), return_inverse=True)[1].reshape(truth.shape)
+    labels = np.unique(roots(site, "t"), return_inverse=True)[1].reshape(truth.shape)
     for part, options in [(np.s_[:], ()), (np.s_[5:, 3:40, 9:], ("--offset", "9,3,5"))]:
-        scores = local_site.run(
-            "evaluate", "t", "--truth", saved(tmp_path / "truth.npy", truth[part]), *options
-        )
+        scores = site.run("evaluate", "t", "--truth", saved(tmp_path / "truth.npy", truth[part]), *options)
         split, merge = metrics.variation_of_information(truth[part], labels[part], ignore_labels=[0])
         error = metrics.adapted_rand_error(truth[part], labels[part])[0]
         found = [scores[key] for key in ("voi_split", "voi_merge", "adapted_rand_error")]
         assert np.allclose(found, [split, merge, error], atol=1e-9) and min(found) > 0.05
-    assert "but the table has" in local_site.refusal("evaluate", "t", "--truth", tmp_path / "truth.npy")
+    assert "but the table has" in site.refusal("evaluate", "t", "--truth", tmp_path / "truth.npy")
 
 
-def test_clients_read_every_scale_of_a_table_and_of_its_backup(local_site, tmp_path):
+def test_clients_read_every_scale_of_a_table_and_of_its_backup(site, tmp_path):
     labels = volumes.cells((40, 150, 260))
     image = volumes.image_of(labels)
     inputs = ("--labels", saved(tmp_path / "l.npy", labels), "--image", saved(tmp_path / "i.npy", image))
-    local_site.run("ingest", "--name", "t", "--voxel-size", "4,4,40", *inputs)
-    supervoxels = stored(local_site, "t", "volume")
-    local_site.run("mesh", "t", "--scale", 1)
-    local_site.run("backup", "t", tmp_path / "backup")
-    local_site.folder.rename(tmp_path / "moved")
-    for site in (Site(tmp_path / "moved"), Site(tmp_path / "backup")):
-        with site.serve(table="t") as server:
+    site.run("ingest", "--name", "t", "--voxel-size", "4,4,40", *inputs)
+    supervoxels = stored(site, "t", "volume")
+    site.run("mesh", "t", "--scale", 1)
+    site.run("backup", "t", tmp_path / "backup")
+    site.folder.rename(tmp_path / "moved")
+    for other in (Site(tmp_path / "moved"), Site(tmp_path / "backup")):
+        with other.serve(table="t") as server:
             client = CAVEclient("t", server_address=server.url, auth_token="0" * 32, write_server_cache=False)
             served = CloudVolume(client.info.image_source(), progress=False)
             assert np.array_equal(served[:, :, :][..., 0].T, image)
@@ -198,16 +195,16 @@ def test_a_bucket_holds_the_work_and_the_volumes(emulator, start, tmp_path):
     assert not [file for file in tmp_path.glob("bucket/data/volumes/t/*/work/**/*") if file.is_file()]
 
 
-def test_fib25_affinities_score_better_than_with_waterz(local_site):
+def test_fib25_affinities_score_better_than_with_waterz(site):
     start, sums = ("--affinities", shared("data/fib25-affinities/test-affinities.npy.gz")), []
     for name, size in [("small", "64,64,64"), ("one", "256,256,256")]:
-        ingest(local_site, name, *start, "--chunk-size", size)
-        sums.append(voi(local_site.run("evaluate", name, "--truth", shared("data/fib25/test/labels.tif"))))
+        ingest(site, name, *start, "--chunk-size", size)
+        sums.append(voi(site.run("evaluate", name, "--truth", shared("data/fib25/test/labels.tif"))))
     assert max(sums) <= 2.10 and abs(sums[0] - sums[1]) < 0.05
 
 
-def test_the_published_scores_of_a_watershed_are_reproduced(local_site):
+def test_the_published_scores_of_a_watershed_are_reproduced(site):
     folder = shared("data/fly-fibsem-small")
-    ingest(local_site, "t", "--labels", folder / "ws.lzf.h5", "--image", folder / "image.h5")
-    scores = local_site.run("evaluate", "t", "--truth", folder / "gt.lzf.h5")
+    ingest(site, "t", "--labels", folder / "ws.lzf.h5", "--image", folder / "image.h5")
+    scores = site.run("evaluate", "t", "--truth", folder / "gt.lzf.h5")
     assert np.allclose(list(scores.values())[:3], [1.3356, 0.1212, 0.2496], atol=1e-4)

@@ -1,4 +1,4 @@
-"""Volumes as other programs write them, and as they go wrong."""
+"""Ingests volumes in the formats that other programs write, and volumes that are damaged."""
 
 import gzip
 
@@ -139,11 +139,11 @@ def labels(tmp_path):
 
 
 @pytest.mark.parametrize("name", FORMATS)
-def test_images_of_8_and_16_bits_arrive_unchanged(local_site, labels, tmp_path, name):
+def test_images_of_8_and_16_bits_arrive_unchanged(site, labels, tmp_path, name):
     for image in (IMAGE, IMAGE.astype(np.uint16) * 251):
         table = str(image.dtype)
-        ingest(local_site, table, *labels, "--image", FORMATS[name](tmp_path / table, image))
-        found = stored(local_site, table, "image")
+        ingest(site, table, *labels, "--image", FORMATS[name](tmp_path / table, image))
+        found = stored(site, table, "image")
         assert found.dtype == image.dtype and np.array_equal(found, image)
 
 
@@ -159,7 +159,7 @@ def test_images_may_be_in_a_bucket(labels, tmp_path, name):
     assert np.array_equal(stored(site, "t", "image"), IMAGE)
 
 
-def test_precomputed_volumes_bring_their_offset_and_voxel_size(local_site, tmp_path):
+def test_precomputed_volumes_bring_their_offset_and_voxel_size(site, tmp_path):
     frame = {
         "resolution": (8, 8, 30),
         "voxel_offset": (101, -7, 3),
@@ -168,27 +168,27 @@ def test_precomputed_volumes_bring_their_offset_and_voxel_size(local_site, tmp_p
     }
     image = CloudVolume.from_numpy(IMAGE.T, f"file://{tmp_path}/image", encoding="jpeg", **frame)
     CloudVolume.from_numpy(LABELS.T, f"file://{tmp_path}/labels", encoding="compressed_segmentation", **frame)
-    local_site.run("ingest", "--name", "t", "--image", tmp_path / "image", "--labels", tmp_path / "labels")
-    assert np.abs(stored(local_site, "t", "image") - image[:, :, :][..., 0].T.astype(int)).max() <= 2
-    assert is_same_partition(roots(local_site, "t"), LABELS)
-    ours = CloudVolume(f"file://{next(local_site.folder.glob('volumes/t/*/volume'))}")
+    site.run("ingest", "--name", "t", "--image", tmp_path / "image", "--labels", tmp_path / "labels")
+    assert np.abs(stored(site, "t", "image") - image[:, :, :][..., 0].T.astype(int)).max() <= 2
+    assert is_same_partition(roots(site, "t"), LABELS)
+    ours = CloudVolume(f"file://{next(site.folder.glob('volumes/t/*/volume'))}")
     assert ours.bounds == image.bounds and list(ours.resolution) == [8, 8, 30]
-    assert local_site.run("evaluate", "t", "--truth", saved(tmp_path / "t.npy", LABELS))["voi_split"] == 0
+    assert site.run("evaluate", "t", "--truth", saved(tmp_path / "t.npy", LABELS))["voi_split"] == 0
 
 
-def test_other_axes_and_grey_saved_as_colour_are_understood(local_site, labels, tmp_path):
+def test_other_axes_and_grey_saved_as_colour_are_understood(site, labels, tmp_path):
     turned = [
         saved(tmp_path / f"{at}.npy", each.transpose(1, 2, 0).copy())
         for at, each in enumerate([IMAGE, LABELS])
     ]
-    ingest(local_site, "turned", "--image", turned[0], "--labels", turned[1], "--axes", "yxz")
+    ingest(site, "turned", "--image", turned[0], "--labels", turned[1], "--axes", "yxz")
     opaque = as_slices("{}.png", lambda plane: np.dstack([plane] * 3 + [np.full_like(plane, 255)]))
-    ingest(local_site, "colour", *labels, "--image", opaque(tmp_path / "colour", IMAGE))
+    ingest(site, "colour", *labels, "--image", opaque(tmp_path / "colour", IMAGE))
     for table in ("turned", "colour"):
-        assert np.array_equal(stored(local_site, table, "image"), IMAGE)
+        assert np.array_equal(stored(site, table, "image"), IMAGE)
 
 
-def test_affinities_give_one_graph_in_any_type_and_layout(local_site, tmp_path):
+def test_affinities_give_one_graph_in_any_type_and_layout(site, tmp_path):
     levels = volumes.affinities_of(LABELS)
     floats = levels / np.float32(255)
     variants = [
@@ -200,11 +200,11 @@ def test_affinities_give_one_graph_in_any_type_and_layout(local_site, tmp_path):
         (with_tensorstore("neuroglancer_precomputed", tmp_path / "p", floats.T),),
     ]
     for number, variant in enumerate(variants):
-        ingest(local_site, f"t{number}", "--affinities", *variant)
-        assert np.array_equal(roots(local_site, f"t{number}"), roots(local_site, "t0"))
+        ingest(site, f"t{number}", "--affinities", *variant)
+        assert np.array_equal(roots(site, f"t{number}"), roots(site, "t0"))
 
 
-def test_bad_volumes_are_refused_with_their_cause(local_site, labels, tmp_path):
+def test_bad_volumes_are_refused_with_their_cause(site, labels, tmp_path):
     def slices(name, damage):
         damage(as_slices("s{}.png")(tmp_path / name, IMAGE) / "s7.png")
         return tmp_path / name
@@ -249,4 +249,4 @@ def test_bad_volumes_are_refused_with_their_cause(local_site, labels, tmp_path):
         ("threshold", "--threshold", 128, *labels),
         ("chunk size", "--chunk-size", "0,8,8", *labels),
     ]:
-        assert cause in refusal(local_site, *options), cause
+        assert cause in refusal(site, *options), cause

@@ -1,4 +1,4 @@
-"""From an image, through ONNX Runtime."""
+"""Ingests images, for which a model predicts affinities in ONNX Runtime."""
 
 import csv
 import itertools
@@ -36,43 +36,37 @@ def affinities(site, table, *options):
     return precomputed(folder)
 
 
-def test_patches_are_blended_without_seams_in_any_batches(local_site, image, tmp_path):
+def test_patches_are_blended_without_seams_in_any_batches(site, image, tmp_path):
     model = write_model(tmp_path / "m.onnx", channels=6, patch="32,40,24", trained_on="cells", **SCALING)
     options = (*image, "--model", model, "--chunk-size", "32,32,32", "--overlap", "10,10,10")
-    found = affinities(local_site, "t", *options)
+    found = affinities(site, "t", *options)
     assert np.abs(found - predicted(model, IMAGE))[:, 1:, 1:, 1:].max() < 2
-    scores = local_site.run("evaluate", "t", "--truth", saved(tmp_path / "truth.npy", TRUTH))
+    scores = site.run("evaluate", "t", "--truth", saved(tmp_path / "truth.npy", TRUTH))
     assert scores["voi_split"] + scores["voi_merge"] < 0.8
 
     for part in range(2):
-        ingest(
-            local_site, "shared", *options, "--batch", 5, "--shard", f"{part}/2", "--stop-after", "affinities"
-        )
-    process = local_site.start(
-        "ingest", "--name", "shared", "--voxel-size", "10,10,10", *options, "--threads", 1
-    )
+        ingest(site, "shared", *options, "--batch", 5, "--shard", f"{part}/2", "--stop-after", "affinities")
+    process = site.start("ingest", "--name", "shared", "--voxel-size", "10,10,10", *options, "--threads", 1)
     assert "on the device cpu. It was trained on cells." in process.communicate()[1]
-    assert np.array_equal(roots(local_site, "shared"), roots(local_site, "t"))
+    assert np.array_equal(roots(site, "shared"), roots(site, "t"))
 
 
-def test_a_model_may_have_a_fixed_shape_and_give_only_the_middle(local_site, image, tmp_path):
+def test_a_model_may_have_a_fixed_shape_and_give_only_the_middle(site, image, tmp_path):
     fixed = write_model(tmp_path / "fixed.onnx", shape=(2, 1, 48, 30, 34), pad=0)
-    found = affinities(local_site, "t", *image, "--model", fixed, "--mean", 110, "--std", 70)
+    found = affinities(site, "t", *image, "--model", fixed, "--mean", 110, "--std", 70)
     expected = predicted(write_model(tmp_path / "free.onnx", pad=0), np.pad(IMAGE, 1, "symmetric"))
     assert np.abs(found - expected)[:, 1:, 1:, 1:].max() <= 1
 
 
-def test_16_bits_give_what_8_bits_do(local_site, image, tmp_path):
+def test_16_bits_give_what_8_bits_do(site, image, tmp_path):
     deep = ("--image", saved(tmp_path / "deep.npy", IMAGE.astype(np.uint16) * 257))
     for name, scaling in [("fixed", SCALING), ("auto", {"mean": "auto", "std": "auto"})]:
         model = ("--model", write_model(tmp_path / f"{name}.onnx", **scaling))
-        found = [
-            affinities(local_site, f"{name}{at}", *each, *model) for at, each in enumerate([image, deep])
-        ]
+        found = [affinities(site, f"{name}{at}", *each, *model) for at, each in enumerate([image, deep])]
         assert np.abs(found[0].astype(int) - found[1]).max() <= 1 and found[0].std() > 50
 
 
-def test_bad_models_are_refused_before_any_work(local_site, image, tmp_path):
+def test_bad_models_are_refused_before_any_work(site, image, tmp_path):
     def model(**options):
         return ("--model", write_model(tmp_path / f"{next(numbers)}.onnx", **{**SCALING, **options}))
 
@@ -91,13 +85,15 @@ def test_bad_models_are_refused_before_any_work(local_site, image, tmp_path):
         ("CUDA is not available", "--device", "cuda"),
         ("not a usable ONNX Runtime", "--onnx-runtime", image[1]),
     ]:
-        assert cause in refusal(local_site, *image, *options), cause
-    assert "is blank" in refusal(local_site, "--image", saved(tmp_path / "blank.npy", 0 * IMAGE))
-    assert not local_site.folder.exists()
+        assert cause in refusal(site, *image, *options), cause
+    assert "is blank" in refusal(site, "--image", saved(tmp_path / "blank.npy", 0 * IMAGE))
+    site.environment["ORT_DYLIB_PATH"] = str(image[1])
+    assert "not a usable ONNX Runtime" in refusal(site, *image)
+    assert not site.folder.exists()
 
 
 def without_runtime(tmp_path, **environment):
-    """Its Python has pip, but no onnxruntime."""
+    """Returns a site whose Python has pip, but no onnxruntime."""
     script = tmp_path / "bin/python3"
     script.parent.mkdir()
     script.write_text(f'#!/bin/sh\n[ "$1" = -m ] && exec {sys.executable} "$@"\nexit 1\n')
@@ -122,18 +118,18 @@ def test_the_runtime_is_fetched_once_and_its_hash_is_checked(image, tmp_path):
     assert ingest(site, "second", *options)["roots"] > 1
 
 
-def test_the_demo_segments_its_image_and_shows_its_planted_errors(local_site):
-    del local_site.environment["ORT_DISABLE_TELEMETRY"]
-    with Server(local_site, ["demo"], "demo") as server:
+def test_the_demo_segments_its_image_and_shows_its_planted_errors(site):
+    del site.environment["ORT_DISABLE_TELEMETRY"]
+    with Server(site, ["demo"], "demo") as server:
         assert (
             b"\0ORT_DISABLE_TELEMETRY=1\0" in b"\0" + Path(f"/proc/{server.process.pid}/environ").read_bytes()
         )
         assert np.array_equal(
-            precomputed(f"{server.url}/image/demo"), np.load(local_site.folder / "demo-dataset/image.npy")
+            precomputed(f"{server.url}/image/demo"), np.load(site.folder / "demo-dataset/image.npy")
         )
-    folder = local_site.folder / "demo-dataset"
+    folder = site.folder / "demo-dataset"
     shown, truth = (
-        local_site.run("evaluate", "demo", "--truth", folder / f"{name}.npy") for name in ("labels", "truth")
+        site.run("evaluate", "demo", "--truth", folder / f"{name}.npy") for name in ("labels", "truth")
     )
     assert shown["adapted_rand_error"] < 0.1 and truth["voi_merge"] > shown["voi_merge"] + 0.1
     assert {row["kind"] for row in csv.DictReader((folder / "errors.csv").open())} == {
@@ -150,16 +146,16 @@ def test_without_the_runtime_the_demo_starts_from_labels(tmp_path):
     assert is_same_partition(roots(site, "demo"), np.load(site.folder / "demo-dataset/labels.npy"))
 
 
-def test_a_unet_gives_what_it_gives_in_python(local_site, tmp_path):
+def test_a_unet_gives_what_it_gives_in_python(site, tmp_path):
     model, slices = shared("data/fib25-affinities/unet.onnx"), sorted(shared("data/fib25/test/raw").iterdir())
     image = np.array([Image.open(name) for name in slices])[:32, :64, :96]
     options = ("--image", saved(tmp_path / "i.npy", image), "--patch", "48,64,32", "--overlap", "0,0,0")
-    found = affinities(local_site, "t", *options, "--model", model)
+    found = affinities(site, "t", *options, "--model", model)
     expected = np.concatenate([predicted(model, half, 128, 64) for half in np.split(image, 2, 2)], 3)
     assert np.abs(found - expected)[:, 1:, 1:, 1:].max() < 0.51
 
 
-def test_the_default_model_segments_fib25(local_site):
-    ingest(local_site, "t", "--image", shared("data/fib25/test/raw"))
-    scores = local_site.run("evaluate", "t", "--truth", shared("data/fib25/test/labels.tif"))
+def test_the_default_model_segments_fib25(site):
+    ingest(site, "t", "--image", shared("data/fib25/test/raw"))
+    scores = site.run("evaluate", "t", "--truth", shared("data/fib25/test/labels.tif"))
     assert scores["voi_split"] + scores["voi_merge"] <= 1.5 and scores["adapted_rand_error"] <= 0.11

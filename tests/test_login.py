@@ -1,4 +1,4 @@
-"""The ways in, for people and for CAVE's clients."""
+"""Tests each way of logging in, for people and for CAVE's clients."""
 
 import re
 import socket
@@ -20,8 +20,9 @@ def authenticates():
     return True
 
 
+@pytest.mark.both_stores
 def test_the_first_admin_comes_by_a_link_and_invites_others(site, demo):
-    site.run("import", demo.yml, "--name", "demo")
+    site.load(demo)
     with site.serve_to_nobody() as server, site.serve_to_nobody() as second:
         link, browser = server.greeting["first_admin_link"], server.http
         assert (
@@ -108,7 +109,7 @@ def test_a_provider_vouches_for_users_and_its_lies_are_caught(tmp_path):
         for lie in ({"aud": "another"}, {"iss": "https://other.example"}, {"exp": 1}, {"nonce": "old"}):
             assert log_in(sub="3", **lie).status_code == 401, lie
         assert log_in().status_code == 401
-        # Someone who makes my browser finish their login must not get me into their account.
+        # A browser that is led to finish someone else's login must not end up in that person's account.
         theirs, mine = (
             requests.get(f"{server.url}/auth/oidc/start", allow_redirects=False) for _ in range(2)
         )
@@ -120,14 +121,14 @@ def test_a_provider_vouches_for_users_and_its_lies_are_caught(tmp_path):
         provider.shutdown()
 
 
-def test_stock_clients_work_over_tls_on_a_private_table(local_site, demo, tmp_path, monkeypatch):
+def test_stock_clients_work_over_tls_on_a_private_table(site, demo, tmp_path, monkeypatch):
     certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
     request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
     subprocess.run([*request.split(), "-out", certificate, "-keyout", key], check=True, capture_output=True)
     monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(certificate))
     labels = np.arange(1, 3, dtype=np.uint8).repeat(16**3 // 2).reshape(16, 16, 16)
     np.save(tmp_path / "labels.npy", labels)
-    local_site.run(
+    site.run(
         "ingest",
         "--name",
         "demo",
@@ -140,7 +141,7 @@ def test_stock_clients_work_over_tls_on_a_private_table(local_site, demo, tmp_pa
     )
     options = ("--tls-cert", certificate, "--tls-key", key, "--viewer", "https://viewer.example/ng")
     with (
-        local_site.serve(*options, authenticates=True) as server,
+        site.serve(*options, authenticates=True) as server,
         socket.create_connection(("127.0.0.1", int(server.url.split(":")[-1]))),
     ):
         assert (
@@ -168,7 +169,7 @@ def test_stock_clients_work_over_tls_on_a_private_table(local_site, demo, tmp_pa
         id = client.state.upload_state_json(state)
         assert client.state.get_state_json(id) == state
         assert client.state.upload_state_json({}, state_id=id) == id and client.state.get_state_json(id) == {}
-        other = server.acting_as(local_site.token("other", "view"))
+        other = server.acting_as(site.token("other", "view"))
         assert other.send("POST", f"/nglstate/api/v1/post/{id}", state).status_code == 400
 
         login = requests.post(server.url + "/auth/login", {"token": server.token}, allow_redirects=False)

@@ -1,4 +1,4 @@
-"""Servers that share a store, are killed, or lose it."""
+"""Tests servers that share a store, that are killed, or that lose their store."""
 
 import itertools
 import random
@@ -20,7 +20,7 @@ KILLS, CLIENTS, LONGEST_BLOCK_SECONDS = 50, 16, 10
 
 
 def spare_pairs(server, root):
-    """Supervoxels of one root and one chunk that do not touch. An edge between them changes no neuron's shape."""
+    """Returns pairs of a root's supervoxels that share a chunk but no edge. Joining one changes no neuron."""
     touching = set(map(tuple, server.get(f"node/{root}/subgraph")["nodes"]))
     pairs = itertools.combinations(sorted(server.leaves(root)), 2)
     return [pair for pair in pairs if pair[0] >> 26 == pair[1] >> 26 and pair not in touching]
@@ -39,7 +39,7 @@ class Editor:
         self.http, self.answered, self.is_unsure = requests.Session(), {}, False
 
     def edit(self, server):
-        """Says whether an edit was applied. Only a dead server may make one fail."""
+        """Sends the next edit, and returns whether it was applied. It may fail only because a server died."""
         route, body = next(self.edits)
         try:
             reply = self.http.post(
@@ -49,7 +49,7 @@ class Editor:
             self.is_unsure = True
             time.sleep(0.02)
             return False
-        # After a lost reply the edge may be as this edit would make it.
+        # If the last reply was lost, the edge may already be in the state that this edit asks for.
         assert reply.ok or (self.is_unsure and "active" in reply.text), reply.text
         if reply.ok:
             self.answered[reply.json()["operation_id"]] = reply.json()["new_root_ids"]
@@ -58,7 +58,7 @@ class Editor:
 
 
 def logged(server):
-    """Every operation's new roots."""
+    """Returns the new roots of every operation in the log, by the operation's id."""
     ids = list(server.get("tabular_change_log_recent")["operation_id"].values())
     pages = (
         server.get("operation_details", operation_ids=str(ids[at : at + 500]))
@@ -67,6 +67,7 @@ def logged(server):
     return {int(id): details["roots"] for page in pages for id, details in page.items()}
 
 
+@pytest.mark.both_stores
 def test_no_answered_edit_is_lost_while_servers_are_killed(server, site, demo):
     neurons = [root for root, _ in Counter(server.roots(demo.truth)).most_common(1 + CLIENTS // 2)]
     shared = random.Random(1).sample(spare_pairs(server, neurons[0]), CLIENTS // 2)
@@ -92,7 +93,7 @@ def test_no_answered_edit_is_lost_while_servers_are_killed(server, site, demo):
         clients = [pool.submit(work, number) for number in range(CLIENTS)]
         for kill in range(KILLS):
             time.sleep(chance.uniform(0.1, 0.5))
-            # Else each kill could leave a new lock just as the last one was freed, for ever.
+            # Let a blocked neuron recover first. Otherwise each kill could leave it a new lock, for ever.
             while 3.5 < longest_silence() < LONGEST_BLOCK_SECONDS:
                 time.sleep(0.01)
             servers[kill % len(servers)].kill()
@@ -151,11 +152,11 @@ def everything(server, demo):
     )
 
 
-def test_a_table_moves_to_bigtable_and_back_with_its_history(local_site, emulator, demo, tmp_path):
-    local_site.run("import", demo.yml, "--name", "demo")
-    local_site.run("mesh", "demo", "--max-layer", 3, "--shard", "0/9")
+def test_a_table_moves_to_bigtable_and_back_with_its_history(site, emulator, demo, tmp_path):
+    site.load(demo)
+    site.run("mesh", "demo", "--max-layer", 3, "--shard", "0/9")
     cloud, back = Site(tmp_path / "shared", emulator), Site(tmp_path / "back", **emulator.environment)
-    laptop = Site(local_site.folder, **emulator.environment)
+    laptop = Site(site.folder, **emulator.environment)
     with laptop.serve() as server:
         merge = server.post("merge", demo.merge(demo.false_splits[0]))
         server.post("split", demo.split(demo.false_merges[0]))
@@ -185,6 +186,7 @@ def test_a_table_moves_to_bigtable_and_back_with_its_history(local_site, emulato
     assert back.run("check", "home")["roots"] == cloud.run("check", "demo")["roots"]
 
 
+@pytest.mark.both_stores
 def test_a_backup_made_while_edits_go_on_restores_to_one_moment(server, site, demo, tmp_path):
     roots = [root for root, _ in Counter(server.roots(demo.truth)).most_common(3)]
     editors, stop = [Editor(demo, spare_pairs(server, root)[0]) for root in roots], threading.Event()
@@ -213,10 +215,10 @@ def test_a_backup_made_while_edits_go_on_restores_to_one_moment(server, site, de
     assert "no finished backup" in site.refusal("restore", tmp_path / "nothing")
 
 
-def test_a_full_disk_changes_nothing_and_needs_no_restart(local_site, demo):
-    local_site.run("import", demo.yml, "--name", "demo")
+def test_a_full_disk_changes_nothing_and_needs_no_restart(site, demo):
+    site.load(demo)
     # A limit on the size of files fails writes as a full disk does, if its signal stays ignored.
-    with local_site.serve(restore_signals=False) as server:
+    with site.serve(restore_signals=False) as server:
         before, merge = server.roots(demo.truth), demo.merge(demo.false_splits[0])
         resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (4096, resource.RLIM_INFINITY))
         for _ in range(2):
@@ -229,12 +231,12 @@ def test_a_full_disk_changes_nothing_and_needs_no_restart(local_site, demo):
         resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
         assert server.roots(demo.truth) == before
         server.post("merge", merge)
-    local_site.run("check", "demo")
+    site.run("check", "demo")
 
 
 def test_a_silent_store_is_reported_and_needs_no_restart(emulator, demo, tmp_path):
     site = Site(tmp_path, emulator)
-    site.run("import", demo.yml, "--name", "demo")
+    site.load(demo)
     with site.serve() as server:
         before, merge = server.roots(demo.truth), demo.merge(demo.false_splits[0])
         emulator.process.send_signal(signal.SIGSTOP)
@@ -262,15 +264,15 @@ def test_a_store_that_cannot_be_opened_is_named(tmp_path):
 
 
 @pytest.mark.parametrize("pattern", ["tables/*/edges/*", "store.redb"])
-def test_damaged_files_are_reported_and_not_served(local_site, demo, pattern):
-    local_site.run("import", demo.yml, "--name", "demo")
-    for path in local_site.folder.glob(pattern):
+def test_damaged_files_are_reported_and_not_served(site, demo, pattern):
+    site.load(demo)
+    for path in site.folder.glob(pattern):
         content = bytearray(path.read_bytes())
         start = 4096 if path.suffix else 9
         content[start::61] = bytes(byte ^ 1 for byte in content[start::61])
         path.write_bytes(content)
-    assert "damaged" in local_site.refusal("check", "demo")
+    assert "damaged" in site.refusal("check", "demo")
     if pattern != "store.redb":
-        with local_site.serve() as server:
+        with site.serve() as server:
             reply = server.send("POST", "merge", demo.merge(demo.false_splits[0]))
             assert reply.status_code == 500 and "damaged; nothing was changed" in reply.text

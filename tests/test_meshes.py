@@ -1,4 +1,4 @@
-"""Meshes as clients fetch them."""
+"""Fetches meshes as clients do, and checks their shape and when they are made."""
 
 import shutil
 import time
@@ -11,7 +11,7 @@ import pytest
 import requests
 import trimesh
 from cloudvolume import CloudVolume
-from harness import open_share
+from harness import eventually, open_share
 
 
 def stored(site, kind):
@@ -27,7 +27,7 @@ def voxel_volume(server, demo, root):
 
 
 @pytest.mark.parametrize("authenticates", [False, True])
-def test_cloudvolume_fetches_roots_and_pieces_before_and_after_edits(server, demo):
+def test_cloudvolume_fetches_roots_and_l2_nodes_before_and_after_edits(server, demo):
     volume, pair = CloudVolume(server.source, secrets=server.token, progress=False), demo.false_splits[0]
 
     def check(root):
@@ -39,10 +39,10 @@ def test_cloudvolume_fetches_roots_and_pieces_before_and_after_edits(server, dem
         ) / as_welded_by_client.area
         assert abs(mean_shift_nm) < 8
         assert open_share(server.mesh(root)) == 0
-        piece = server.leaves(root, stop_layer=2)[0]
-        assert volume.mesh.get(piece)[piece] == volume.mesh.get(piece, bypass=True)[piece]
-        chunk = volume.meta.decode_chunk_position(piece) * [64, 64, 32] + demo.offset
-        within = volume.mesh.get(piece)[piece].vertices / demo.resolution - chunk
+        l2_id = server.leaves(root, stop_layer=2)[0]
+        assert volume.mesh.get(l2_id)[l2_id] == volume.mesh.get(l2_id, bypass=True)[l2_id]
+        chunk = volume.meta.decode_chunk_position(l2_id) * [64, 64, 32] + demo.offset
+        within = volume.mesh.get(l2_id)[l2_id].vertices / demo.resolution - chunk
         assert (within >= 0).all() and (within <= [64, 64, 32]).all()
 
     old = server.roots(pair)
@@ -62,13 +62,16 @@ def test_cloudvolume_fetches_roots_and_pieces_before_and_after_edits(server, dem
 def test_a_viewer_gets_few_fragments_and_keeps_those_that_an_edit_did_not_touch(server, demo):
     pair = demo.false_merges[0]
     root = server.root(pair[0])
-    keyed, pieces = server.fragments(root, verify=1, prepend_seg_ids=1), server.fragments(root, start_layer=2)
-    assert len(keyed) * 3 < len(pieces) == len(server.leaves(root, stop_layer=2))
+    keyed, l2_fragments = (
+        server.fragments(root, verify=1, prepend_seg_ids=1),
+        server.fragments(root, start_layer=2),
+    )
+    assert len(keyed) * 3 < len(l2_fragments) == len(server.leaves(root, stop_layer=2))
     assert keyed == [f"~{name.split(':')[0]}:{name}" for name in server.fragments(root)]
     assert np.array_equal(server.mesh(root).vertices, server.mesh(root, start_layer=2).vertices)
     assert server.fragments(pair[0]) == []
 
-    reply = server.http.get(server.fragment_url(pieces[0]))
+    reply = server.http.get(server.fragment_url(l2_fragments[0]))
     assert "immutable" in reply.headers["Cache-Control"]
     assert DracoPy.decode(reply.content).encoding_options.quantization_bits < 16
     assert server.http.get(server.fragment_url("").replace("dynamic/", "info")).json()["sharding"].keys() == {
@@ -77,7 +80,7 @@ def test_a_viewer_gets_few_fragments_and_keeps_those_that_an_edit_did_not_touch(
         "4",
     }
     for missing in (
-        pieces[0] + "0",
+        l2_fragments[0] + "0",
         f"{(2 << 56) + 9999}:0:0-64_0-64_0-32",
         f"{root}:0:0-512_0-512_0-256",
         "../initial/2/0-0.shard",
@@ -89,7 +92,7 @@ def test_a_viewer_gets_few_fragments_and_keeps_those_that_an_edit_did_not_touch(
         for new in server.post("split", demo.split(pair))["new_root_ids"]
         for name in server.fragments(new, start_layer=2)
     ]
-    assert 1 <= len(set(pieces) - set(after)) <= 3
+    assert 1 <= len(set(l2_fragments) - set(after)) <= 3
 
 
 def test_an_edit_remeshes_only_its_new_nodes_unasked(server, site, demo):
@@ -98,10 +101,7 @@ def test_an_edit_remeshes_only_its_new_nodes_unasked(server, site, demo):
     born = server.post("root_timestamps", {"node_ids": [root]})["timestamp"][0]
     nodes = {id for layer in (2, 3, 4) for id in server.leaves(root, stop_layer=layer)}
     new = set(server.get("valid_nodes", {"node_ids": list(nodes)}, start_timestamp=born)["valid_roots"])
-    deadline = time.monotonic() + 60
-    while {path.name for path in stored(site, "nodes")} != set(map(str, new)):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
+    eventually(lambda: {path.name for path in stored(site, "nodes")} == set(map(str, new)))
 
 
 def test_a_fragment_is_made_once_however_many_ask(site, demo):

@@ -7,10 +7,10 @@ import sys
 from harness import PROJECT, partition
 
 
-def test_replayed_edits_give_the_same_neurons_and_a_difference_is_reported(local_site, demo):
+def test_replayed_edits_give_the_same_neurons_and_a_difference_is_reported(site, demo):
     for name in ("demo", "moved"):
-        local_site.run("import", demo.yml, "--name", name)
-    with local_site.serve(authenticates=True) as old:
+        site.run("import", demo.yml, "--name", name)
+    with site.serve(authenticates=True) as old:
         new = old.on("moved")
         merges = [old.post("merge", demo.merge(pair)) for pair in demo.false_splits[:3]]
         splits = [old.post("split", demo.split(pair)) for pair in demo.false_merges[:2]]

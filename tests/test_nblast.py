@@ -1,4 +1,4 @@
-"""Scores, searches and clusters."""
+"""Tests NBLAST's scores, searches and clusters."""
 
 import navis
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.cluster import hierarchy
 
 @pytest.fixture
 def families(tmp_path):
-    """Three winding paths, each traced four times with errors."""
+    """Writes SWC files of three winding paths, each traced four times with errors."""
     random, folder = np.random.default_rng(0), tmp_path / "neurons"
     folder.mkdir()
     for family in "abc":
@@ -23,9 +23,9 @@ def families(tmp_path):
     return folder
 
 
-def test_the_published_scores_are_reproduced(local_site):
+def test_the_published_scores_are_reproduced(site):
     folder = shared("data/nblast-kcs20")
-    found = local_site.run(
+    found = site.run(
         "nblast", "scores", folder / "dotprops", "--matrix", folder / "smat_fcwb.csv", "--score", "raw"
     )
     expected = pd.read_csv(folder / "kcscores.csv", index_col=0).loc[found["targets"], found["queries"]].T
@@ -47,13 +47,11 @@ def test_the_published_scores_are_reproduced(local_site):
         n_cores=1,
         progress=False,
     )
-    ours = local_site.run(
-        "nblast", "scores", folder / "dotprops", "--matrix", matrix, "--alpha", "--score", "raw"
-    )
+    ours = site.run("nblast", "scores", folder / "dotprops", "--matrix", matrix, "--alpha", "--score", "raw")
     np.testing.assert_allclose(np.array(ours["scores"])[:5, :5], theirs, rtol=1e-5)
 
 
-def test_the_formula_is_the_documented_one(local_site, tmp_path):
+def test_the_formula_is_the_documented_one(site, tmp_path):
     random, clouds = np.random.default_rng(1), []
     for name, count in (("a", 50), ("b", 70)):
         points, tangents = random.random((count, 3)) * 20, random.normal(size=(count, 3))
@@ -69,7 +67,7 @@ def test_the_formula_is_the_documented_one(local_site, tmp_path):
 
     there, back = forward(*clouds), forward(*clouds[::-1])
     for kind, expected in {"raw": 50 * there, "forward": there, "mean": (there + back) / 2}.items():
-        found = local_site.run(
+        found = site.run(
             "nblast",
             "scores",
             tmp_path / "a.csv",
@@ -83,22 +81,22 @@ def test_the_formula_is_the_documented_one(local_site, tmp_path):
         assert np.isclose(found["scores"], expected).all()
 
 
-def test_searches_and_clusters_find_the_families(local_site, families):
-    best = local_site.run("nblast", "search", families / "b2.swc", "--among", families, "--limit", 4)
+def test_searches_and_clusters_find_the_families(site, families):
+    best = site.run("nblast", "search", families / "b2.swc", "--among", families, "--limit", 4)
     assert best[0] == {"neuron": "b2", "score": pytest.approx(1)}
     assert {row["neuron"] for row in best} == {"b0", "b1", "b2", "b3"}
-    found = local_site.run("nblast", "cluster", families, "--clusters", 3)
+    found = site.run("nblast", "cluster", families, "--clusters", 3)
     assert found["clusters"] == [1] * 4 + [2] * 4 + [3] * 4
-    distances = 1 - np.array(local_site.run("nblast", "scores", families)["scores"])
+    distances = 1 - np.array(site.run("nblast", "scores", families)["scores"])
     tree = hierarchy.linkage(spatial.distance.squareform(distances, checks=False), "ward")
     assert np.allclose(found["linkage"], tree)
     height = tree[5:7, 2].mean()
-    cut = local_site.run("nblast", "cluster", families, "--height", height)["clusters"]
+    cut = site.run("nblast", "cluster", families, "--height", height)["clusters"]
     assert partition(range(12), cut) == partition(range(12), hierarchy.fcluster(tree, height, "distance"))
-    assert local_site.run("nblast", "cluster", families / "a0.swc", "--clusters", 3)["clusters"] == [1]
+    assert site.run("nblast", "cluster", families / "a0.swc", "--clusters", 3)["clusters"] == [1]
     (families / "d.swc").write_text("1 0 0 0 0 1 -1\n2 0 0 x 0 1 1")
-    assert "d.swc: line 2" in local_site.refusal("nblast", "scores", families)
-    assert "--table" in local_site.refusal("nblast", "scores", 12345)
+    assert "d.swc: line 2" in site.refusal("nblast", "scores", families)
+    assert "--table" in site.refusal("nblast", "scores", 12345)
 
 
 def test_roots_are_compared_with_roots_and_files_at_any_time(server, site, demo, tmp_path):

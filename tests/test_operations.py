@@ -1,4 +1,4 @@
-"""Settings, logs, metrics, overload and shutdown."""
+"""Tests what operators rely on: settings, logs, metrics, and behaviour under overload and at shutdown."""
 
 import json
 import signal
@@ -44,9 +44,9 @@ def test_flags_come_before_the_environment_and_that_before_the_file(tmp_path, de
     assert "--tls-key" in site.start("serve").communicate()[1]
 
 
-def test_requests_have_ids_log_lines_and_metrics_without_secrets(local_site, demo):
-    local_site.run("import", demo.yml, "--name", "demo")
-    with local_site.serve("--log-requests", authenticates=True, stderr=subprocess.PIPE) as server:
+def test_requests_have_ids_log_lines_and_metrics_without_secrets(site, demo):
+    site.load(demo)
+    with site.serve("--log-requests", authenticates=True, stderr=subprocess.PIPE) as server:
         node, files = min(demo.size), server.get("/segmentation/table/demo/info")["data_dir"]
         assert (
             server.send("GET", f"node/{node}/root", headers={"X-Request-Id": "mine"}).headers["X-Request-Id"]
@@ -82,7 +82,7 @@ def wait_for_requests(server, count):
 @pytest.fixture
 def remote_site(tmp_path, emulator, demo):
     site = Site(tmp_path / "data", emulator)
-    site.run("import", demo.yml, "--name", "demo")
+    site.load(demo)
     return site
 
 
@@ -132,17 +132,17 @@ def test_a_shutdown_finishes_an_edit_whose_client_has_gone(remote_site, emulator
         assert len(set(server.roots(pair))) == 1
 
 
-def test_the_generated_brain_gives_the_answers_that_its_driver_expects(local_site):
+def test_the_generated_brain_gives_the_answers_that_its_driver_expects(site):
     def brain(*arguments):
         return json.loads(
             subprocess.check_output([BINARY.with_name("brain"), "--supervoxels=100000", *arguments])
         )
 
-    made = brain("generate", "--data", local_site.folder)
+    made = brain("generate", "--data", site.folder)
     assert (made["counts"]["supervoxels"], made["layers"]) == (100_000, 10)
-    with local_site.serve(table="brain") as server:
+    with site.serve(table="brain") as server:
         for action in ("read", "edit", "edit-largest", "proofread", "script"):
             assert brain(
                 "drive", urlsplit(server.url).netloc, action, "--seconds=0.5", "--rate=10", "--connections=3"
             )
-    assert local_site.run("check", "brain")["roots"] == made["counts"]["roots"]
+    assert site.run("check", "brain")["roots"] == made["counts"]["roots"]

@@ -1,4 +1,4 @@
-"""Who may use which route, and which tokens are good."""
+"""Tests who may use which route, and which tokens are accepted."""
 
 import base64
 import hashlib
@@ -28,7 +28,7 @@ ALLOWED = {
     "any_admin": {"admin"},
     "site_admin": set(),
 }
-# These are stated here again, so that a slip in a route's own declaration shows.
+# These lists repeat what the routes declare, so that a mistake in a route's own declaration fails a test.
 OPEN = r"/|/(healthz|readyz|metrics|openapi.json|auth_info|app|viewer|assets/.*|auth/api/v1/session)|[^{]*/(versions?|datastacks|table_mapping|attribute_metadata)|/schema/.*|/auth/(login|logout|invitation/.*|oidc/.*)"
 EDITS = {
     "merge",
@@ -79,19 +79,19 @@ def routes(server):
 
 
 def statuses(server, people, node):
-    """For each route, who is let in. No request has a valid body, so none changes anything."""
+    """Yields each route with the people whom it lets in. No request has a valid body, so none edits."""
     mesh_set = server.get("/segmentation/table/demo/info")["mesh"].removeprefix("meshes-")
-    passes = {}
+    signatures = {}
     for name, person in people.items():
         info = person.send(
             "GET", "/segmentation/table/" + ("other" if name == "outsider" else "demo") + "/info"
         )
         found = re.search("/pass/([^/]+)", info.text)
-        passes[name] = found[1] if found else "none"
+        signatures[name] = found[1] if found else "none"
     for method, path, about in routes(server):
         admitted = set()
         for name, person in people.items():
-            values = {"table": "demo", "id": node, "set": mesh_set, "pass": passes[name]}
+            values = {"table": "demo", "id": node, "set": mesh_set, "pass": signatures[name]}
             url = server.url + re.sub(
                 r"{(\w+)}", lambda part, values=values: str(values.get(part[1], 1)), path
             )
@@ -175,6 +175,7 @@ def encoded(data):
     return base64.urlsafe_b64encode(data).rstrip(b"=").decode()
 
 
+@pytest.mark.both_stores
 def test_expired_forged_unsigned_and_revoked_tokens_are_refused(server, site):
     def status(token, at=server):
         return at.acting_as(token).send("GET", "oldest_timestamp").status_code
@@ -257,9 +258,9 @@ def test_the_admin_of_one_table_has_no_power_over_others(server, people):
     )
 
 
-def test_without_authentication_a_foreign_page_cannot_edit(local_site, demo):
-    local_site.run("import", demo.yml, "--name", "demo")
-    with local_site.serve("--viewer", "https://viewer.example/ng/") as server:
+def test_without_authentication_a_foreign_page_cannot_edit(site, demo):
+    site.load(demo)
+    with site.serve("--viewer", "https://viewer.example/ng/") as server:
         port = server.url.rsplit(":", 1)[1]
         rebound = {"Host": f"evil.example:{port}", "Origin": f"http://evil.example:{port}"}
         writes = [
@@ -295,16 +296,16 @@ def test_without_authentication_a_foreign_page_cannot_edit(local_site, demo):
             assert server.send("POST", "merge", demo.merge(pair), {"Origin": origin}).ok
 
 
-def test_one_user_is_slowed_and_no_token_is_logged_or_stored(local_site, demo):
-    local_site.run("import", demo.yml, "--name", "demo")
-    with local_site.serve("--rate-limit", 2, authenticates=True, stderr=subprocess.PIPE) as server:
-        other = server.acting_as(local_site.token("other", "view"))
+def test_one_user_is_slowed_and_no_token_is_logged_or_stored(site, demo):
+    site.load(demo)
+    with site.serve("--rate-limit", 2, authenticates=True, stderr=subprocess.PIPE) as server:
+        other = server.acting_as(site.token("other", "view"))
         replies = [server.send("GET", "oldest_timestamp", middle_auth_token=server.token) for _ in range(200)]
         assert all(reply.ok for reply in replies[:20]) and other.get("oldest_timestamp")
         slowed = next(reply for reply in replies if not reply.ok)
         assert slowed.status_code == 429
         time.sleep(int(slowed.headers["Retry-After"]))
-        for file in local_site.folder.glob("tables/*/edges/*"):
+        for file in site.folder.glob("tables/*/edges/*"):
             file.write_bytes(b"damaged")
         assert (
             server.send(
@@ -314,4 +315,4 @@ def test_one_user_is_slowed_and_no_token_is_logged_or_stored(local_site, demo):
         )
     log = server.process.stderr.read()
     assert "500" in log and server.token not in log
-    assert server.token.encode() not in (local_site.folder / "store.redb").read_bytes()
+    assert server.token.encode() not in (site.folder / "store.redb").read_bytes()

@@ -1,4 +1,4 @@
-"""CLAHE, irregular sections and their repair, tissue classes, and cell bodies."""
+"""Tests how ingest prepares an image: CLAHE, repairs of sections, tissue classes and cell bodies."""
 
 import json
 
@@ -25,7 +25,7 @@ def model(tmp_path):
 
 
 def late_refusal(site, *arguments):
-    """One that comes after a model has been announced."""
+    """Runs a command that must fail after it has announced its model, and returns the error."""
     process = site.start(*arguments)
     error = process.communicate()[1]
     assert process.returncode == 1
@@ -70,47 +70,47 @@ def check_clahe(site, name, image, tile, clip, tmp_path, *options):
     assert abs(gap).max() <= 1
 
 
-def test_clahe_agrees_with_opencv(local_site, model, tmp_path):
+def test_clahe_agrees_with_opencv(site, model, tmp_path):
     wide = np.tile(IMAGE[:3], (1, 3, 5))[:, :333, :601] // np.linspace(1, 4, 601)
     for name, image, tile, clip in [
         ("a", wide.astype("u1"), 64, 2),
         ("b", IMAGE[:2], 17, 40),
         ("c", (wide * 200).astype("u2"), 100, 300),
     ]:
-        check_clahe(local_site, name, image, tile, clip, tmp_path, *model, "--clahe", f"{tile},{clip}")
+        check_clahe(site, name, image, tile, clip, tmp_path, *model, "--clahe", f"{tile},{clip}")
     trained = ("--model", write_model(tmp_path / "trained.onnx", clahe="40,3"))
-    check_clahe(local_site, "d", IMAGE[:2], 40, 3, tmp_path, *trained)
+    check_clahe(site, "d", IMAGE[:2], 40, 3, tmp_path, *trained)
     start = ("ingest", "--name", "e", "--voxel-size", "1,1,1", "--image")
     assert "needs --clahe" in late_refusal(
-        local_site, *start, tmp_path / "d.npy", *model, "--save-clahe", tmp_path / "e"
+        site, *start, tmp_path / "d.npy", *model, "--save-clahe", tmp_path / "e"
     )
     floats = saved(tmp_path / "floats.npy", IMAGE.astype("f4"))
-    assert "8 or 16 bits" in late_refusal(local_site, *start, floats, *model, "--clahe")
+    assert "8 or 16 bits" in late_refusal(site, *start, floats, *model, "--clahe")
 
 
-def test_real_sections_are_equalized_as_by_opencv_and_found_regular(local_site, model, tmp_path):
+def test_real_sections_are_equalized_as_by_opencv_and_found_regular(site, model, tmp_path):
     folder = shared("data/fly-vnc-sstem/raw")
     image = np.stack([tifffile.imread(file) for file in sorted(folder.iterdir())])
-    check_clahe(local_site, "equalized", image[:3], 128, 2, tmp_path, *model, "--clahe")
-    assert detect(local_site, "real", folder, model, "4.6,4.6,50") == {}
+    check_clahe(site, "equalized", image[:3], 128, 2, tmp_path, *model, "--clahe")
+    assert detect(site, "real", folder, model, "4.6,4.6,50") == {}
     image[5], image[11, :400, :500] = np.roll(image[5], 40, 1), image[11, :400, :500][::-1]
-    found = detect(local_site, "spoilt", saved(tmp_path / "spoilt.npy", image), model, "4.6,4.6,50")
+    found = detect(site, "spoilt", saved(tmp_path / "spoilt.npy", image), model, "4.6,4.6,50")
     assert {z: (one["shifted"], one["damaged"]) for z, one in found.items()} == {5: (1, 0), 11: (0, 0.25)}
 
 
-def test_damage_to_the_flys_sections_is_found(local_site, model, tmp_path):
+def test_damage_to_the_flys_sections_is_found(site, model, tmp_path):
     folder = shared("data/fib25/test/raw")
-    assert detect(local_site, "clean", folder, model, "8,8,8") == {}
+    assert detect(site, "clean", folder, model, "8,8,8") == {}
     image = np.stack([Image.open(file) for file in sorted(folder.iterdir())])
     image, _, kinds = damage(image, image, seed=0)
-    found = detect(local_site, "damaged", saved(tmp_path / "image.npy", image), model, "8,8,8")
+    found = detect(site, "damaged", saved(tmp_path / "image.npy", image), model, "8,8,8")
     assert found.keys() == kinds.keys()
 
 
-def test_each_repair_wins_back_what_its_damage_cost(local_site, model, tmp_path):
+def test_each_repair_wins_back_what_its_damage_cost(site, model, tmp_path):
     def score(name, image, truth, *options):
         ingest(
-            local_site,
+            site,
             name,
             "--image",
             saved(tmp_path / "image.npy", image),
@@ -119,12 +119,10 @@ def test_each_repair_wins_back_what_its_damage_cost(local_site, model, tmp_path)
             "64,64,32",
             *options,
         )
-        return voi(local_site, name, truth, tmp_path)
+        return voi(site, name, truth, tmp_path)
 
     clean = score("clean", IMAGE, TRUTH)
-    assert (
-        score("prepared", IMAGE, TRUTH, "--prepare") < clean + 0.05 and report(local_site, "prepared") == {}
-    )
+    assert score("prepared", IMAGE, TRUTH, "--prepare") < clean + 0.05 and report(site, "prepared") == {}
     shifted, moved, blank, dark = IMAGE.copy(), TRUTH.copy(), IMAGE.copy(), IMAGE.copy()
     for volume in (shifted, moved):
         volume[12], volume[32:] = (
@@ -140,14 +138,14 @@ def test_each_repair_wins_back_what_its_damage_cost(local_site, model, tmp_path)
         damaged = score(f"no-{step}", image, truth, "--prepare=detect")
         assert (
             damaged > clean + 0.3
-            and {z for z, one in report(local_site, f"no-{step}").items() if one[kind]} == sections
+            and {z for z, one in report(site, f"no-{step}").items() if one[kind]} == sections
         )
         assert score(step, image, truth, f"--prepare={step}") < clean + (damaged - clean) / 4, step
-        assert local_site.run("check", step)["roots"] > 1
-    assert report(local_site, "realign")[32]["shift"] == [5, -7]
+        assert site.run("check", step)["roots"] > 1
+    assert report(site, "realign")[32]["shift"] == [5, -7]
 
 
-def test_shards_prepare_the_same_table(local_site, model, tmp_path):
+def test_shards_prepare_the_same_table(site, model, tmp_path):
     start = (
         "--image",
         saved(tmp_path / "image.npy", damage(IMAGE, TRUTH, 1, 4)[0]),
@@ -157,19 +155,19 @@ def test_shards_prepare_the_same_table(local_site, model, tmp_path):
         "--chunk-size",
         "64,64,32",
     )
-    whole = ingest(local_site, "whole", *start)
-    other = local_site.start(
+    whole = ingest(site, "whole", *start)
+    other = site.start(
         "ingest", "--name", "parts", "--voxel-size", "10,10,10", *start, "--shard", "1/2", "--wait"
     )
-    assert ingest(local_site, "parts", *start, "--shard", "0/2", "--wait") == {**whole, "table": "parts"}
+    assert ingest(site, "parts", *start, "--shard", "0/2", "--wait") == {**whole, "table": "parts"}
     other.communicate()
-    assert other.returncode == 0 and np.array_equal(roots(local_site, "whole"), roots(local_site, "parts"))
+    assert other.returncode == 0 and np.array_equal(roots(site, "whole"), roots(site, "parts"))
 
 
-def test_a_classifier_keeps_supervoxels_out_of_other_tissue(local_site, model, tmp_path):
+def test_a_classifier_keeps_supervoxels_out_of_other_tissue(site, model, tmp_path):
     image = IMAGE[:20, :50].copy()
     image[..., 90:] = 255
-    # Its first class is what is brighter than any tissue.
+    # The classifier's first class is whatever is brighter than any tissue.
     weights = onnx.numpy_helper.from_array(np.float32([1, -1]).reshape(2, 1, 1, 1, 1), "weights")
     classifier = onnx.load(
         write_model(tmp_path / "tissue.onnx", channels=2, pad=0, last="Identity", mean="240", std="64")
@@ -184,11 +182,11 @@ def test_a_classifier_keeps_supervoxels_out_of_other_tissue(local_site, model, t
         tmp_path / "tissue.onnx",
     )
     for name, options in (("plain", ()), ("mended", ("--prepare",))):
-        ingest(local_site, name, *start, "--tissue-classes", 1, *options)
-        labels = roots(local_site, name)
+        ingest(site, name, *start, "--tissue-classes", 1, *options)
+        labels = roots(site, name)
         assert not labels[..., 90:].any() and np.mean(labels[..., :90] > 0) > 0.9
     assert "channel 2" in late_refusal(
-        local_site, "ingest", "--name", "t", "--voxel-size", "1,1,1", *start, "--tissue-classes", 2
+        site, "ingest", "--name", "t", "--voxel-size", "1,1,1", *start, "--tissue-classes", 2
     )
 
 

@@ -1,4 +1,4 @@
-"""Run length against true skeletons, and a neuron's synapses against their later state."""
+"""Tests the measures of quality: expected run length, and the precision and recall of synapses."""
 
 import time
 from itertools import pairwise
@@ -7,20 +7,19 @@ import numpy as np
 import pytest
 from community import cortex_points
 from edit_to_mesh import rows
-from harness import shared
 from volumes import saved
 
 FATES = ("correct", "split", "merged", "omitted")
 
 
 @pytest.fixture
-def judge(local_site, tmp_path):
-    """Voxels of 1 µm. Each row of text is a line along x, with a letter for a segment and a dot for background."""
+def judge(site, tmp_path):
+    """Scores a drawing. A row runs along x in voxels of 1 µm, a letter is a segment, and a dot is background."""
 
     def judge(lines, skeletons, *options):
         labels = np.array([[[0 if mark == "." else ord(mark) for mark in line] for line in lines]], np.uint8)
         name = f"t{len(list(tmp_path.iterdir()))}"
-        local_site.run(
+        site.run(
             "ingest",
             "--name",
             name,
@@ -35,7 +34,7 @@ def judge(local_site, tmp_path):
         for number, path in enumerate(skeletons):
             swc = [f"{n + 1} 0 {x + 0.5} {y + 0.5} 0.5 1 {n or -1}" for n, (x, y) in enumerate(path)]
             (tmp_path / name / f"{number}.swc").write_text("\n".join(swc))
-        found = local_site.run("evaluate", name, "--skeletons", tmp_path / name, *options)
+        found = site.run("evaluate", name, "--skeletons", tmp_path / name, *options)
         edges = [found[f"{fate}_edges"] for fate in FATES]
         assert found["edge_accuracy"] == edges[0] / sum(edges)
         return pytest.approx(found["expected_run_length_nm"] / 1000), edges
@@ -66,7 +65,7 @@ def test_run_lengths_are_those_worked_out_on_paper(judge):
 
 
 def run_lengths_during_repair(site, server, points, errors, folder, *options):
-    """The true skeletons are those of the table once all its errors are repaired."""
+    """Repairs all errors in four steps, and scores each step against the skeletons of the repaired table."""
     times = [time.time()]
     # False merges come first: joining a fragment to a root that is still merged rightly lowers the score.
     for some in np.array_split(sorted(errors), 4):
@@ -99,12 +98,11 @@ def test_run_length_rises_as_the_demo_is_repaired(server, site, demo, tmp_path):
     )
 
 
-def test_run_length_rises_as_the_cortex_is_repaired(local_site, tmp_path):
-    folder = shared("data/cortex")
-    local_site.run("import", folder / "dataset.yml", "--name", "cortex")
-    with local_site.serve(table="cortex") as server:
-        points, errors = cortex_points(folder), rows(folder, "errors")
-        check_rise(run_lengths_during_repair(local_site, server, points, errors, tmp_path / "truth"))
+def test_run_length_rises_as_the_cortex_is_repaired(site, cortex, tmp_path):
+    site.load(cortex)
+    with site.serve(table="cortex") as server:
+        points, errors = cortex_points(cortex.folder), rows(cortex.folder, "errors")
+        check_rise(run_lengths_during_repair(site, server, points, errors, tmp_path / "truth"))
 
 
 def test_synapse_precision_and_recall_equal_a_count_by_hand(server, site, demo, oracle, synapses):

@@ -1,4 +1,4 @@
-"""Releases: their moment, their files, crashes, schedules and copies."""
+"""Tests that a release shows one moment, and that it survives crashes, schedules and copies."""
 
 import hashlib
 import io
@@ -8,6 +8,7 @@ import threading
 import time
 
 import pandas as pd
+import pytest
 from harness import Site, eventually
 from points import POINTS, live, triples
 
@@ -18,6 +19,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.both_stores
 def test_a_release_under_constant_editing_shows_one_moment(synapses, server, site, demo, oracle, tmp_path):
     metadata = {
         f"voxel_resolution_{axis}": size for axis, size in zip("xyz", demo.resolution.tolist(), strict=True)
@@ -167,6 +169,7 @@ def test_a_killed_import_or_release_is_whole_or_absent(server, site, oracle, tmp
     assert "damaged" in site.refusal("release", "demo")
 
 
+@pytest.mark.both_stores
 def test_one_of_several_servers_makes_the_scheduled_release(synapses, server, site):
     server.post("releases/schedule", {"every_seconds": 86_400})
     with site.serve() as second, site.serve():
@@ -179,6 +182,7 @@ def test_one_of_several_servers_makes_the_scheduled_release(synapses, server, si
     ] == 86_400
 
 
+@pytest.mark.both_stores
 def test_backups_and_sandboxes_have_the_annotations(synapses, server, site, demo, oracle, tmp_path):
     site.run("release", "demo", "--out", tmp_path / "first")
     ids = sorted(synapses.id)

@@ -1,4 +1,4 @@
-"""Neuroglancer's requests as it sends them, and the routes that no stock client calls."""
+"""Sends requests exactly as Neuroglancer does, and calls the routes that no stock client calls."""
 
 import csv
 import gzip
@@ -47,8 +47,9 @@ def test_a_viewer_can_load_select_merge_and_split(server, demo):
     assert preflight.ok and "Authorization" in preflight.headers["Access-Control-Allow-Headers"]
 
 
+@pytest.mark.both_stores
 def test_a_table_can_be_proofread_to_its_truth_and_keeps_its_edits(site, demo):
-    site.run("import", demo.yml, "--name", "demo")
+    site.load(demo)
     with site.serve() as server:
         assert len(demo.false_merges) > 3 and len(demo.false_splits) > 3
         for pair in demo.false_merges:
@@ -145,7 +146,7 @@ def test_single_edges_can_be_added_and_removed(server, demo):
     ],
 )
 def test_the_volume_has_the_right_address_behind_a_proxy(site, demo, options, headers, expected):
-    site.run("import", demo.yml, "--name", "demo")
+    site.load(demo)
     with site.serve(*options) as server:
         info = server.send("GET", "/segmentation/table/demo/info", headers=headers).json()
     assert info["data_dir"] == f"{expected}/data/demo"

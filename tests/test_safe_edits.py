@@ -1,4 +1,4 @@
-"""Edits that cannot go astray: expected roots, keys, batches, events, rollbacks and sandboxes."""
+"""Tests the safeguards of edits: expected roots, idempotency keys, batches, events, rollbacks, sandboxes."""
 
 import json
 import socket
@@ -26,22 +26,22 @@ def log(server, **query):
 
 
 class LossyProxy(ThreadingTCPServer):
-    """Passes each request on. Of every three, it hangs up on one at once and on one when the reply comes."""
+    """Forwards requests. Of every three, it hangs up on one at once, and on another when the reply comes."""
 
     daemon_threads = True
 
     def __init__(self, url):
-        target, turns = ("127.0.0.1", int(url.rsplit(":", 1)[1])), count()
+        target, numbers = ("127.0.0.1", int(url.rsplit(":", 1)[1])), count()
 
         class Handler(BaseRequestHandler):
             def handle(self):
-                request, turn = b"", next(turns) % 3
+                request, phase = b"", next(numbers) % 3
                 while not request.endswith((b"]", b"}")):
                     request += self.request.recv(1 << 16)
                 with socket.create_connection(target) as upstream:
                     upstream.sendall(request)
-                    reply = upstream.makefile("rb").read() if turn > 0 else b""
-                self.request.sendall(reply if turn == 2 else b"")
+                    reply = upstream.makefile("rb").read() if phase > 0 else b""
+                self.request.sendall(reply if phase == 2 else b"")
 
         super().__init__(("127.0.0.1", 0), Handler)
         threading.Thread(target=self.serve_forever, daemon=True).start()
@@ -80,6 +80,7 @@ def test_through_a_proxy_that_drops_replies_each_edit_applies_once(server, demo,
     assert len(log(server)) == 4 * len(edits) and neurons(server, demo) == before
 
 
+@pytest.mark.both_stores
 def test_a_key_holds_across_servers_and_after_the_edit_is_undone(server, site, demo):
     body, key = demo.merge(demo.false_splits[0]), {"Idempotency-Key": "é" * 100}
     with site.serve(authenticates=True) as second, ThreadPoolExecutor(8) as pool:
@@ -105,6 +106,7 @@ def test_a_blind_resend_does_not_overrule_someone_who_came_between(server, site,
     assert "just made this edit" in server.send("POST", "undo", undo).text
 
 
+@pytest.mark.both_stores
 def test_an_edit_of_a_neuron_that_has_changed_is_refused_with_its_roots(server, demo):
     pair, other = demo.false_merges[0], demo.false_splits[0]
     seen = server.root(pair[0])
@@ -161,6 +163,7 @@ def events(server, **headers):
     return parse()
 
 
+@pytest.mark.both_stores
 def test_events_cover_all_servers_in_the_order_of_the_log(server, site, demo):
     def toggle(at, pair):
         merge = at.post("merge", demo.merge(pair), remesh=0)
@@ -204,6 +207,7 @@ def test_a_rollback_names_what_must_stay(server, site, demo):
     assert len(set(server.roots(first))) == len(set(server.roots(third))) == 2
 
 
+@pytest.mark.both_stores
 def test_a_sandbox_starts_at_any_time_and_leaves_the_original_alone(server, site, demo):
     first, second = demo.false_splits[:2]
     merged = server.post("merge", demo.merge(first))

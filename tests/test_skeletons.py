@@ -1,4 +1,4 @@
-"""Measures and skeletons, through stock clients and against the voxels."""
+"""Fetches measures and skeletons with stock clients, and compares them with the voxels."""
 
 import navis
 import networkx as nx
@@ -73,19 +73,16 @@ def test_measures_equal_the_voxels_at_import_and_straight_after_edits(server, de
     )
 
 
-def test_stored_measures_need_no_voxels_and_damaged_ones_are_made_again(local_site, demo):
-    nodes = local_site.run("import", demo.yml, "--name", "demo", "--copy-volume")["layer2_nodes"]
-    assert (
-        sum(local_site.run("measure", "demo", "--shard", f"{n}/2")["layer2_nodes"] for n in (1, 2, 2))
-        == nodes
-    )
-    before = local_site.run("cable", "--table", "demo")
-    for pack in list(local_site.folder.glob("tables/*/measures/packs/*"))[::2]:
+def test_stored_measures_need_no_voxels_and_damaged_ones_are_made_again(site, demo):
+    nodes = site.run("import", demo.yml, "--name", "demo", "--copy-volume")["layer2_nodes"]
+    assert sum(site.run("measure", "demo", "--shard", f"{n}/2")["layer2_nodes"] for n in (1, 2, 2)) == nodes
+    before = site.run("cable", "--table", "demo")
+    for pack in list(site.folder.glob("tables/*/measures/packs/*"))[::2]:
         pack.write_bytes(pack.read_bytes()[:-140].replace(b"\x01", b"\x02"))
-    assert local_site.run("cable", "--table", "demo") == before
-    for file in local_site.folder.glob("tables/*/volume/*/*"):
+    assert site.run("cable", "--table", "demo") == before
+    for file in site.folder.glob("tables/*/volume/*/*"):
         file.write_bytes(b"unreadable")
-    assert local_site.run("cable", "--table", "demo") == before
+    assert site.run("cable", "--table", "demo") == before
 
 
 @pytest.mark.parametrize("authenticates", [True])
@@ -186,9 +183,9 @@ def test_merges_can_be_weighed_by_their_distance_from_tips(server):
     assert [row["score"] for row in weighed] == pytest.approx(sorted(row["score"] for row in plain)[:-3:-1])
 
 
-def test_the_hemibrains_files_have_the_cable_that_navis_finds(local_site):
+def test_the_hemibrains_files_have_the_cable_that_navis_finds(site):
     folder = shared("data/hemibrain-da1/swc")
-    rows = local_site.run("cable", folder, "--swc-unit", 8)
+    rows = site.run("cable", folder, "--swc-unit", 8)
     assert len(rows) == 5
     for row in rows:
         neuron = navis.read_swc(folder / f"{row['neuron']}.swc", precision=64)

@@ -1,10 +1,10 @@
-"""The ranking of likely errors, and the memory of decisions."""
+"""Tests how likely errors are ranked, and how proofreaders' decisions are remembered."""
 
 import csv
 import gzip
 
 import pytest
-from harness import Site, partition, shared
+from harness import Site, partition
 from suggestions import is_right_at_contact
 
 
@@ -28,7 +28,7 @@ def test_answering_the_best_again_and_again_corrects_the_demo(server, demo):
         found = server.post("roots_from_coords", [best["position_nm"]], stop_layer=1)["root_ids"]
         assert found == best["supervoxel_ids"][:1] and len(accept(server, best)["new_root_ids"]) == 2
         assert sorted(best["part"]) == sorted(server.leaves(server.root(found[0])))
-    # The smallest fragments come after some contacts of large neurons.
+    # Some wrong suggestions rank above the smallest fragments, so this takes more answers than errors.
     for _ in range(5 * len(demo.false_splits)):
         for best in suggestions(server, "merge", limit=1):
             if len({demo.truth[end] for end in best["supervoxel_ids"]}) == 1:
@@ -36,7 +36,7 @@ def test_answering_the_best_again_and_again_corrects_the_demo(server, demo):
             else:
                 server.post("decisions", {**best, "decision": "no"})
     assert partition(demo.truth, server.roots(demo.truth)) == partition(demo.truth, demo.truth.values())
-    # Though these are now the weakest links and the strongest contacts, people have made them so.
+    # No suggestion may reverse an edit, although the edited contacts would now rank highest.
     assert all(row["affinity"] > 0.5 for row in suggestions(server, "split"))
     parted = {frozenset(server.roots(pair)) for pair in demo.false_merges}
     decided = {frozenset(server.roots(row["supervoxel_ids"])) for row in server.get("decisions")["decisions"]}
@@ -101,12 +101,11 @@ def test_bad_requests_name_their_fault(server, demo):
     assert server.get("decisions")["decisions"] == []
 
 
-def test_most_of_the_first_hundred_are_right_on_cortex(local_site):
-    folder = shared("data/cortex")
-    local_site.run("import", folder / "dataset.yml", "--name", "cortex")
-    with gzip.open(folder / "truth.csv.gz", "rt") as file:
+def test_most_of_the_first_hundred_are_right_on_cortex(site, cortex):
+    site.load(cortex)
+    with gzip.open(cortex.folder / "truth.csv.gz", "rt") as file:
         truth = {int(supervoxel): {int(own): 1} for supervoxel, own in list(csv.reader(file))[1:]}
-    with local_site.serve(table="cortex") as server:
+    with site.serve(table="cortex") as server:
         for kind, least in (("merge", 80), ("split", 50)):
             rows = suggestions(server, kind, limit=100)
             assert sum(is_right_at_contact(row, truth) for row in rows) >= least

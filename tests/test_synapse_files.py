@@ -1,4 +1,4 @@
-"""Synapse files as people and their tools save them."""
+"""Imports synapse files in the forms in which people and their tools save them."""
 
 import gzip
 import json
@@ -11,11 +11,6 @@ from harness import shared
 from points import POINTS, live, triples
 
 HEADER = "id,pre_x,pre_y,pre_z,post_x,post_y,post_z"
-
-
-@pytest.fixture
-def site(local_site):
-    return local_site
 
 
 @pytest.fixture

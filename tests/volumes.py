@@ -1,4 +1,4 @@
-"""Generated volumes and models for ingest, and what it makes of them. Arrays are z, y, x."""
+"""Generates volumes and models for ingest, and reads its results. Arrays are indexed by z, y, x."""
 
 import numpy as np
 import onnx
@@ -10,13 +10,13 @@ SHAPE = (37, 70, 83)
 
 
 def cells(shape=SHAPE, count=25, seed=0):
-    """Labels from 1 that fill the volume."""
+    """Returns a volume that is filled with cells, which are labelled from 1."""
     points = np.random.default_rng(seed).random((count, 3)) * shape
     return spatial.KDTree(points).query(np.indices(shape).reshape(3, -1).T)[1].reshape(shape) + 1
 
 
 def affinities_of(labels, noise=0.35):
-    """Blurred and noisy, as a model's are."""
+    """Returns the affinities of some labels, with the kind of noise that a model's affinities have."""
     same = np.array([labels == np.roll(labels, 1, axis) for axis in range(3)], np.float32)
     grain = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=same.shape), (0, 1, 1, 1))
     return (np.clip(0.1 + 0.7 * same + 2 * noise * grain, 0, 1) * 255).astype(np.uint8)
@@ -29,7 +29,7 @@ def image_of(labels):
 
 
 def write_model(path, channels=3, shape=("n", 1, "z", "y", "x"), pad=1, last="Sigmoid", bias=0.0, **metadata):
-    """One convolution, which takes dark voxels for membranes. Each channel looks along its own axis."""
+    """Writes a model of one convolution that takes dark voxels for membranes, with a channel for each axis."""
     weights = np.zeros((channels, 1, 3, 3, 3), np.float32)
     for channel in range(channels):
         weights[channel, 0, 1, 1, 1] = 3
@@ -61,7 +61,7 @@ def ingest(site, name, *options):
 
 
 def refusal(site, *options):
-    """The last line of an ingest that fails, after any notices."""
+    """Runs an ingest that must fail and leave no table. Returns its error, which may follow some notices."""
     process = site.start("ingest", "--name", "bad", "--voxel-size", "10,10,10", *options)
     out, error = process.communicate(timeout=300)
     assert (process.returncode, out) == (1, "") and error.splitlines()[-1].startswith("error: "), error
@@ -76,7 +76,7 @@ def roots(site, table):
 
 
 def precomputed(place, scale=0):
-    """As TensorStore reads a folder or a URL, with the channel first if there are several."""
+    """Reads a precomputed volume from a folder or a URL. If it has several channels, they come first."""
     url = place if isinstance(place, str) else f"file://{place}"
     spec = {"driver": "neuroglancer_precomputed", "kvstore": url + "/", "scale_index": scale}
     array = tensorstore.open(spec).result().read().result().T
@@ -94,8 +94,10 @@ def is_same_partition(a, b):
 
 
 def write_flooder(path, side=17, leftwards_from=0):
-    """Grows the mask through bright voxels, to the rim of its field of view.
-    Towards lower x, a voxel must be brighter than `leftwards_from`."""
+    """Writes a flood-filling network that grows its mask through bright voxels, to the rim of its view.
+
+    It grows towards lower x only into voxels that are brighter than `leftwards_from`.
+    """
     nodes = [
         helper.make_node("Greater", ["image", "zero"], ["is_bright"]),
         helper.make_node("Cast", ["is_bright"], ["bright"], to=TensorProto.FLOAT),
@@ -103,7 +105,7 @@ def write_flooder(path, side=17, leftwards_from=0):
         helper.make_node("Cast", ["is_very_bright"], ["very_bright"], to=TensorProto.FLOAT),
         helper.make_node("Mul", ["seed", "bright"], ["mask0"]),
     ]
-    # One way at a time, since a diagonal step would slip through a thin membrane.
+    # The mask grows in one direction at a time, since a diagonal step would slip through a thin membrane.
     for n in range(6 * side):
         kernel, pads = [1 + (axis == n % 3) for axis in range(3)], [int(way == n % 6) for way in range(6)]
         nodes += [

@@ -1,4 +1,5 @@
-# The shards wait for each other, so all must run at once. The count stands in three places.
+# The shards wait for each other, so all must run at once.
+# To change their number, change completions, parallelism and --shard together.
 apiVersion: batch/v1
 kind: Job
 metadata:

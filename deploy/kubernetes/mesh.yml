@@ -1,4 +1,4 @@
-# After the ingest. Meshing uses no GPU.
+# Run this job after the ingest has finished. Meshing needs no GPU.
 apiVersion: batch/v1
 kind: Job
 metadata:

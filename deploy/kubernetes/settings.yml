@@ -10,7 +10,7 @@ data:
   IMAGE: gs://my-bucket/image
   VOXEL_SIZE: 8,8,8
 ---
-# Give it the right to use the instance and the bucket.
+# Give this account the right to use the Bigtable instance and the bucket.
 apiVersion: v1
 kind: ServiceAccount
 metadata:

@@ -1,6 +1,6 @@
 //! Feeds mutated files and records to our parsers. They may refuse, but never panic, hang or exhaust memory.
 //!
-//! For a longer run with other inputs: `FUZZ_ROUNDS=1000000 FUZZ_SEED=1 cargo test --test fuzz`.
+//! For a longer run with other inputs: `FUZZ_ROUNDS=1000000 FUZZ_SEED=1 cargo test -p chunkedgraph --test fuzz`.
 #![cfg(test)]
 
 mod mutation;
@@ -22,7 +22,7 @@ fn setting(name: &str, usual: u64) -> u64 {
     std::env::var(name).map_or(usual, |value| value.parse().unwrap())
 }
 
-/// Calls `is_accepted` with mutations of each of some good inputs, and with its place among them.
+/// Calls `is_accepted` with random mutations of some good inputs, and with the index of the original.
 fn fuzz(runtime: &Runtime, inputs: &[Vec<u8>], mut is_accepted: impl FnMut(usize, &[u8]) -> bool) {
     setrlimit(Resource::Data, Rlimit { current: Some(MEMORY_CAP), maximum: Some(MEMORY_CAP) }).unwrap();
     let _entered = runtime.enter();
@@ -42,7 +42,7 @@ fn fuzz(runtime: &Runtime, inputs: &[Vec<u8>], mut is_accepted: impl FnMut(usize
     assert!(!outcomes.contains(&0), "[refused, accepted] are {outcomes:?}, so the mutations miss the parser");
 }
 
-/// The same for the files of a folder, one at a time.
+/// Writes some good files into a folder, and calls `is_accepted` with one of them mutated at a time.
 fn fuzz_files(runtime: &Runtime, files: &[(&str, Vec<u8>)], is_accepted: impl Fn(&Path, &str) -> bool) {
     let folder = tempfile::tempdir().unwrap();
     let write = |name: &str, bytes: &[u8]| {

@@ -1,4 +1,4 @@
-//! Small random changes to an input, of the kinds that break binary and text parsers.
+//! Makes small random changes to an input, of the kinds that break binary and text parsers.
 
 use fastrand::Rng;
 
@@ -12,7 +12,7 @@ fn word(random: &mut Rng) -> &'static [u8] {
 pub(crate) fn mutate(input: &[u8], random: &mut Rng) -> Vec<u8> {
     let mut bytes = input.to_vec();
     for _ in 0..1 << random.u32(..3) {
-        // Headers matter more than what follows them.
+        // Half of the changes go into the first bytes, because a header decides how the rest is parsed.
         let reach = if random.bool() { bytes.len() } else { bytes.len().min(128) };
         let at = random.usize(..=reach);
         let up_to = |length: usize| at..bytes.len().min(at + length);

@@ -1,4 +1,4 @@
-//! What we store. Each mutation gets a right checksum, or it would never reach a parser.
+//! Fuzzes the records and files that we store. Each mutation gets a valid checksum, so that it reaches a parser.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -65,7 +65,7 @@ impl Site {
         })
     }
 
-    /// The same store, but for the values that `changed` gives for a cell's place and key.
+    /// Copies the store. `changed` gets each cell's index and key, and may return another value for the cell.
     pub(crate) async fn copy(&self, changed: impl Fn(usize, &Key) -> Option<Vec<u8>>) -> Arc<Catalog> {
         let store = Arc::new(MemoryStore::default());
         for (place, (key, cell)) in self.cells.iter().enumerate() {

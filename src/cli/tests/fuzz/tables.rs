@@ -1,4 +1,4 @@
-//! The tables that users bring.
+//! Fuzzes the text files that users bring, such as skeletons and tables of synapses.
 
 use analysis::Skeleton;
 use analysis::nblast::Scoring;

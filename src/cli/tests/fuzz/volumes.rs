@@ -1,4 +1,4 @@
-//! Voxel formats, and the files of the import format.
+//! Fuzzes the voxel formats, and the files of PyChunkedGraph's ingest format.
 
 use std::path::Path;
 
@@ -11,7 +11,7 @@ use crate::fuzz_files;
 
 const BOUNDS: VoxelBox = VoxelBox { min: [0; 3], max: [12, 9, 5] };
 
-/// Twelve slabs along x.
+/// Returns a NumPy file of labels, in which each of the twelve planes along x has its own label.
 pub(crate) fn npy() -> Vec<u8> {
     [volume::npy::header(1, BOUNDS), Vec::from_iter((1..=12).cycle().take(BOUNDS.count()))].concat()
 }
@@ -25,7 +25,7 @@ fn array_reads(path: &Path) -> bool {
     array.and_then(|array| array.floats(0, corner(array.bounds()))).is_ok()
 }
 
-/// One chunk, in a shard with one minishard.
+/// Returns a shard file that holds this one chunk in its only minishard.
 fn shard(chunk: &[u8]) -> Vec<u8> {
     let size = chunk.len() as u64;
     let words = |words: &[u64]| Vec::from_iter(words.iter().flat_map(|word| word.to_le_bytes()));
