@@ -49,6 +49,9 @@ pub enum Error {
         /// The failure of the store.
         cause: StoreError,
     },
+    /// The read was stopped through its [`Cancellation`](crate::Cancellation).
+    #[error("the work was stopped")]
+    Cancelled,
 }
 
 impl Error {

@@ -15,7 +15,7 @@ mod store;
 pub mod testing;
 pub mod time;
 
-pub use bigtable::{BigtableAddress, BigtableStore};
+pub use bigtable::{BigtableAddress, BigtableOptions, BigtableStore};
 pub use cell::{Cell, Condition, Key, KeyRange, Mutation, Row, RowWrite, Timestamp};
 pub use embedded::EmbeddedStore;
 pub use error::{ErrorKind, Result, StoreError};

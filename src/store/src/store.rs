@@ -22,7 +22,7 @@ use crate::error::Result;
 ///    A backend may repeat an unconditional write, so it may be applied a second time even after it returned.
 /// 6. **Every backend has the same size limits.** They are listed in [`limits`](crate::limits).
 ///
-/// A backend may read its disk on the calling thread, so call it from threads that may block.
+/// A backend may read its disk on the calling thread, which holds up the calling task but no other.
 /// [`testing::contract`](crate::testing::contract) checks a backend against these rules.
 ///
 /// # Examples
@@ -144,7 +144,7 @@ impl dyn Store {
     /// Fails if the backend is unavailable, full or damaged. Some of the rows may have been deleted by then.
     pub async fn delete_all(&self, mut range: KeyRange) -> Result<()> {
         while !range.is_empty() {
-            let page = self.next_page(&mut range, 64).await?;
+            let page = self.next_page(&mut range, 256).await?;
             self.write(page.into_iter().map(|(key, _)| RowWrite::delete(key)).collect()).await?;
         }
         Ok(())

@@ -3,13 +3,13 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use graph::{Catalog, Graph, Progress, Result, Timestamp, UserId};
+use graph::{Catalog, Graph, Progress, Redating, Result, Timestamp, UserId};
 use serde_json::{Map, Value as Json};
 use volume::Files;
 
-use crate::edit::{NewTable, RowEditor, TableEditor};
+use crate::edit::{NewTable, RowEditor, TableEditor, parse_object};
 use crate::import::{ImportOptions, Imported, Importer};
-use crate::journal::Journal;
+use crate::journal::{Journal, Replays};
 use crate::model::{About, Release, Table};
 use crate::query::TableReader;
 use crate::release::{self, Difference, Releases};
@@ -94,18 +94,22 @@ pub struct Tables {
 }
 
 impl Tables {
-    pub(crate) fn new(catalog: Arc<Catalog>, graph: Arc<Graph>, files: AnnotationFiles) -> Self {
+    pub(crate) fn new(catalog: &Catalog, replays: Arc<Replays>, graph: Arc<Graph>, files: AnnotationFiles) -> Self {
         let files = Arc::new(files);
-        let journal = Arc::new(Journal::new(catalog, graph.clone()));
+        let journal = Arc::new(Journal::new(replays, graph.clone()));
         Self {
             table_editor: TableEditor::new(journal.clone()),
             row_editor: RowEditor::new(graph.clone(), files.clone(), journal.clone()),
             importer: Importer::new(graph.clone(), files.clone(), journal.clone()),
-            releases: Releases::new(graph.clone(), files.clone(), journal.clone()),
+            releases: Releases::new(catalog, graph.clone(), files.clone(), journal.clone()),
             graph,
             files,
             journal,
         }
+    }
+
+    pub(crate) fn graph(&self) -> &Arc<Graph> {
+        &self.graph
     }
 
     /// Returns the tables as they were at `time`. [`Timestamp::MAX`] shows every change that has been
@@ -188,7 +192,30 @@ impl Tables {
         table: &Table,
         annotations: &[Map<String, Json>],
     ) -> Result<Vec<u64>> {
-        self.row_editor.post(user, table, annotations).await
+        self.row_editor.post(user, table, &mut annotations.iter().cloned().map(Ok)).await
+    }
+
+    /// Adds rows as [`Self::post`] does, from the JSON text of each. That takes much less memory.
+    ///
+    /// # Errors
+    ///
+    /// Fails if a text is not a JSON object, and for the same reasons as [`Self::post`].
+    pub async fn post_text(self: &Arc<Self>, user: UserId, table: &Table, annotations: &[&str]) -> Result<Vec<u64>> {
+        self.row_editor.post(user, table, &mut annotations.iter().map(|text| parse_object(text))).await
+    }
+
+    /// Replaces rows as [`Self::update`] does, from the JSON text of each.
+    ///
+    /// # Errors
+    ///
+    /// Fails if a text is not a JSON object, and for the same reasons as [`Self::update`].
+    pub async fn update_text(
+        self: &Arc<Self>,
+        user: UserId,
+        table: &Table,
+        annotations: &[&str],
+    ) -> Result<Vec<(u64, u64)>> {
+        self.row_editor.update(user, table, &mut annotations.iter().map(|text| parse_object(text))).await
     }
 
     /// Replaces the rows that `annotations` name by their `id`, and returns each old id with the new one.
@@ -204,7 +231,7 @@ impl Tables {
         table: &Table,
         annotations: &[Map<String, Json>],
     ) -> Result<Vec<(u64, u64)>> {
-        self.row_editor.update(user, table, annotations).await
+        self.row_editor.update(user, table, &mut annotations.iter().cloned().map(Ok)).await
     }
 
     /// Removes rows. They stay in existing releases, and can still be read at earlier times.
@@ -232,8 +259,7 @@ impl Tables {
         user: UserId,
         at: Timestamp,
     ) -> Result<Timestamp> {
-        let inherit =
-            async |sandbox, at| Journal::new(catalog.clone(), sandbox).inherit(&self.journal, user, at).await;
+        let inherit = async |sandbox, at| self.journal.start_sandbox(sandbox, user, at).await;
         catalog.fork(name, &self.graph, at, inherit).await
     }
 
@@ -245,7 +271,55 @@ impl Tables {
     ///
     /// Fails if the journal cannot be read from the store.
     pub async fn snapshot(self: &Arc<Self>) -> Result<Snapshot> {
-        Ok(Snapshot { transfer: Transfer::begin(&self.journal, self.files.clone()).await? })
+        Ok(Snapshot { transfer: Transfer::begin(self.journal.clone(), self.files.clone()).await? })
+    }
+}
+
+/// These methods take part in the upkeep of the graph.
+impl Tables {
+    /// Deletes the files of imports and releases that were killed. Each new import or release does this too.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the store or the files cannot be used.
+    pub async fn delete_abandoned_files(&self) -> Result<()> {
+        self.files.sweep(async |folder| self.journal.uses_folder(folder).await).await
+    }
+
+    /// Deletes all tables and releases with their files, except those that a sandbox has only inherited. Call it
+    /// from [`Catalog::delete`].
+    ///
+    /// # Errors
+    ///
+    /// Fails if the store or the files cannot be used. Call it again to finish.
+    pub async fn delete_everything(&self) -> Result<()> {
+        let mut entries = self.journal.stored_entries();
+        while let Some((_, entry)) = entries.next().await? {
+            if let Some(folder) = entry.folder() {
+                self.files.folder(folder).delete_all().await?;
+            }
+        }
+        self.files.delete_unfinished().await?;
+        self.releases.forget_schedule().await?;
+        self.journal.clear().await
+    }
+
+    /// Returns every time that is later than `now`. Call it from [`Catalog::repair_times`].
+    ///
+    /// # Errors
+    ///
+    /// Fails if the journal cannot be read from the store.
+    pub async fn times_after(&self, now: Timestamp) -> Result<Vec<Timestamp>> {
+        self.journal.times_after(now).await
+    }
+
+    /// Moves the times of changes and releases. Call it from [`Catalog::repair_times`].
+    ///
+    /// # Errors
+    ///
+    /// Fails if the store does. Call it again to finish.
+    pub async fn redate(&self, redating: &Redating) -> Result<()> {
+        self.journal.redate(redating).await
     }
 }
 
@@ -283,6 +357,15 @@ impl Tables {
     /// Fails if there is no such release, or if the journal cannot be read from the store.
     pub async fn find_release(self: &Arc<Self>, name: &str) -> Result<Release> {
         self.releases.find(name).await
+    }
+
+    /// Deletes a release with its files. Its number is never used again.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the release has been deleted already, or if the store or the files cannot be used.
+    pub async fn delete_release(&self, user: UserId, release: &Release) -> Result<()> {
+        self.releases.delete(user, release).await
     }
 
     /// Returns the tables as a release has them, so that they can be queried.

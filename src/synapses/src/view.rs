@@ -48,8 +48,12 @@ impl View {
     }
 
     /// Returns the number of rows that a table has at the view's time.
+    ///
+    /// # Panics
+    ///
+    /// Panics if the temporary file that holds the posted rows cannot be read.
     pub fn count(&self, table: &Table) -> u64 {
-        self.reader.journal().count(table)
+        self.reader.journal().count(table).expect("our own temporary file can be read")
     }
 
     /// Runs a query, and returns its rows in `format`.
@@ -60,7 +64,23 @@ impl View {
     /// more than 8 joins, or if its resolution is not valid. An answer or a join of more than 2,000,000 rows
     /// is refused rather than cut off. It also fails if the graph or the table's files cannot be read.
     pub async fn query(&self, query: &Query, format: Format) -> Result<Answer> {
-        query::run(&self.reader, query, format).await
+        let mut body = Vec::new();
+        let answer = self.query_into(query, format, &mut body).await?;
+        Ok(Answer { body, ..answer })
+    }
+
+    /// Runs a query as [`Self::query`] does, but writes the rows to `out` and leaves the answer's body empty.
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`Self::query`] does, and if `out` does. Some rows may have been written by then.
+    pub async fn query_into(
+        &self,
+        query: &Query,
+        format: Format,
+        out: &mut (dyn std::io::Write + Send),
+    ) -> Result<Answer> {
+        query::run(&self.reader, query, format, out).await
     }
 
     /// Returns the rows that have these ids, sorted by id, and leaves out ids that have no row.

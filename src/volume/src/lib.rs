@@ -24,7 +24,7 @@ pub use array::{Array, ArrayOptions, Axes};
 pub use compat::Opening;
 pub use distance::Envelope;
 pub use error::{Result, VolumeError};
-pub use files::{BlockingFiles, Encoded, Files};
+pub use files::{BlockingFiles, Encoded, Files, retry_remote_files_for};
 pub use geometry::{PointNm, Resolution, VoxelBox, VoxelPos, grid_positions};
 pub use grid::{Grid, Labels};
 pub use number::Number;

@@ -2,7 +2,7 @@
 //!
 //! The active edges are worked out afresh from the edge files and the log. Each chunk is then compared with the
 //! trees above it, and totals over all chunks show that the trees hold nothing else. The memory that this needs
-//! grows with the number of edits, and not with the size of the graph.
+//! grows with the number of edited edges, and not with the size of the graph.
 
 use std::sync::Arc;
 
@@ -48,7 +48,7 @@ impl Checker {
         let checker = Arc::new(self);
         let table = &checker.stores.table;
         table.volume().ensure_present().await?;
-        let at = checker.snapshots.take().await?;
+        let at = checker.snapshots.take_latest().await?;
         let edited = Arc::new(checker.edited_edges(at).await?);
         let mut sum = Totals::default();
         let mut step = counting(progress, "checking", table.layout().chunk_count(2));
@@ -75,8 +75,9 @@ impl Checker {
 
     async fn edited_edges(&self, at: Timestamp) -> Result<Edited> {
         let mut edited = Edited::default();
-        for operation in self.stores.log.between(Timestamp::ZERO, at).await? {
-            for (edge, is_active) in operation.changes() {
+        let mut log = self.stores.log.read(Timestamp::ZERO, at);
+        while let Some(page) = log.next_page().await? {
+            for (edge, is_active) in page.iter().flat_map(|operation| operation.changes()) {
                 for end in edge.ends() {
                     edited.entry(self.hierarchy.layout().chunk_of(end)).or_default().insert(edge, is_active);
                 }

@@ -1,10 +1,12 @@
 //! Turns a plan into everything that its commit will write.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use futures::future::try_join_all;
 use store::Timestamp;
 
+use super::in_flight::{InFlight, InFlightGuard};
 use crate::error::{Error, Result};
 use crate::ids::{NodeId, SupervoxelId, UserId};
 use crate::model::{Action, Chunk, EditPlan, Layout, Node, Operation, Rebuilt, rebuild};
@@ -21,7 +23,16 @@ pub(super) struct Draft {
 
 impl Draft {
     /// Builds the new nodes and dates the operation. It takes one round trip, to get the ids.
-    pub(super) async fn new(stores: &Stores, user: UserId, action: &Action, plan: EditPlan) -> Result<Self> {
+    ///
+    /// The operation is dated `lead` later than it could be, and is in flight until the guard is dropped.
+    pub(super) async fn new(
+        stores: &Stores,
+        in_flight: &InFlight,
+        user: UserId,
+        action: &Action,
+        plan: EditPlan,
+        lead: Duration,
+    ) -> Result<(Self, InFlightGuard)> {
         let Stores { table, ids, chunk_indexes, fence, .. } = stores;
         let layout = table.layout();
         // A trial run with temporary ids tells how many real ones each chunk needs.
@@ -42,8 +53,9 @@ impl Draft {
         // The edit must be later than the births of the roots that it retires, and than the fence. It must also be
         // later than the present millisecond, because a read of that millisecond may have been answered already.
         let floor = table.now().max(fence.last_read());
-        let time =
-            old_roots.iter().map(|&(_, birth)| table.time_of(birth)).fold(floor, Timestamp::max).next();
+        let floor = Timestamp::from_millis(floor.millis() + lead.as_millis() as u64);
+        let floor = old_roots.iter().map(|&(_, birth)| table.time_of(birth)).fold(floor, Timestamp::max);
+        let (time, guard) = in_flight.start(id, floor);
         let operation = Operation {
             id,
             time,
@@ -59,7 +71,7 @@ impl Draft {
         nodes.iter_mut().for_each(|node| node.birth = Some(operation.event()));
         let links = links_to(&nodes, time, layout, &indexes)?;
         let changes = Changes { new_nodes: nodes.iter().map(|node| node.id).collect(), links };
-        Ok(Self { operation, nodes, changes })
+        Ok((Self { operation, nodes, changes }, guard))
     }
 }
 

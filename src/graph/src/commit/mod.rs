@@ -4,13 +4,12 @@
 
 mod committer;
 mod draft;
+mod in_flight;
 mod recovery;
 mod retry;
-mod root_queues;
 mod snapshots;
 
 pub(crate) use committer::Committer;
 pub(crate) use recovery::Recovery;
 pub(crate) use retry::RetryBudget;
-pub(crate) use root_queues::{QueueGuard, RootQueues};
 pub(crate) use snapshots::Snapshots;

@@ -9,17 +9,18 @@ use std::time::Duration;
 use futures::future::try_join_all;
 use store::{RowWrite, Timestamp};
 
+use super::in_flight::InFlight;
 use super::retry::RetryBudget;
 use crate::error::Result;
 use crate::ids::{OperationId, RootId};
 use crate::model::Event;
 use crate::storage::{
-    Changes, NodeStore, OperationLog, Outcome, ParentLinks, RootLocks, Stores, TableStore, WriteIntent,
-    WriteIntents,
+    Changes, Lease, NodeStore, OperationLog, Outcome, ParentLinks, RootLocks, Stores, TableStore,
+    WriteIntent, WriteIntents,
 };
 
-/// An operation that has not committed after this long is taken to be abandoned.
-const ABANDONED_AFTER: Duration = Duration::from_secs(3);
+/// The lease that every operation has from its own time on, without writing one.
+pub(super) const FIRST_LEASE: Duration = Duration::from_secs(3);
 
 /// Resolves the unfinished operations of one table.
 #[derive(Clone)]
@@ -30,16 +31,27 @@ pub(crate) struct Recovery {
     log: OperationLog,
     locks: RootLocks,
     intents: WriteIntents,
+    in_flight: InFlight,
 }
 
 impl Recovery {
     pub(crate) fn new(stores: &Stores) -> Self {
         let Stores { table, nodes, links, log, locks, intents, .. } = stores.clone();
-        Self { table, nodes, links, log, locks, intents }
+        Self { table, nodes, links, log, locks, intents, in_flight: InFlight::default() }
     }
 
-    fn looks_abandoned(&self, started: Timestamp) -> bool {
-        Duration::from_millis(self.table.now().millis().saturating_sub(started.millis())) > ABANDONED_AFTER
+    pub(super) fn in_flight(&self) -> &InFlight {
+        &self.in_flight
+    }
+
+    /// Returns whether an operation has an outcome or has been abandoned, so that it should be resolved.
+    async fn is_over(&self, event: Event, budget: &mut RetryBudget) -> Result<bool> {
+        let (outcome, lease) = self.log.status(event.operation).await?;
+        let lease = lease.unwrap_or(Lease { start: event.time, length: FIRST_LEASE });
+        let age = Duration::from_millis(self.table.now().millis().saturating_sub(lease.start.millis()));
+        // Our own wait counts too, because the lease starts in the future if its owner's clock was ahead.
+        let has_expired = age.max(budget.waited_for(event.operation, lease)) > lease.length;
+        Ok(outcome.is_some() || has_expired && !self.in_flight.includes(event.operation))
     }
 
     /// Pauses for a few random milliseconds, so that edits which collided do not collide again.
@@ -49,7 +61,7 @@ impl Recovery {
 
     /// Deals with a lock that is in the way, after which the caller should look again.
     ///
-    /// If the lock's operation has an outcome or looks abandoned, it is resolved. Otherwise this waits a little.
+    /// If the lock's operation has an outcome or its lease has expired, it is resolved. Otherwise this waits a little.
     /// `root` is the locked root, if there is one, in case the operation died before it wrote its intent.
     pub(crate) async fn wait_for_lock(
         &self,
@@ -57,10 +69,7 @@ impl Recovery {
         lock: Event,
         budget: &mut RetryBudget,
     ) -> Result<()> {
-        // Our own wait counts too, because the lock's time is in the future if its owner's clock was ahead.
-        let is_abandoned =
-            self.looks_abandoned(lock.time) || budget.waited_for(lock.operation) > ABANDONED_AFTER;
-        if !is_abandoned && self.log.outcome(lock.operation).await?.is_none() {
+        if !self.is_over(lock, budget).await? {
             self.back_off().await;
             return Ok(());
         }
@@ -104,28 +113,41 @@ impl Recovery {
         Ok(self.table.store().write(rows.chain(self.log.deletion_rows(event)).collect()).await?)
     }
 
-    /// Resolves every unfinished operation whose time `is_due`, without waiting for its server.
-    pub(super) async fn resolve_all(&self, is_due: impl Fn(Timestamp) -> bool) -> Result<()> {
+    /// Resolves every unfinished operation, without waiting for its server. This is for a table that is closed.
+    pub(crate) async fn resolve_all(&self) -> Result<()> {
         for (id, intent) in self.intents.all().await? {
-            if is_due(intent.time) {
-                self.resolve(id, &intent).await?;
-            }
+            self.resolve(id, &intent).await?;
         }
         Ok(())
     }
 
     /// Waits until every operation dated up to `time` has an outcome. Only abandoned ones are aborted.
     pub(super) async fn wait_for_outcomes(&self, time: Timestamp) -> Result<()> {
-        for (id, intent) in self.intents.all().await?.into_iter().filter(|(_, intent)| intent.time <= time) {
+        let mut intents = self.intents.all().await?;
+        intents.retain(|(_, intent)| intent.time <= time);
+        let committed = self.log.by_id(intents.iter().map(|intent| intent.0).collect()).await?;
+        for (id, intent) in intents.into_iter().filter(|intent| !committed.contains_key(&intent.0)) {
             let mut budget = RetryBudget::new();
-            while self.log.outcome(id).await?.is_none() {
-                self.wait_for_lock(None, Event { operation: id, time: intent.time }, &mut budget).await?;
+            while !self.is_over(Event { operation: id, time: intent.time }, &mut budget).await? {
+                self.back_off().await;
+            }
+            if self.log.outcome(id).await?.is_none() {
+                self.resolve(id, &intent).await?;
             }
         }
         Ok(())
     }
 
+    /// Resolves the operations that their servers should have finished by now.
     pub(crate) async fn scan(&self) -> Result<()> {
-        self.resolve_all(|time| self.looks_abandoned(time)).await
+        let now = self.table.now().millis();
+        for (id, intent) in self.intents.all().await? {
+            let is_old = Duration::from_millis(now.saturating_sub(intent.time.millis())) > FIRST_LEASE;
+            let event = Event { operation: id, time: intent.time };
+            if is_old && self.is_over(event, &mut RetryBudget::new()).await? {
+                self.resolve(id, &intent).await?;
+            }
+        }
+        Ok(())
     }
 }

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use store::{Condition, Key, Row, Timestamp};
+use store::{Cell, Condition, Key, Row, Timestamp};
 
 use crate::error::{Error, Result};
 use crate::ids::{NodeId, SupervoxelId, UserId};
@@ -66,6 +67,20 @@ fn labels_in(rows: &[(Key, Row)], at: Timestamp) -> Result<Vec<Label>> {
     }
     labels.sort_unstable_by_key(|label| (label.time, label.id));
     Ok(labels)
+}
+
+/// Returns the value of a label's cell, or of a removal's, with its time passed through `moved`.
+pub(super) fn redated_value(
+    key: &[u8],
+    cell: &Cell,
+    moved: impl FnOnce(Timestamp) -> Timestamp,
+) -> Result<Bytes> {
+    if cell.column[0] == LABEL {
+        let label: Label = record::decode(key, &cell.value)?;
+        return Ok(record::encode(key, &Label { time: moved(label.time), ..label }));
+    }
+    let (user, time): (UserId, Timestamp) = record::decode(key, &cell.value)?;
+    Ok(record::encode(key, &(user, moved(time))))
 }
 
 /// The labels of one table, stored in one row for each chunk.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use store::{Cell, Key, Row, RowWrite, Timestamp};
 
@@ -56,6 +57,16 @@ fn reviews_in(rows: &[(Key, Row)]) -> Result<Vec<Review>> {
     let mut reviews = cells.collect::<Result<Vec<Review>>>()?;
     reviews.sort_unstable_by_key(|review| (review.time, review.edge, review.user));
     Ok(reviews)
+}
+
+/// Returns the value of a review's cell, with its time passed through `moved`.
+pub(super) fn redated_value(
+    key: &[u8],
+    cell: &Cell,
+    moved: impl FnOnce(Timestamp) -> Timestamp,
+) -> Result<Bytes> {
+    let review: Review = record::decode(key, &cell.value)?;
+    Ok(record::encode(key, &Review { time: moved(review.time), ..review }))
 }
 
 /// The reviews of one table, stored in one row for each chunk.

@@ -11,6 +11,7 @@ use super::service::{Decision, EditService};
 use crate::error::{Error, Result};
 use crate::ids::{OperationId, UserId};
 use crate::model::{Action, Edge, Editor, Operation, ends_of, without_reversed};
+use crate::storage::Term;
 use crate::support::{Map, Set};
 
 /// A rollback gives up with [`Error::Busy`] after new edits have outdated its plan this many times.
@@ -54,7 +55,13 @@ pub(crate) async fn preview(edits: &EditService, scope: &RollbackScope) -> Resul
     let is_meant = |edit: &Operation| {
         edit.user == scope.user && scope.span.contains(&edit.time) && !skipped.contains(&edit.id)
     };
-    let operations = edits.log().between(*scope.span.start(), Timestamp::MAX).await?;
+    // Only the operations that change the same edges as the user's can stand in the way.
+    let own = edits.index().read(&[Term::User(scope.user)], &scope.span).await?.into_all().await?;
+    let mut related = edits.log().at(&own.iter().flat_map(|edit| edit.ends()).collect()).await?;
+    related.retain(|edit| edit.time >= *scope.span.start());
+    related.extend(own);
+    let mut operations = edits.index().with_reversals(related).await?;
+    operations.retain(|edit| edit.time >= *scope.span.start());
     // If the user undid someone else's edit, the two do not cancel out, because that undo must be taken back.
     let operations = without_reversed(operations, |edit, reversal| is_meant(edit) || !is_meant(reversal));
     let mut rollback = Rollback::default();

@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
+use futures::FutureExt;
 use store::ErrorKind;
 
 use super::planner::{Located, Planner};
 use super::resend::ResendGuard;
-use crate::commit::{Committer, QueueGuard, Recovery, RetryBudget, RootQueues};
+use crate::commit::{Committer, Recovery, RetryBudget};
 use crate::error::{Error, Result};
 use crate::ids::SupervoxelId;
-use crate::model::{Action, EditPlan, Editor, Operation};
-use crate::storage::{OperationLog, Stores};
+use crate::model::{Action, EditPlan, Editor, Operation, QueuePlace, RootQueues};
+use crate::storage::{LogIndex, OperationLog, Stores};
 
 /// What a kind of edit decides to do, once it has seen the current roots.
 pub(super) enum Decision {
@@ -30,6 +31,7 @@ impl From<EditPlan> for Decision {
 pub(crate) struct EditService {
     planner: Planner,
     log: OperationLog,
+    index: LogIndex,
     queues: RootQueues,
     resends: ResendGuard,
     recovery: Recovery,
@@ -41,6 +43,7 @@ impl EditService {
         Self {
             planner,
             log: stores.log.clone(),
+            index: stores.index.clone(),
             queues: RootQueues::default(),
             resends: ResendGuard::new(stores),
             committer: Committer::new(stores, recovery.clone()),
@@ -56,6 +59,10 @@ impl EditService {
         &self.log
     }
 
+    pub(super) fn index(&self) -> &LogIndex {
+        &self.index
+    }
+
     /// Queues for the roots of `supervoxels`, and commits the plan that `decide` makes from them.
     ///
     /// If another edit commits first, `decide` is called again with the new roots. Returns `None` if there was
@@ -67,12 +74,21 @@ impl EditService {
         mut supervoxels: Vec<SupervoxelId>,
         decide: impl AsyncFn(&Located) -> Result<Decision>,
     ) -> Result<Option<Arc<Operation>>> {
-        let mut guard = QueueGuard::default();
+        let mut guard = editor.queue_place.as_ref().map(QueuePlace::take_guard).unwrap_or_default();
         let mut budget = RetryBudget::new();
         loop {
             budget.check()?;
             let located = self.planner.locate(&supervoxels).await?;
-            let has_waited = budget.within(self.queues.wait_for(&mut guard, &located.roots)).await?;
+            let mut wait = self.queues.wait_for(guard, &located.roots);
+            let has_waited;
+            (guard, has_waited) = match ((&mut wait).now_or_never(), &editor.queue_place) {
+                (Some(first), _) => first,
+                (None, None) => budget.within(wait).await?,
+                (None, Some(place)) => {
+                    place.hold(wait);
+                    return Err(Error::Busy);
+                }
+            };
             if has_waited {
                 continue;
             }
@@ -106,7 +122,7 @@ impl EditService {
             }
             self.resends.ensure_not_resent(editor, &action, &located.roots).await?;
             let pass_queue_on = |new_root| self.queues.pass_on(&guard, new_root);
-            match self.committer.commit(editor, &action, plan, pass_queue_on).await {
+            match self.committer.commit(editor, &action, plan, &mut budget, pass_queue_on).await {
                 Ok(Some(operation)) => {
                     guard.count_edit();
                     return Ok(Some(operation));

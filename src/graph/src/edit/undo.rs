@@ -48,7 +48,7 @@ async fn revert(
     let decide = async |located: &Located| {
         // A redo may have changed other edges than the original did. The undos and redos are read after the roots
         // were, so that the list is at least as new as the roots that the commit will lock.
-        let versions = [vec![original.clone()], log.reversals(original.id).await?].concat();
+        let versions = [vec![original.clone()], log.reversals_of(&[original.id]).await?].concat();
         let mut near = log.at(&versions.iter().flat_map(|edit| edit.ends()).collect()).await?;
         let gone = rolled_back(&near);
         let last = versions.iter().rfind(|edit| !gone.contains(&edit.id));

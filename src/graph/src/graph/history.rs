@@ -15,6 +15,7 @@ use crate::history::lineage::{PastRoots, RootLineage};
 use crate::history::search::Search;
 use crate::ids::{OperationId, RootId, UserId};
 use crate::model::{Click, Operation};
+use crate::storage::LogReader;
 
 impl Graph {
     /// Returns the operation with this id.
@@ -41,7 +42,57 @@ impl Graph {
     ///
     /// Fails only if the store does.
     pub async fn operations_between(&self, first: Timestamp, last: Timestamp) -> Result<Vec<Arc<Operation>>> {
-        self.stores.log.between(first, last).await
+        self.read_log(first, last).into_all().await
+    }
+
+    /// Starts to read the operations from the time `first` to the time `last`, both included, a page at a time.
+    pub fn read_log(&self, first: Timestamp, last: Timestamp) -> LogReader {
+        self.stores.log.read(first, last)
+    }
+
+    /// Starts to read one user's operations from the time `first` to the time `last`, a page at a time.
+    ///
+    /// # Errors
+    ///
+    /// Fails only if the store does.
+    pub async fn read_log_of(&self, user: UserId, first: Timestamp, last: Timestamp) -> Result<LogReader> {
+        self.history.user_log(user, first, last).await
+    }
+
+    /// Returns those merges, splits and batches among some operations that were in force at the time `at`.
+    ///
+    /// # Errors
+    ///
+    /// Fails only if the store does.
+    pub async fn in_force_among(&self, operations: Vec<Arc<Operation>>, at: Timestamp) -> Result<Vec<Arc<Operation>>> {
+        self.history.in_force_among(operations, at).await
+    }
+
+    /// Counts the operations from the time `first` to the time `last`, both included.
+    ///
+    /// # Errors
+    ///
+    /// Fails only if the store does.
+    pub async fn count_operations(&self, first: Timestamp, last: Timestamp) -> Result<u64> {
+        self.history.count_operations(first, last).await
+    }
+
+    /// Adds the newest edits to the index of the log. Searches and counts are right without this, but they must
+    /// read whatever is not indexed. A server should call it soon after edits.
+    ///
+    /// It indexes a few hundred operations, and returns whether there may be more.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Error::NotFound`] if the table has been deleted or repaired since it was opened.
+    pub async fn index_log(&self) -> Result<bool> {
+        if self.history.index_more().await? {
+            return Ok(true);
+        }
+        let fenced_until = self.snapshots.fenced_until();
+        let newest = self.snapshots.newest_edit().await?;
+        self.snapshots.fence_until(newest).await?;
+        Ok(newest > fenced_until && self.history.index_more().await?)
     }
 
     /// Returns the first `limit` operations that match a search, ordered by time and then by id.
@@ -157,6 +208,7 @@ impl Graph {
         last: Timestamp,
         include_undone: bool,
     ) -> Result<Vec<Arc<Operation>>> {
-        self.history.user_operations(user, first, last, include_undone).await
+        let all = self.read_log_of(user, first, last).await?.into_all().await?;
+        if include_undone { Ok(all) } else { self.in_force_among(all, last).await }
     }
 }

@@ -9,6 +9,7 @@ use super::History;
 use crate::error::Result;
 use crate::ids::{NodeId, RootId, UserId};
 use crate::model::{Action, Click, Operation, clicked_edits_in_force};
+use crate::storage::{LogReader, Term};
 use crate::support::Set;
 
 /// A count of merges and splits.
@@ -94,24 +95,24 @@ impl History {
         first: Timestamp,
         last: Timestamp,
     ) -> Result<BTreeMap<UserId, Tally>> {
-        let mut tallies = BTreeMap::<UserId, Tally>::new();
-        for operation in clicked_edits_in_force(self.log.between(first, last).await?) {
-            tallies.entry(operation.user).or_default().count(operation.action.steps().iter());
-        }
-        Ok(tallies)
+        let totals = self.totals_between(first, last).await?.into_iter().filter(|(_, total)| *total != [0; 2]);
+        let tally = |[merges, splits]: [i64; 2]| Tally { merges: merges.max(0) as u64, splits: splits.max(0) as u64 };
+        Ok(totals.map(|(user, total)| (user, tally(total))).collect())
     }
 
-    pub(crate) async fn user_operations(
+    pub(crate) async fn user_log(&self, user: UserId, first: Timestamp, last: Timestamp) -> Result<LogReader> {
+        self.index.read(&[Term::User(user)], &(first..=last)).await
+    }
+
+    pub(crate) async fn in_force_among(
         &self,
-        user: UserId,
-        first: Timestamp,
-        last: Timestamp,
-        include_undone: bool,
+        operations: Vec<Arc<Operation>>,
+        at: Timestamp,
     ) -> Result<Vec<Arc<Operation>>> {
-        let all = self.log.between(first, last).await?;
-        Ok(if include_undone { all } else { clicked_edits_in_force(all) }
-            .into_iter()
-            .filter(|operation| operation.user == user)
-            .collect())
+        let edits = Vec::from_iter(operations.into_iter().filter(|edit| edit.action.reversed().is_empty()));
+        let asked: Set<_> = edits.iter().map(|edit| edit.id).collect();
+        let mut related = self.index.with_reversals(edits).await?;
+        related.retain(|operation| operation.time <= at);
+        Ok(clicked_edits_in_force(related).into_iter().filter(|edit| asked.contains(&edit.id)).collect())
     }
 }

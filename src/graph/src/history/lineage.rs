@@ -8,7 +8,7 @@ use super::History;
 use crate::error::{Error, Result};
 use crate::ids::{NodeId, RootId, node_ids};
 use crate::model::Life;
-use crate::support::{Map, distinct};
+use crate::support::{Cancellation, Map, distinct, index_in};
 
 /// Some roots, with the links that edits have made between them.
 #[derive(Clone, Debug, Default)]
@@ -105,13 +105,15 @@ impl History {
         past: Timestamp,
         future: Timestamp,
     ) -> Result<Vec<PastRoots>> {
-        let lineage = self.lineage_before(roots, past.next()).await?;
+        let different = distinct(roots.iter().copied());
+        let lineage = self.lineage_before(&different, past.next()).await?;
         let makers = lineage.roots.values().filter_map(|life| life.made_by).filter(|birth| birth.time > past);
         let operations = self.log.by_id(makers.map(|birth| birth.operation).collect()).await?;
         let older = lineage.older_roots();
         let past_of = |&root: &NodeId| {
             // This maps each earlier version to what it had become by `future`, or to `None` if a split lies
             // between it and the root.
+            Cancellation::check()?;
             let mut found = BTreeMap::new();
             let mut stack = vec![(root, Some(root))];
             while let Some((node, target)) = stack.pop() {
@@ -130,9 +132,10 @@ impl History {
             }
             found.retain(|node, _| !older.contains_key(node));
             let merged_into = found.iter().filter_map(|(&node, &target)| Some((node, target?))).collect();
-            PastRoots { ancestors: found.into_keys().collect(), merged_into }
+            Ok(PastRoots { ancestors: found.into_keys().collect(), merged_into })
         };
-        Ok(node_ids(roots).iter().map(past_of).collect())
+        let answers = node_ids(&different).iter().map(past_of).collect::<Result<Vec<_>>>()?;
+        Ok(roots.iter().map(|&root| answers[index_in(&different, root)].clone()).collect())
     }
 }
 

@@ -4,17 +4,20 @@ pub(crate) mod change_log;
 pub(crate) mod credit;
 pub(crate) mod lineage;
 pub(crate) mod search;
+mod totals;
 
 use std::sync::Arc;
 
 use crate::commit::Snapshots;
 use crate::read::{Hierarchy, VoxelCounts};
-use crate::storage::{OperationLog, Stores, TableStore};
+use crate::storage::{LogIndex, OperationLog, SnapshotFence, Stores, TableStore};
 
 /// Answers questions about the edits of one table.
 pub(crate) struct History {
     table: Arc<TableStore>,
     log: OperationLog,
+    index: LogIndex,
+    fence: SnapshotFence,
     hierarchy: Hierarchy,
     voxel_counts: VoxelCounts,
     snapshots: Snapshots,
@@ -27,6 +30,7 @@ impl History {
         voxel_counts: VoxelCounts,
         snapshots: Snapshots,
     ) -> Self {
-        Self { table: stores.table.clone(), log: stores.log.clone(), hierarchy, voxel_counts, snapshots }
+        let Stores { table, log, index, fence, .. } = stores.clone();
+        Self { table, log, index, fence, hierarchy, voxel_counts, snapshots }
     }
 }

@@ -7,11 +7,14 @@ use store::Timestamp;
 use volume::VoxelBox;
 
 use super::History;
+use super::change_log::Change;
 use crate::error::{Error, Result};
 use crate::ids::{NodeId, OperationId, UserId};
-use crate::model::{Action, Operation};
-
-const ROWS_AT_ONCE: usize = 1024;
+#[cfg(doc)]
+use crate::model::Action;
+use crate::model::Operation;
+use crate::storage::{LogCursor, LogReader, Term};
+use crate::support::distinct;
 
 /// The conditions of a search of the log. An operation matches if it meets every condition that is given.
 #[derive(Clone, Debug)]
@@ -47,19 +50,20 @@ impl Default for Search {
 
 impl History {
     async fn has_click_in(&self, operation: &Arc<Operation>, bounds: VoxelBox) -> Result<bool> {
-        let mut edits = vec![operation.clone()];
-        while let Some(edit) = edits.pop() {
-            if edit.action.clicks().iter().any(|click| bounds.contains(click.voxel)) {
-                return Ok(true);
-            }
-            let others = if let Action::Rollback(undone) = &edit.action {
-                undone.clone()
-            } else {
-                Vec::from_iter(edit.action.original())
-            };
-            edits.extend(self.log.get_many(others).await?);
+        let edits = self.log.with_subjects(vec![operation.clone()]).await?;
+        Ok(edits.values().flat_map(|edit| edit.action.clicks()).any(|click| bounds.contains(click.voxel)))
+    }
+
+    /// Starts to read candidates through the index, by the condition that usually leaves the fewest.
+    async fn candidates(&self, search: &Search, after: LogCursor, last: Timestamp) -> Result<LogReader> {
+        let kinds = distinct(search.kinds.iter().map(|kind| Term::kind(kind)));
+        let terms = (search.bounds.and_then(|bounds| self.index.cells_in(bounds)))
+            .or_else(|| search.user.map(|user| vec![Term::User(user)]))
+            .or_else(|| Some(kinds).filter(|kinds| !kinds.is_empty()));
+        match terms {
+            Some(terms) => self.index.read_after(&terms, after, last).await,
+            None => Ok(self.log.read_after(after, last)),
         }
-        Ok(false)
     }
 
     async fn matches(&self, search: &Search, operation: &Arc<Operation>) -> Result<bool> {
@@ -78,23 +82,27 @@ impl History {
             cursor = cursor.max((self.log.get(after).await?.time, after));
         }
         let mut found = Vec::new();
-        let mut next = Some(cursor);
-        while let Some(cursor) = next.filter(|_| found.len() < limit) {
-            let candidates;
-            (candidates, next) = match search.root {
-                Some(id) => {
-                    let root = self.table.layout().root_id(id).ok_or_else(|| Error::unknown_root(id))?;
-                    (self.own_changes(root).await?.into_iter().map(|change| change.operation).collect(), None)
+        if let Some(id) = search.root {
+            let root = self.table.layout().root_id(id).ok_or_else(|| Error::unknown_root(id))?;
+            for Change { operation, .. } in self.own_changes(root).await? {
+                let is_later = (operation.time, operation.id) > cursor;
+                if is_later && found.len() < limit && self.matches(search, &operation).await? {
+                    found.push(operation);
                 }
-                None => self.log.page(cursor, last, ROWS_AT_ONCE).await?,
-            };
-            for operation in
-                candidates.into_iter().filter(|operation| (operation.time, operation.id) > cursor)
-            {
+            }
+            return Ok(found);
+        }
+        let mut candidates = self.candidates(search, cursor, last).await?;
+        let mut wanted = limit;
+        while found.len() < limit
+            && let Some(page) = candidates.next_up_to(wanted).await?
+        {
+            for operation in page {
                 if found.len() < limit && self.matches(search, &operation).await? {
                     found.push(operation);
                 }
             }
+            wanted = wanted.saturating_mul(2);
         }
         Ok(found)
     }

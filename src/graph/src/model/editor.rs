@@ -1,5 +1,6 @@
 //! The sender of an edit, and the conditions that keep the edit from being applied wrongly or twice.
 
+use super::root_queues::QueuePlace;
 use crate::error::{Error, Result};
 use crate::ids::{NodeId, RootId, UserId, node_ids};
 use crate::support::Set;
@@ -18,6 +19,8 @@ pub struct Editor {
     /// Whether the client may resend a request on its own, as stock clients do after a timeout. A repeat of the
     /// user's recent split, undo or redo is then refused, so that it cannot overwrite what others did in between.
     pub resends_blindly: bool,
+    /// If this is given, an edit that must queue returns to its caller, who waits for it here.
+    pub queue_place: Option<QueuePlace>,
 }
 
 /// An idempotency key, which tells a repeated request from a new one.
@@ -31,7 +34,7 @@ pub struct RequestKey {
 
 impl From<UserId> for Editor {
     fn from(user: UserId) -> Self {
-        Self { user, expected_roots: None, key: None, resends_blindly: false }
+        Self { user, expected_roots: None, key: None, resends_blindly: false, queue_place: None }
     }
 }
 

@@ -13,7 +13,9 @@ mod node;
 mod operation;
 mod plan;
 mod rebuild;
+mod redating;
 mod region;
+mod root_queues;
 
 pub(crate) use click::supervoxels_of;
 pub use click::{Click, Point};
@@ -31,4 +33,7 @@ pub(crate) use node::{
 pub use operation::{Action, Event, Operation};
 pub(crate) use plan::EditPlan;
 pub(crate) use rebuild::{Rebuilt, rebuild};
+pub use redating::Redating;
 pub(crate) use region::{DraftNodes, Region};
+pub use root_queues::QueuePlace;
+pub(crate) use root_queues::{QueueGuard, RootQueues};

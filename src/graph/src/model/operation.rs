@@ -62,6 +62,15 @@ impl Action {
         if let Self::Undo(original) | Self::Redo(original) = *self { Some(original) } else { None }
     }
 
+    /// Returns the operations that an undo, a redo or a rollback is about. Other edits have none.
+    pub(crate) fn reversed(&self) -> &[OperationId] {
+        match self {
+            Self::Undo(original) | Self::Redo(original) => std::slice::from_ref(original),
+            Self::Rollback(undone) => undone,
+            _ => &[],
+        }
+    }
+
     /// Returns the edits of a batch. Any other action is its own single step.
     pub fn steps(&self) -> &[Self] {
         if let Self::Batch(steps) = self { steps } else { std::slice::from_ref(self) }

@@ -34,6 +34,7 @@ impl SupervoxelVolume {
 
     /// Reads a box at the finest scale.
     async fn read(&self, bounds: VoxelBox) -> Result<Labels> {
+        crate::support::Cancellation::check()?;
         let volume = self.table.volume();
         Ok(volume.read(&volume.scales()[0], bounds).await?)
     }

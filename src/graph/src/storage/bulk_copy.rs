@@ -3,7 +3,7 @@
 use volume::{Files, LabelVolume, VolumeError};
 
 use crate::error::Result;
-use crate::support::{Progress, counting, in_parallel};
+use crate::support::{Progress, Set, counting, in_parallel};
 
 /// Copies a tree of files, several at a time. A file that is stored gzipped stays so, under the name `name.gz`.
 ///
@@ -13,7 +13,23 @@ use crate::support::{Progress, counting, in_parallel};
 ///
 /// Fails with [`Error::File`](crate::Error::File) if a file cannot be listed, read or written.
 pub async fn copy_files(from: &Files, to: &Files, title: &str, progress: Progress<'_>) -> Result<()> {
-    let names = from.list(usize::MAX).await?;
+    copy_named(from.list(usize::MAX).await?, from, to, title, progress).await
+}
+
+/// Copies those files of a tree that `to` lacks, as [`copy_files`] does. Files are written whole or not at all, so
+/// this finishes a copy that was interrupted.
+///
+/// # Errors
+///
+/// Fails with [`Error::File`](crate::Error::File) if a file cannot be listed, read or written.
+pub async fn copy_missing_files(from: &Files, to: &Files, title: &str, progress: Progress<'_>) -> Result<()> {
+    let present = Set::from_iter(to.list(usize::MAX).await?);
+    let mut names = from.list(usize::MAX).await?;
+    names.retain(|name| !present.contains(name) && !present.contains(&format!("{name}.gz")));
+    copy_named(names, from, to, title, progress).await
+}
+
+async fn copy_named(names: Vec<String>, from: &Files, to: &Files, title: &str, progress: Progress<'_>) -> Result<()> {
     let total = names.len() as u64;
     let copy = |name: String| {
         let from = from.clone();
@@ -36,7 +52,7 @@ pub async fn copy_files(from: &Files, to: &Files, title: &str, progress: Progres
 pub(crate) async fn copy_volume(volume: &LabelVolume, to: &Files, progress: Progress<'_>) -> Result<()> {
     volume.ensure_present().await?;
     for scale in volume.scales() {
-        copy_files(&volume.files().join(&scale.key), &to.join(&scale.key), "copying the volume", progress)
+        copy_missing_files(&volume.files().join(&scale.key), &to.join(&scale.key), "copying the volume", progress)
             .await?;
     }
     Ok(to.write("info", volume.info().to_string().into()).await?)

@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::ids::{L2Id, NodeId};
 use crate::model::{Chunk, KnownEdge};
 use crate::record;
-use crate::support::{Cached, distinct};
+use crate::support::{Cached, Cancellation, distinct};
 
 /// A page ends with the L2 node that brings it to this many edges.
 const EDGES_PER_PAGE: usize = 1024;
@@ -144,6 +144,7 @@ impl<'a> EdgeFile<'a> {
 
     /// Returns the pages with these numbers. Adjacent pages that are not cached are fetched with one read.
     async fn pages(&self, index: &Index, numbers: &[usize]) -> Result<Vec<Arc<Page>>> {
+        Cancellation::check()?;
         let known =
             Vec::from_iter(numbers.iter().map(|&at| (&index.0[at], self.table.cached(index.0[at].0.0))));
         let mut pages = Vec::with_capacity(known.len());
@@ -167,6 +168,18 @@ impl<'a> EdgeFile<'a> {
         let index = self.index().await?;
         let pages = self.pages(&index, &Vec::from_iter(0..index.0.len())).await?;
         Ok(pages.iter().flat_map(|page| &page.edges).copied().collect())
+    }
+
+    /// Returns a set of edges that includes all with an end in one of the chunk's imported L2 nodes up to `last`.
+    pub(crate) async fn up_to(&self, last: L2Id) -> Result<Vec<KnownEdge>> {
+        let index = self.index().await?;
+        let count = index.0.partition_point(|page| page.0 <= last.node());
+        let pages = self.pages(&index, &Vec::from_iter(0..count)).await?;
+        Ok(pages.iter().flat_map(|page| &page.edges).copied().collect())
+    }
+
+    pub(crate) async fn exists(&self) -> Result<bool> {
+        Ok(self.table.imported_files().exists(&self.name()).await?)
     }
 
     /// Returns the edges filed under some of the chunk's imported L2 nodes. They include every edge among those

@@ -12,6 +12,7 @@ use crate::model::{Chunk, Edge, KnownEdge, Node};
 use crate::support::{Set, distinct};
 
 const FILES_AT_ONCE: usize = 32;
+const WHOLE_FILES_AT_ONCE: usize = 4;
 
 fn fake_edges_at(l2_nodes: &[Arc<Node>]) -> impl Iterator<Item = KnownEdge> {
     let edges = l2_nodes.iter().filter_map(|node| node.as_l2()).flat_map(|node| &node.fake_edges);
@@ -86,15 +87,24 @@ impl EdgeStore {
     }
 
     /// Returns the imported edges with exactly one end in `l2_nodes`, sorted, each together with that end.
-    /// It has to read the whole files of their chunks, because such an edge may be filed under its other end.
+    /// It has to read each chunk's file up to those nodes, because such an edge may be filed under its other end.
     pub(crate) async fn leaving(&self, l2_nodes: &[Arc<Node>]) -> Result<Vec<(SupervoxelId, KnownEdge)>> {
         let inside = supervoxels_in(l2_nodes);
-        let mut reads = Vec::new();
-        for chunk in distinct(l2_nodes.iter().map(|node| self.table.layout().chunk_of(node.id))) {
-            reads.push(async move { self.file(chunk).all().await });
+        let layout = self.table.layout();
+        let imported = distinct(l2_nodes.iter().flat_map(|node| node.origins()));
+        let mut leaving = Vec::new();
+        let chunks = Vec::from_iter(imported.chunk_by(|&a, &b| layout.chunk_of(a) == layout.chunk_of(b)));
+        for some in chunks.chunks(WHOLE_FILES_AT_ONCE) {
+            let mut reads = Vec::new();
+            for last in some.iter().filter_map(|in_chunk| in_chunk.last().copied()) {
+                reads.push(async move { self.file(layout.chunk_of(last)).up_to(last).await });
+            }
+            leaving.extend(
+                collect_edges(reads, Vec::new(), |[a, b]| inside.contains(&a) != inside.contains(&b)).await?,
+            );
         }
-        let leaving =
-            collect_edges(reads, Vec::new(), |[a, b]| inside.contains(&a) != inside.contains(&b)).await?;
+        leaving.sort_unstable_by_key(|known| known.edge);
+        leaving.dedup_by_key(|known| known.edge);
         let near_end = |[a, b]: [SupervoxelId; 2]| if inside.contains(&a) { a } else { b };
         Ok(leaving.into_iter().map(|known| (near_end(known.edge.ends()), known)).collect())
     }

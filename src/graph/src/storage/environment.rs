@@ -2,6 +2,7 @@
 
 use std::ops::RangeBounds;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use parking_lot::Mutex;
 use store::{Store, Timestamp};
@@ -18,6 +19,7 @@ pub struct Environment {
     clock: Arc<dyn Clock>,
     random: Mutex<fastrand::Rng>,
     cache: Cache,
+    tables_opened: AtomicU32,
 }
 
 impl Environment {
@@ -38,6 +40,7 @@ impl Environment {
             clock,
             random: Mutex::new(fastrand::Rng::with_seed(seed)),
             cache: Cache::new(cache_bytes),
+            tables_opened: AtomicU32::new(0),
         }
     }
 
@@ -45,12 +48,18 @@ impl Environment {
         &self.store
     }
 
-    pub(super) fn files(&self) -> &Files {
+    pub(crate) fn files(&self) -> &Files {
         &self.files
     }
 
     pub(super) fn cache(&self) -> &Cache {
         &self.cache
+    }
+
+    /// Returns a number under which nothing is cached yet. A table gets a new one each time that it is opened,
+    /// because a repair in between may have changed its records.
+    pub(super) fn new_cache_prefix(&self) -> u32 {
+        self.tables_opened.fetch_add(1, Ordering::Relaxed)
     }
 
     pub(crate) fn now(&self) -> Timestamp {

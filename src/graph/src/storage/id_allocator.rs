@@ -101,7 +101,7 @@ impl IdAllocator {
     }
 
     async fn raise(&self, counter: u64, to: u64) -> Result<()> {
-        let mut value = 0;
+        let mut value = self.table.store().increment(self.table.key(Kind::Counter, counter), 0).await?;
         while value < to {
             value = self
                 .table

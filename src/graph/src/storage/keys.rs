@@ -33,6 +33,9 @@ pub(crate) enum Kind {
     Published = 16,
     PublishedParts = 17,
     Reviews = 18,
+    TimeRepair = 19,
+    LogIndex = 20,
+    Checkpoint = 21,
 }
 
 /// Makes the keys of the table with this number. Table 0 is the catalog, and the last table holds the records

@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::ids::NodeId;
 use crate::model::{Chunk, Node};
 use crate::record;
-use crate::support::{Cached, Map, distinct};
+use crate::support::{Cached, Cancellation, Map, distinct};
 
 const NODES_PER_PAGE: u64 = 128;
 
@@ -142,6 +142,7 @@ impl NodeStore {
     }
 
     async fn load(&self, ids: &[NodeId], known_to_exist: bool) -> Result<Vec<Option<Arc<Node>>>> {
+        Cancellation::check()?;
         let is_plausible =
             |id: &NodeId| id.layer() > 1 && (known_to_exist || self.table.layout().admits(*id));
         let cached: Vec<Option<Arc<Node>>> =

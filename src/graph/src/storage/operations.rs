@@ -1,12 +1,13 @@
 //! The records of operations, their outcomes, and the indexes that find them by time and by position.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use futures::future::try_join_all;
 use serde::{Deserialize, Serialize};
-use store::{Condition, Key, Mutation, Row, RowWrite, Timestamp};
+use store::{Cell, Condition, Key, Mutation, Row, RowWrite, Timestamp};
 
 use super::keys::{Keys, Kind, LogCursor, VALUE};
+use super::merged_cursors::MergedCursors;
 use super::parent_links::Link;
 use super::table::TableStore;
 use crate::error::{Error, Result};
@@ -17,6 +18,9 @@ use crate::support::{Cached, Map, Set, distinct};
 
 pub(super) const RECORD: &[u8] = b"r";
 const OUTCOME: &[u8] = b"o";
+const LEASE: &[u8] = b"l";
+/// A search for the newest operation reads this many rows of each shard in one step.
+const ROWS_PER_PROBE: usize = 16;
 /// An operation's row gets a column that starts with this byte for each attempt to undo or redo it.
 const REVERSAL: u8 = b'd';
 
@@ -25,6 +29,14 @@ const REVERSAL: u8 = b'd';
 pub(crate) enum Outcome {
     Committed,
     Aborted,
+}
+
+/// A server's request that its unfinished operation be left alone for a while.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Lease {
+    /// When the lease began, by the clock of the operation's server.
+    pub(crate) start: Timestamp,
+    pub(crate) length: Duration,
 }
 
 /// What an operation writes. With this, any server can finish the operation or delete what it left.
@@ -122,6 +134,19 @@ impl OperationLog {
         outcome_in(&key, &self.table.store().read_row(key.clone()).await?)
     }
 
+    /// Returns an operation's outcome, and the newest lease that was written for it.
+    pub(crate) async fn status(&self, id: OperationId) -> Result<(Option<Outcome>, Option<Lease>)> {
+        let key = self.key(id);
+        let row = self.table.store().read_row(key.clone()).await?;
+        Ok((outcome_in(&key, &row)?, record::get(&key, &row, LEASE)?))
+    }
+
+    /// Each lease is a new version, so that an earlier one which arrives late cannot replace it.
+    pub(crate) async fn write_lease(&self, id: OperationId, lease: Lease) -> Result<()> {
+        let cell = Cell { time: lease.start, ..record::cell(&self.key(id), LEASE, &lease) };
+        Ok(self.table.store().write(vec![RowWrite::set(self.key(id), [cell])]).await?)
+    }
+
     /// Gives an operation the `wanted` outcome unless it already has one, and returns the outcome that it has then.
     ///
     /// This one conditional write is the commit point. When a writer and a recovering server race, only one wins.
@@ -174,28 +199,61 @@ impl OperationLog {
             .ok_or_else(|| Error::NotFound(format!("there is no operation {id}")))
     }
 
-    /// Returns the operations from `first` to `last`, both included, oldest first.
-    pub(crate) async fn between(&self, first: Timestamp, last: Timestamp) -> Result<Vec<Arc<Operation>>> {
-        let ranges = self.table.keys().log_between((first, OperationId(0)), last);
-        let shards = try_join_all(ranges.map(|range| self.table.store().scan_all(range))).await?;
-        self.get_many(shards.iter().flatten().map(|(key, _)| OperationId(Keys::id_in(key))).collect()).await
+    /// Returns some operations together with those that they undo, redo or roll back, however indirectly.
+    pub(crate) async fn with_subjects(
+        &self,
+        mut operations: Vec<Arc<Operation>>,
+    ) -> Result<Map<OperationId, Arc<Operation>>> {
+        let mut all = Map::default();
+        while !operations.is_empty() {
+            let mut subjects = Vec::from_iter(operations.iter().flat_map(|found| found.action.reversed()).copied());
+            all.extend(operations.into_iter().map(|operation| (operation.id, operation)));
+            subjects.retain(|id| !all.contains_key(id));
+            operations = self.get_many(subjects).await?;
+        }
+        Ok(all)
     }
 
-    /// Returns up to `limit` operations after a cursor and no later than `last`. If more may follow, it also
-    /// returns the cursor to continue from.
-    pub(crate) async fn page(
+    pub(super) fn merged_cursors(&self, after: LogCursor, last: Timestamp) -> MergedCursors {
+        let mut cursors = MergedCursors::default();
+        cursors.add(self.table.shared_store(), self.table.keys().log_between(after, last));
+        cursors
+    }
+
+    /// Returns the first `limit` positions in the log after a cursor and no later than `last`. Their operations
+    /// need not have committed.
+    pub(crate) async fn cursors(
         &self,
         after: LogCursor,
         last: Timestamp,
         limit: usize,
-    ) -> Result<(Vec<Arc<Operation>>, Option<LogCursor>)> {
-        let ranges: Vec<_> =
-            self.table.keys().log_between(after, last).filter(|range| !range.is_empty()).collect();
-        let shards = try_join_all(ranges.iter().map(|range| self.table.store().scan(range, limit))).await?;
-        let mut cursors = distinct(shards.iter().flatten().map(|(key, _)| Keys::cursor_in(key)));
-        cursors.truncate(limit);
-        let operations = self.get_many(cursors.iter().map(|cursor| cursor.1).collect()).await?;
-        Ok((operations, cursors.get(limit - 1).copied()))
+    ) -> Result<Vec<LogCursor>> {
+        self.merged_cursors(after, last).take(limit).await
+    }
+
+    /// Returns the time of the newest operation from `first` on, if there is any.
+    ///
+    /// The store cannot scan backwards. So a span that holds many operations is halved, and its later half is
+    /// searched first. The number of reads grows with the logarithm of the span's length.
+    pub(crate) async fn newest_time_from(&self, first: Timestamp) -> Result<Option<Timestamp>> {
+        let now = self.table.now();
+        let mut spans = vec![(first, Timestamp::MAX)];
+        while let Some((first, last)) = spans.pop() {
+            let limit = if first == last { usize::from(u16::MAX) } else { ROWS_PER_PROBE };
+            let cursors = self.cursors((first, OperationId(0)), last, limit).await?;
+            if let Some(&(reached, _)) = cursors.get(limit - 1).filter(|_| first < last) {
+                // The newest operation is usually not far before the present, so that is the better upper bound.
+                let top = if reached < now { last.min(now) } else { last };
+                let middle =
+                    Timestamp::from_millis(reached.millis().midpoint(top.millis()).min(last.millis() - 1));
+                spans.extend([(first, middle), (middle.next(), last)]);
+            } else if let Some(newest) =
+                self.get_many(cursors.iter().map(|cursor| cursor.1).collect()).await?.pop()
+            {
+                return Ok(Some(newest.time));
+            }
+        }
+        Ok(None)
     }
 
     /// Returns the operations that are indexed under any of `supervoxels`, oldest first, in two round trips.
@@ -213,11 +271,13 @@ impl OperationLog {
         self.get_many(ids).await
     }
 
-    /// Returns the undos and redos of an operation, oldest first.
-    pub(crate) async fn reversals(&self, original: OperationId) -> Result<Vec<Arc<Operation>>> {
-        let row = self.table.store().read_row(self.key(original)).await?;
-        let attempts = row.0.iter().filter(|cell| cell.column.first() == Some(&REVERSAL));
-        self.get_many(attempts.map(|cell| OperationId(Keys::id_in(&cell.column))).collect()).await
+    /// Returns the undos and redos of some operations, oldest first.
+    pub(crate) async fn reversals_of(&self, originals: &[OperationId]) -> Result<Vec<Arc<Operation>>> {
+        let ids = Vec::from_iter(originals.iter().map(|id| id.0));
+        let rows = self.table.rows(Kind::Operation, &ids, Timestamp::MAX).await?;
+        let attempts = rows.iter().flat_map(|(_, row)| &row.0).filter(|cell| cell.column.first() == Some(&REVERSAL));
+        let attempts = Vec::from_iter(attempts.map(|cell| OperationId(Keys::id_in(&cell.column))));
+        self.get_many(attempts).await
     }
 
     /// Returns the changes of operations that have committed.

@@ -42,9 +42,21 @@ impl<T: Serialize + DeserializeOwned> Records<T> {
     ///
     /// Fails if the store cannot be read, or if a value is damaged.
     pub async fn get_many(&self, names: &[impl AsRef<[u8]>]) -> Result<Vec<Option<T>>> {
+        self.get_each(names).await?.collect()
+    }
+
+    /// Reads as [`Self::get_many`] does, but decodes each value only when it is asked for.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the store cannot be read. An item is an error if its value is damaged.
+    pub async fn get_each<Name: AsRef<[u8]>>(
+        &self,
+        names: &[Name],
+    ) -> Result<impl Iterator<Item = Result<Option<T>>> + use<T, Name>> {
         let keys: Vec<Key> = names.iter().map(|name| self.key(name.as_ref())).collect();
         let rows = self.env.store().read(&keys, store::Timestamp::MAX).await?;
-        keys.iter().zip(rows).map(|(key, row)| record::get(key, &row, VALUE)).collect()
+        Ok(keys.into_iter().zip(rows).map(|(key, row)| record::get(&key, &row, VALUE)))
     }
 
     /// Returns the value of a name, if it has one.
@@ -62,7 +74,23 @@ impl<T: Serialize + DeserializeOwned> Records<T> {
     ///
     /// Fails if the store cannot be read, or if a value is damaged.
     pub async fn all(&self) -> Result<Vec<(Vec<u8>, T)>> {
-        let rows = self.env.store().scan_all(KeyRange::prefix(&self.prefix)).await?;
+        self.page(&[], None, usize::MAX).await
+    }
+
+    /// Returns up to `limit` of the names that start with `prefix` and come after `after`, with their values.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the store cannot be read, or if a value is damaged.
+    pub async fn page(&self, prefix: &[u8], after: Option<&[u8]>, limit: usize) -> Result<Vec<(Vec<u8>, T)>> {
+        let mut range = KeyRange::prefix(&self.key(prefix));
+        if let Some(after) = after {
+            range.start = range.start.max([&self.key(after)[..], &[0]].concat());
+        }
+        let mut rows = Vec::new();
+        while !range.is_empty() && rows.len() < limit {
+            rows.extend(self.env.store().next_page(&mut range, (limit - rows.len()).min(4096)).await?);
+        }
         let entry = |(key, row): &(Key, _)| {
             Ok(record::get(key, row, VALUE)?.map(|value| (key[self.prefix.len()..].to_vec(), value)))
         };
@@ -116,6 +144,15 @@ impl<T: Serialize + DeserializeOwned> Records<T> {
                 return Ok(Some(old));
             }
         }
+    }
+
+    /// Removes every value. This is only for a collection that nothing will write to again.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the store does. Some of the values may have been removed by then.
+    pub async fn clear(&self) -> Result<()> {
+        Ok(self.env.store().delete_all(KeyRange::prefix(&self.prefix)).await?)
     }
 
     /// Removes a value and returns it. If several callers remove it at once, only one of them gets it.

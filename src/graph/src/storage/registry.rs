@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use store::{Condition, Key, RowWrite, Timestamp};
+use store::{Condition, Key, KeyRange, RowWrite, Timestamp};
 
 use super::environment::Environment;
-use super::keys::{Keys, VALUE};
+use super::keys::{Keys, Kind, VALUE};
 use crate::error::{Error, Result};
 use crate::model::Layout;
 use crate::record;
@@ -23,6 +23,8 @@ pub(crate) enum Stage {
     /// The table is whole, but the intermediate results of its import are still being deleted.
     Cleaning,
     Ready,
+    /// The table is being deleted. It can become ready again only if it has not been closed yet.
+    Deleting,
 }
 
 /// A table's row in the catalog.
@@ -49,8 +51,13 @@ pub(crate) struct Base {
 
 impl TableEntry {
     /// Returns the table that was imported. That is this one, unless this one is a sandbox.
-    pub(super) fn imported(&self) -> &Self {
+    pub(crate) fn imported(&self) -> &Self {
         self.base.as_ref().map_or(self, |base| base.table.imported())
+    }
+
+    /// Returns the tables that this one was forked from, the nearest first.
+    pub(crate) fn ancestors(&self) -> impl Iterator<Item = &Self> {
+        std::iter::successors(self.base.as_deref(), |base| base.table.base.as_deref()).map(|base| &base.table)
     }
 
     /// Returns the folder of the volumes that the table owns.
@@ -125,15 +132,19 @@ impl Registry {
         record::get(&key, &self.env.store().read_row(key.clone()).await?, VALUE)
     }
 
-    pub(crate) async fn ready_names(&self) -> Result<Vec<String>> {
-        let mut names = Vec::new();
+    /// Returns every table with its name, whatever its stage, in the order of the names.
+    pub(crate) async fn all(&self) -> Result<Vec<(String, TableEntry)>> {
+        let mut tables = Vec::new();
         for (key, row) in self.env.store().scan_all(CATALOG.all()).await? {
-            if record::get::<TableEntry>(&key, &row, VALUE)?.is_some_and(|table| table.stage == Stage::Ready)
-            {
-                names.push(String::from_utf8_lossy(&key[CATALOG.named(&[]).len()..]).into_owned());
-            }
+            let name = String::from_utf8_lossy(&key[CATALOG.named(&[]).len()..]).into_owned();
+            tables.extend(record::get(&key, &row, VALUE)?.map(|table| (name, table)));
         }
-        Ok(names)
+        Ok(tables)
+    }
+
+    pub(crate) async fn ready_names(&self) -> Result<Vec<String>> {
+        let tables = self.all().await?.into_iter();
+        Ok(tables.filter(|(_, table)| table.stage == Stage::Ready).map(|(name, _)| name).collect())
     }
 
     /// Returns the unfinished table with this name and these contents, and makes it first if there is none.
@@ -151,6 +162,11 @@ impl Registry {
             match self.entry(name).await? {
                 Some(table) if table.stage == Stage::Ready => {
                     return Err(Error::Refused(format!("table {name} exists already")));
+                }
+                Some(table) if table.stage == Stage::Deleting => {
+                    return Err(Error::Refused(format!(
+                        "table {name} is being deleted; if that was interrupted, run the command delete again"
+                    )));
                 }
                 Some(table) if table.contents == contents => return Ok(table),
                 Some(table) => self.discard(name, &table).await?,
@@ -174,7 +190,12 @@ impl Registry {
     /// Moves a table from one stage to the next. It is no error if another process has already done so.
     pub(crate) async fn advance(&self, name: &str, table: &TableEntry, from: Stage, to: Stage) -> Result<()> {
         let key = key_of(name)?;
-        self.replace(&key, &TableEntry { stage: from, ..table.clone() }, Some(to)).await?;
+        let before = TableEntry { stage: from, ..table.clone() };
+        if self.replace(&key, &before, Some(to)).await.is_err() {
+            // The store retries a read for much longer than a conditional write, so this outlasts an outage.
+            self.entry(name).await?;
+            self.replace(&key, &before, Some(to)).await?;
+        }
         match self.entry(name).await? {
             Some(now) if now.id == table.id => Ok(()),
             _ => Err(Error::Refused(format!("another process has replaced table {name}"))),
@@ -190,6 +211,37 @@ impl Registry {
             None => RowWrite::delete(key.clone()),
         };
         Ok(self.env.store().write_if(unchanged, row).await?)
+    }
+
+    /// Stores a changed entry for a table whose id and stage are still the same.
+    pub(crate) async fn update(&self, name: &str, table: &TableEntry) -> Result<()> {
+        match self.replace(&key_of(name)?, table, Some(table.stage)).await? {
+            true => Ok(()),
+            false => Err(Error::Refused(format!("another process has changed table {name}"))),
+        }
+    }
+
+    /// Returns the folders that hold the files of this table and of no other one among `others`.
+    pub(crate) fn own_folders(
+        &self,
+        table: &TableEntry,
+        others: &[(String, TableEntry)],
+    ) -> Vec<volume::Files> {
+        let voxels = table.voxel_folder();
+        let is_shared = others.iter().any(|(_, other)| other.voxel_folder() == voxels);
+        let voxels = (voxels != table.folder && !is_shared).then_some(voxels);
+        voxels.into_iter().chain([&*table.folder]).map(|folder| self.env.files().join(folder)).collect()
+    }
+
+    /// Removes the rows of a table that is being deleted, and last of all its entry.
+    ///
+    /// The fence's row stays. It says that the table is closed, to any server that has slept through the deletion.
+    pub(crate) async fn erase(&self, name: &str, table: &TableEntry) -> Result<()> {
+        let all = Keys(table.id).all();
+        let fence = Keys(table.id).all_of(Kind::SnapshotFence);
+        self.env.store().delete_all(KeyRange { start: all.start, end: fence.start }).await?;
+        self.env.store().delete_all(KeyRange { start: fence.end, end: all.end }).await?;
+        self.replace(&key_of(name)?, table, None).await.map(drop)
     }
 
     /// Removes an unfinished table with its rows and files, unless another process has since advanced it.

@@ -9,6 +9,7 @@ use super::fence::SnapshotFence;
 use super::id_allocator::IdAllocator;
 use super::idempotency::IdempotencyRecords;
 use super::intents::WriteIntents;
+use super::log_index::LogIndex;
 use super::nodes::NodeStore;
 use super::operations::OperationLog;
 use super::parent_links::ParentLinks;
@@ -27,6 +28,7 @@ pub(crate) struct Stores {
     pub(crate) links: ParentLinks,
     pub(crate) edges: EdgeStore,
     pub(crate) log: OperationLog,
+    pub(crate) index: LogIndex,
     pub(crate) locks: RootLocks,
     pub(crate) intents: WriteIntents,
     pub(crate) idempotency: IdempotencyRecords,
@@ -49,6 +51,7 @@ impl Stores {
             idempotency: IdempotencyRecords::new(table.clone()),
             fence: SnapshotFence::new(table.clone()),
             ids: IdAllocator::new(table.clone()),
+            index: LogIndex::new(table.clone(), log.clone()),
             log,
             table,
         })

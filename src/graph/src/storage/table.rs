@@ -1,10 +1,11 @@
 //! Access to the rows, files and cache entries of one table, on which the other stores are built.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
-use store::{Key, Row, RowWrite, Store, Timestamp};
+use store::{Key, Mutation, Row, RowWrite, Store, Timestamp};
 use volume::{Files, LabelVolume};
 
 use super::environment::Environment;
@@ -13,7 +14,7 @@ use super::registry::TableEntry;
 use crate::error::{Error, Result};
 use crate::model::{Counts, Event, Layout};
 use crate::record;
-use crate::support::Cached;
+use crate::support::{Cached, Cancellation};
 
 /// One table's part of the store, of the bulk files and of the cache.
 pub(crate) struct TableStore {
@@ -21,6 +22,7 @@ pub(crate) struct TableStore {
     name: String,
     entry: TableEntry,
     keys: Keys,
+    cache_prefix: u32,
     store: Arc<dyn Store>,
     files: Files,
     imported_files: Files,
@@ -46,6 +48,7 @@ impl TableStore {
         Ok(Self {
             name: name.to_owned(),
             keys: Keys(entry.imported().id),
+            cache_prefix: env.new_cache_prefix(),
             store,
             files: env.files().join(&entry.folder),
             imported_files: env.files().join(&entry.imported().folder),
@@ -101,15 +104,19 @@ impl TableStore {
     }
 
     pub(crate) fn cached<T: Cached>(&self, id: u64) -> Option<Arc<T>> {
-        self.env.cache().get(self.entry.id, id)
+        self.env.cache().get(self.cache_prefix, id)
     }
 
     pub(crate) fn cache<T: Cached>(&self, id: u64, value: T) -> Arc<T> {
-        self.env.cache().insert(self.entry.id, id, value)
+        self.env.cache().insert(self.cache_prefix, id, value)
     }
 
     pub(crate) fn store(&self) -> &dyn Store {
         &*self.store
+    }
+
+    pub(super) fn shared_store(&self) -> &Arc<dyn Store> {
+        &self.store
     }
 
     pub(crate) fn keys(&self) -> Keys {
@@ -122,12 +129,21 @@ impl TableStore {
 
     /// Reads the rows of `ids` in order, in one round trip, or in none if there are no ids.
     pub(crate) async fn rows(&self, kind: Kind, ids: &[u64], at: Timestamp) -> Result<Vec<(Key, Row)>> {
+        Cancellation::check()?;
         if ids.is_empty() {
             return Ok(Vec::new());
         }
         let keys: Vec<Key> = ids.iter().map(|&id| self.key(kind, id)).collect();
         let rows = self.store().read(&keys, at).await?;
         Ok(keys.into_iter().zip(rows).collect())
+    }
+
+    /// Writes rows among which a key may repeat. The store takes each key only once in a write.
+    pub(crate) async fn write_merged(&self, rows: Vec<RowWrite>) -> Result<()> {
+        let mut merged: BTreeMap<Key, Vec<Mutation>> = BTreeMap::new();
+        rows.into_iter().for_each(|row| merged.entry(row.key).or_default().extend(row.mutations));
+        let rows = merged.into_iter().map(|(key, mutations)| RowWrite { key, mutations });
+        Ok(self.store().write(rows.collect()).await?)
     }
 
     /// Reads every row of one kind.

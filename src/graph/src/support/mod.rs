@@ -1,6 +1,7 @@
 //! General utilities that know nothing about graphs.
 
 mod cache;
+mod cancellation;
 mod clock;
 mod collections;
 mod parallel;
@@ -9,6 +10,7 @@ mod shard;
 
 pub(crate) use cache::Cache;
 pub use cache::Cached;
+pub use cancellation::Cancellation;
 pub use clock::{Clock, SystemClock};
 pub use collections::distinct;
 pub(crate) use collections::{Components, Map, Set, index_in};

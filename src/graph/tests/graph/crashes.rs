@@ -1,4 +1,4 @@
-//! A writer stops at each of its writes in round, and a new server takes over.
+//! A writer stops at each of its writes in turn, and a new server takes over.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;

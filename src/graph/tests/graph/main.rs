@@ -2,13 +2,16 @@
 #![expect(clippy::unwrap_used, reason = "helpers of tests may panic too")]
 
 mod budgets;
+mod clocks;
 mod community;
 mod concurrency;
 mod crashes;
+mod deletion;
 mod model;
 mod random_edits;
 mod released_names;
 mod simulation;
+mod snapshots;
 mod subgraphs;
 mod unreliable;
 mod world;

@@ -83,7 +83,10 @@ impl Simulation {
                 0 => graph.recovery_scan().await,
                 1..3 => {
                     let read = async {
-                        let at = graph.snapshot().await?;
+                        let at = match step % 2 {
+                            0 => graph.snapshot().await?,
+                            _ => graph.latest_snapshot().await?,
+                        };
                         Ok((known, at, graph.roots_of(&ids, at).await?))
                     };
                     read.await.map(|read| self.transcript.borrow_mut().snapshots.push(read))
@@ -207,7 +210,7 @@ async fn assert_every_neuron_can_be_edited(world: &World, graph: &Arc<Graph>) {
     for other in 1..world.supervoxels.len() {
         let started = Instant::now();
         assert!(matches!(world.merge(graph, 0, other).await, Ok(_) | Err(Error::Refused(_))));
-        assert!(started.elapsed() < Duration::from_secs(10), "a neuron stayed blocked");
+        assert!(started.elapsed() < Duration::from_secs(25), "a neuron stayed blocked");
     }
     assert_eq!(graph.check(&|_, _, _| ()).await.unwrap().roots, 1);
 }

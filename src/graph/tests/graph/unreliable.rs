@@ -9,7 +9,7 @@ use fastrand::Rng;
 use futures::future::join_all;
 use parking_lot::Mutex;
 use store::testing::{Answer, Call, Relay};
-use store::{Condition, ErrorKind, Result, Row, Store, StoreError};
+use store::{Condition, ErrorKind, Result, Store, StoreError};
 use tokio::time::sleep;
 
 /// Breaks one step of the commit protocol, to prove that the simulation would catch such a fault.
@@ -72,8 +72,8 @@ impl UnreliableStore {
             {
                 self.inner.write(vec![row]).await.map(|()| Answer::WriteIf(true))
             }
-            (Some(Sabotage::IgnoreFence), Call::Read(keys, _)) if keys[0][4] == SNAPSHOT_FENCE => {
-                Ok(Answer::Read(vec![Row::default()]))
+            (Some(Sabotage::IgnoreFence), Call::WriteIf(_, row)) if row.key[4] == SNAPSHOT_FENCE => {
+                Ok(Answer::WriteIf(true))
             }
             (_, call) => call.run(&*self.inner).await,
         }

@@ -56,7 +56,7 @@ pub(crate) struct World {
     pub(crate) supervoxels: Vec<SupervoxelId>,
     pub(crate) edges: Vec<KnownEdge>,
     pub(crate) store: Arc<dyn Store>,
-    files: Files,
+    pub(crate) files: Files,
     started: Instant,
 }
 

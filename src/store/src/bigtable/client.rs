@@ -23,6 +23,10 @@ impl DataClient {
         Self { connection }
     }
 
+    pub(super) fn connection(&self) -> &Connection {
+        &self.connection
+    }
+
     /// Reads rows in key order. If the stream breaks, the read resumes after the last complete row.
     pub(super) async fn read_rows(&self, mut wanted: Wanted, at: Timestamp) -> Result<Vec<(Key, Row)>> {
         let mut rows = Vec::new();
@@ -119,9 +123,9 @@ impl DataClient {
         Ok(reply.into_inner().predicate_matched == holds_if_matched)
     }
 
-    /// Adds to a counter, and returns its new value. It is sent only once, because a repeat would count
-    /// twice.
-    pub(super) async fn increment(&self, key: Key, by: u32) -> std::result::Result<u64, Status> {
+    /// Adds to a counter, and returns its new value with the time by Bigtable's clock. It is sent only once,
+    /// because a repeat would count twice.
+    pub(super) async fn increment(&self, key: Key, by: u32) -> std::result::Result<(u64, Timestamp), Status> {
         let (mut client, request) =
             self.connection.call(requests::increment(self.connection.address(), key, by)).await?;
         let row: Option<wire::Row> =
@@ -133,8 +137,10 @@ impl DataClient {
             .flat_map(|family| family.columns);
         let newest = columns.flat_map(|column| column.cells).max_by_key(|cell| cell.timestamp_micros);
         newest
-            .and_then(|cell| cell.value.try_into().ok())
-            .map(u64::from_be_bytes)
+            .and_then(|cell| {
+                let time = Timestamp::from_millis(cell.timestamp_micros as u64 / 1000);
+                Some((u64::from_be_bytes(cell.value.try_into().ok()?), time))
+            })
             .ok_or_else(|| Status::data_loss("a counter came back malformed"))
     }
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use gcp_auth::{ConfigDefaultCredentials, CustomServiceAccount, MetadataServiceAccount, TokenProvider};
+use gcp_auth::TokenProvider;
 use googleapis_tonic_google_bigtable_v2::google::bigtable::v2::PingAndWarmRequest;
 use googleapis_tonic_google_bigtable_v2::google::bigtable::v2::bigtable_client::BigtableClient;
 use parking_lot::{Mutex, RwLock};
@@ -14,6 +14,7 @@ use tonic::transport::{Channel, ClientTlsConfig, Endpoint};
 use tonic::{Request, Status};
 
 use super::address::BigtableAddress;
+use super::credentials;
 use super::status::with_timeout;
 use crate::{ErrorKind, Result, StoreError, limits};
 
@@ -31,29 +32,11 @@ const SCOPE: &str = "https://www.googleapis.com/auth/cloud-platform";
 pub(super) struct Connection {
     address: BigtableAddress,
     random: Mutex<fastrand::Rng>,
+    retry_time: Option<Duration>,
     emulator: Option<String>,
     tokens: Option<Arc<dyn TokenProvider>>,
     channels: RwLock<Vec<Channel>>,
     calls: AtomicUsize,
-}
-
-/// Finds Google credentials. Unlike the search in `gcp_auth`, this asks a metadata server only when told to.
-async fn credentials() -> Result<Arc<dyn TokenProvider>> {
-    let failed = |cause: &dyn std::fmt::Display| {
-        StoreError::new(ErrorKind::Unavailable, format!("Google credentials cannot be used: {cause}"))
-    };
-    if let Some(account) = CustomServiceAccount::from_env()
-        .map_err(|error| failed(&format!("GOOGLE_APPLICATION_CREDENTIALS: {error}")))?
-    {
-        return Ok(Arc::new(account));
-    }
-    if std::env::var_os("CHUNKEDGRAPH_CLOUD_METADATA").is_some_and(|value| !value.is_empty()) {
-        return Ok(Arc::new(MetadataServiceAccount::new().await.map_err(|error| failed(&error))?));
-    }
-    let advice = "set GOOGLE_APPLICATION_CREDENTIALS, or run `gcloud auth application-default login`, or on Google's machines set CHUNKEDGRAPH_CLOUD_METADATA=1";
-    Ok(Arc::new(
-        ConfigDefaultCredentials::new().await.map_err(|error| failed(&format!("{error}; {advice}")))?,
-    ))
 }
 
 impl Connection {
@@ -61,12 +44,14 @@ impl Connection {
         address: BigtableAddress,
         emulator: Option<String>,
         seed: u64,
+        retry_time: Option<Duration>,
     ) -> Result<Arc<Self>> {
-        let tokens = if emulator.is_some() { None } else { Some(credentials().await?) };
+        let tokens = if emulator.is_some() { None } else { Some(credentials::find().await?) };
         let random = Mutex::new(fastrand::Rng::with_seed(seed));
         let connection = Arc::new(Self {
             address,
             random,
+            retry_time,
             emulator,
             tokens,
             channels: RwLock::default(),
@@ -80,6 +65,11 @@ impl Connection {
 
     pub(super) fn address(&self) -> &BigtableAddress {
         &self.address
+    }
+
+    /// Returns for how long a failing call is retried, if that was set.
+    pub(super) fn retry_time(&self) -> Option<Duration> {
+        self.retry_time
     }
 
     /// Picks a random number from `range`, so that servers do not all retry or reconnect at the same moment.

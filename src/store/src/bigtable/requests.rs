@@ -14,6 +14,8 @@ pub(super) const DATA_FAMILY: &str = "d";
 pub(super) const COUNTER_FAMILY: &str = "n";
 /// Bigtable limits a whole read request to 512 KiB.
 const KEY_BYTES_PER_READ: usize = 400 << 10;
+/// Bigtable looks up the keys of one request one after another, and Google advises against more than this.
+const KEYS_PER_READ: usize = 100;
 const BYTES_PER_WRITE: usize = 20 << 20;
 
 /// Converts a time to microseconds. Bigtable counts in those, although it accepts only whole milliseconds.
@@ -59,7 +61,7 @@ pub(super) enum Wanted {
 impl Wanted {
     pub(super) fn batches_of(keys: &[Key]) -> Vec<Self> {
         let sorted: std::collections::BTreeSet<&Key> = keys.iter().collect();
-        batches(sorted.into_iter().cloned(), [KEY_BYTES_PER_READ, 0], |key| [key.len() + 3, 0])
+        batches(sorted.into_iter().cloned(), [KEY_BYTES_PER_READ, KEYS_PER_READ], |key| [key.len() + 3, 1])
             .into_iter()
             .map(Self::Keys)
             .collect()

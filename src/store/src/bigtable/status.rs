@@ -15,7 +15,13 @@ pub(super) async fn with_timeout<T>(
     bytes_sent: usize,
     call: impl Future<Output = Result<T, Status>>,
 ) -> Result<T, Status> {
-    let limit = BASE_TIMEOUT + Duration::from_secs(bytes_sent as u64 >> 20);
+    with_time_limit(BASE_TIMEOUT + Duration::from_secs(bytes_sent as u64 >> 20), call).await
+}
+
+pub(super) async fn with_time_limit<T>(
+    limit: Duration,
+    call: impl Future<Output = Result<T, Status>>,
+) -> Result<T, Status> {
     match tokio::time::timeout(limit, call).await {
         Err(_) => Err(Status::deadline_exceeded(format!("no answer in {} s", limit.as_secs()))),
         // A status that has a source did not come from Bigtable. The client made it when the connection

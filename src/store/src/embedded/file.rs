@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 
 use parking_lot::RwLock;
-use redb::{Database, DatabaseError};
+use redb::{CompactionMode, Database, DatabaseError, StorageBackend};
 
 use super::cells::{CELLS, COUNTERS};
 use crate::{ErrorKind, Result, StoreError};
@@ -19,7 +19,30 @@ pub(super) struct DatabaseFile {
     open: RwLock<Option<Database>>,
 }
 
+fn create_tables(database: &Database) -> std::result::Result<(), redb::Error> {
+    let transaction = database.begin_write()?;
+    transaction.open_table(CELLS)?;
+    transaction.open_table(COUNTERS)?;
+    Ok(transaction.commit()?)
+}
+
 impl DatabaseFile {
+    /// Opens a database that is not in a file. It cannot be opened again after a failure.
+    pub(super) fn on_backend(disk: impl StorageBackend) -> Result<Self> {
+        let file = Self { path: PathBuf::new(), open: RwLock::new(None) };
+        let database = file.catching_panics(|| Ok(Database::builder().create_with_backend(disk)?))?;
+        *file.open.write() = Some(database);
+        file.with(create_tables).map(|()| file)
+    }
+
+    pub(super) fn compact(&self) -> Result<()> {
+        self.with(|_| Ok(()))?;
+        match &mut *self.open.write() {
+            Some(database) => self.catching_panics(|| Ok(database.compact(CompactionMode::Balanced).map(drop)?)),
+            None => Ok(()),
+        }
+    }
+
     pub(super) fn open(path: PathBuf) -> Result<Self> {
         let file = Self { path, open: RwLock::new(None) };
         if !file.path.try_exists()? {
@@ -27,13 +50,7 @@ impl DatabaseFile {
             // damage.
             let unfinished = file.path.with_extension("new");
             std::fs::write(&unfinished, [])?;
-            file.catching_panics(|| {
-                let database = Database::create(&unfinished)?;
-                let transaction = database.begin_write()?;
-                transaction.open_table(CELLS)?;
-                transaction.open_table(COUNTERS)?;
-                Ok(transaction.commit()?)
-            })?;
+            file.catching_panics(|| create_tables(&Database::create(&unfinished)?))?;
             std::fs::rename(unfinished, &file.path)?;
         } else if file.path.metadata()?.len() == 0 {
             return Err(StoreError::new(ErrorKind::Damaged, format!("{} is empty", file.path.display())));

@@ -8,7 +8,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use redb::ReadableDatabase;
+use redb::{Database, ReadableDatabase, StorageBackend};
+use tokio::runtime::{Handle, RuntimeFlavor};
 
 use self::cells::CELLS;
 use self::file::DatabaseFile;
@@ -30,9 +31,36 @@ impl EmbeddedStore {
     ///
     /// Fails if the file cannot be created or read, if it is damaged, or if it is already open.
     pub fn open(path: &Path) -> Result<Self> {
-        let file = Arc::new(DatabaseFile::open(path.to_owned())?);
+        Self::start(DatabaseFile::open(path.to_owned())?)
+    }
+
+    /// Opens or creates a store on a disk that a test has made up.
+    pub(crate) fn on_backend(disk: impl StorageBackend) -> Result<Self> {
+        Self::start(DatabaseFile::on_backend(disk)?)
+    }
+
+    fn start(file: DatabaseFile) -> Result<Self> {
+        let file = Arc::new(file);
         let writer = Writer::start(Arc::clone(&file))?;
         Ok(Self { file, writer })
+    }
+
+    /// Runs a read. If this thread also runs other tasks, they move to another one, so a slow disk stalls none.
+    fn read_disk<T>(&self, read: impl FnOnce(&Database) -> std::result::Result<T, redb::Error>) -> Result<T> {
+        if Handle::try_current().is_ok_and(|runtime| runtime.runtime_flavor() == RuntimeFlavor::MultiThread) {
+            tokio::task::block_in_place(|| self.file.with(read))
+        } else {
+            self.file.with(read)
+        }
+    }
+
+    /// Shrinks the file by the space that deleted rows took. All other calls wait meanwhile.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the file cannot be read or written. No data is lost by that.
+    pub fn compact(&self) -> Result<()> {
+        self.file.compact()
     }
 }
 
@@ -40,14 +68,14 @@ impl EmbeddedStore {
 impl Store for EmbeddedStore {
     async fn read(&self, keys: &[Key], at: Timestamp) -> Result<Vec<Row>> {
         limits::check_keys(keys)?;
-        self.file.with(|database| {
+        self.read_disk(|database| {
             let table = database.begin_read()?.open_table(CELLS)?;
             keys.iter().map(|key| Ok(cells::read_row(&table, key, at)?)).collect()
         })
     }
 
     async fn scan(&self, range: &KeyRange, limit: usize) -> Result<Vec<(Key, Row)>> {
-        self.file.with(|database| Ok(cells::scan(&database.begin_read()?.open_table(CELLS)?, range, limit)?))
+        self.read_disk(|database| Ok(cells::scan(&database.begin_read()?.open_table(CELLS)?, range, limit)?))
     }
 
     async fn write(&self, rows: Vec<RowWrite>) -> Result<()> {

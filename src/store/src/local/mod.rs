@@ -63,6 +63,16 @@ impl LocalStore {
         folder.join("store.redb").exists()
     }
 
+    /// Shrinks the store's file by the space that deleted rows took, unless another process has it open.
+    /// That process then uses the space for new rows.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the file cannot be read or written. No data is lost by that.
+    pub fn compact(&self) -> Result<()> {
+        self.owner.get().map_or(Ok(()), |owner| owner.store.compact())
+    }
+
     async fn route(&self) -> Result<Route<'_>> {
         if let Some(owner) = self.owner.get() {
             return Ok(Route::Direct(&owner.store));

@@ -2,10 +2,12 @@
 
 pub mod contract;
 mod counting;
+mod disk;
 mod memory;
 mod stopping;
 
-pub use counting::CountingStore;
+pub use counting::{CountingStore, Traffic};
+pub use disk::SimulatedDisk;
 pub use memory::MemoryStore;
 pub use stopping::StoppingStore;
 

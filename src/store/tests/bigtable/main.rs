@@ -7,10 +7,12 @@ mod faulty;
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering::SeqCst};
+use std::time::{Duration, UNIX_EPOCH};
 
 use chunkedgraph_store::testing::contract;
 use chunkedgraph_store::{
-    BigtableStore, Cell, Condition, ErrorKind, Key, KeyRange, Result, RowWrite, Store, Timestamp,
+    BigtableOptions, BigtableStore, Cell, Condition, ErrorKind, Key, KeyRange, Result, RowWrite, Store, Timestamp,
 };
 use tonic::Code;
 
@@ -169,4 +171,76 @@ async fn an_app_profile_without_transactions_is_refused_at_the_start() {
     let Some((_emulator, server, _)) = open_through_proxy().await else { return };
     server.plan([Fault::BreakAfter(0, Code::FailedPrecondition)]);
     assert!(open(&server.host).await.err().unwrap().to_string().contains("single-row transactions"));
+}
+
+async fn open_with(host: &str, options: BigtableOptions) -> Result<BigtableStore> {
+    let address = "bigtable://p/i/t?app_profile=edits".parse().unwrap();
+    BigtableStore::open_with(address, Some(host.into()), 1, options).await
+}
+
+#[tokio::test]
+async fn a_read_names_at_most_a_hundred_keys_in_one_request() {
+    let Some((_emulator, server, store)) = open_through_proxy().await else { return };
+    store.read(&Vec::from_iter((0..250).map(key)), Timestamp::MAX).await.unwrap();
+    let mut calls = server.take_calls();
+    calls.sort_unstable();
+    assert_eq!(calls, [50, 100, 100]);
+}
+
+#[tokio::test]
+async fn a_command_outlasts_trouble_that_a_request_gives_up_on() {
+    let Some((_emulator, server, brief)) = open_through_proxy().await else { return };
+    let mut options = BigtableOptions::default();
+    options.retry_time = Some(Duration::from_secs(600));
+    let lasting = open_with(&server.host, options).await.unwrap();
+    let trouble = [Fault::BreakAfter(0, Code::Unavailable); 8];
+    server.plan(trouble);
+    assert!(brief.write(vec![put(1)]).await.is_err());
+    server.plan(trouble);
+    lasting.write(vec![put(1)]).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_process_that_may_only_read_can_open_the_table() {
+    let Some((_emulator, server, store)) = open_through_proxy().await else { return };
+    store.write(vec![put(1)]).await.unwrap();
+    server.plan([Fault::BreakAfter(0, Code::PermissionDenied)]);
+    assert!(open(&server.host).await.unwrap().read_row(key(1)).await.unwrap().get(b"a").is_some());
+}
+
+#[tokio::test]
+async fn a_wrong_clock_is_refused_at_the_start_and_when_it_jumps() {
+    static SKEW_MILLIS: AtomicI64 = AtomicI64::new(3_600_000);
+    let Some(emulator) = Emulator::start() else { return };
+    let mut options = BigtableOptions::default();
+    options.clock = Some(|| {
+        let now = UNIX_EPOCH.elapsed().unwrap().as_millis() as i64;
+        Timestamp::from_millis((now + SKEW_MILLIS.load(SeqCst)) as u64)
+    });
+    assert!(open_with(&emulator.host, options).await.err().unwrap().to_string().contains("ahead of Bigtable's"));
+    SKEW_MILLIS.store(0, SeqCst);
+    let store = open_with(&emulator.host, options).await.unwrap();
+    SKEW_MILLIS.store(-60_000, SeqCst);
+    assert!(store.write(vec![put(1)]).await.unwrap_err().to_string().contains("behind Bigtable's"));
+    assert!(store.read(&[key(1)], Timestamp::MAX).await.unwrap()[0].0.is_empty());
+    SKEW_MILLIS.store(0, SeqCst);
+    store.write(vec![put(1)]).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_table_whose_cells_would_expire_is_refused() {
+    use googleapis_tonic_google_bigtable_admin_v2::google::bigtable::admin::v2 as admin;
+    let Some(emulator) = Emulator::start() else { return };
+    let channel = tonic::transport::Endpoint::from_shared(format!("http://{}", emulator.host)).unwrap();
+    let gc_rule = Some(admin::GcRule { rule: Some(admin::gc_rule::Rule::MaxNumVersions(3)) });
+    let column_families = [("d".to_owned(), admin::ColumnFamily { gc_rule, value_type: None })].into();
+    let request = admin::CreateTableRequest {
+        parent: "projects/p/instances/i".into(),
+        table_id: "t".into(),
+        table: Some(admin::Table { column_families, ..Default::default() }),
+        initial_splits: Vec::new(),
+    };
+    let mut client = admin::bigtable_table_admin_client::BigtableTableAdminClient::new(channel.connect_lazy());
+    client.create_table(request).await.unwrap();
+    assert!(open(&emulator.host).await.err().unwrap().to_string().contains("garbage collection"));
 }

@@ -4,6 +4,7 @@ mod parse;
 mod rows;
 mod tables;
 
+pub(crate) use parse::parse_object;
 pub(crate) use rows::RowEditor;
 pub use tables::NewTable;
 pub(crate) use tables::TableEditor;

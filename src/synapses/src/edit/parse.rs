@@ -8,6 +8,17 @@ use crate::model::{Definition, EXACT_FLOAT_LIMIT, Row, Value, schemas};
 /// a column of that name.
 const IGNORED: [&str; 5] = ["type", "valid", "created", "deleted", "superceded_id"];
 
+/// The longest text of one posted row. As JSON values, text can take forty times its own size.
+const LONGEST_ROW: usize = 1 << 20;
+
+/// Reads the text of one posted row, or says what is wrong with it.
+pub(crate) fn parse_object(text: &str) -> Result<Map<String, Json>, String> {
+    if text.len() > LONGEST_ROW {
+        return Err(format!("a row may have at most {} MiB", LONGEST_ROW >> 20));
+    }
+    serde_json::from_str(text).map_err(|error| error.to_string())
+}
+
 /// Converts the fields of one posted row, or says what is wrong with them.
 ///
 /// The supervoxel and root columns stay empty, and so does the id unless the client gave one.

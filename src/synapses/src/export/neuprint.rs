@@ -54,7 +54,7 @@ pub(crate) async fn export_neuprint(
     let mut cursor = Cursor::scan(reader, table).await?;
     let mut counter = ConnectionCounter::new(reader.files().scratch())?;
     let mut count = 0;
-    let total = reader.journal().count(table);
+    let total = reader.journal().count(table)?;
     while let Some(rows) = cursor.next().await? {
         progress("writing synapses", count, total);
         for (row, roots) in rows.iter().filter_map(|row| Some((row, root_pair(row, sides)?))) {

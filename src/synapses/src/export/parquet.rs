@@ -37,7 +37,7 @@ impl ParquetWriter {
                 .set_column_encoding(path, Encoding::DELTA_BINARY_PACKED);
         }
         let columns = OutputColumns::from_iter(columns.into_iter().enumerate());
-        let (batches, received) = sync_channel(4);
+        let (batches, received) = sync_channel(2);
         let mut writer =
             ArrowWriter::try_new(file, record_batch(&columns, &[]).schema(), Some(properties.build()))
                 .map_err(scratch_failed)?;

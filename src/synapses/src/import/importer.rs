@@ -69,10 +69,9 @@ impl Importer {
         }
 
         let folder = format!("tables/{:032x}", random_id());
-        let work = async {
-            let imported =
-                write_table(&self.graph, &self.files, definition, rows, &folder, &mut report, progress)
-                    .await?;
+        self.files.sweep(async |folder| self.journal.uses_folder(folder).await).await?;
+        let write = write_table(&self.graph, &self.files, definition, rows, &folder, &mut report, progress);
+        let commit = async |imported| {
             let definition = Definition { imported: Some(imported), ..definition.clone() };
             let plan = async |view: &JournalView, _| {
                 check_name(view, options)?;
@@ -80,7 +79,7 @@ impl Importer {
             };
             self.journal.append(user, plan).await
         };
-        self.files.delete_on_failure(&folder, work).await?;
+        self.files.fill_and_commit(&folder, write, commit).await?;
         Ok(report)
     }
 }

@@ -3,105 +3,83 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use graph::{Catalog, Error, Graph, Records, Result, Timestamp, UserId};
-use parking_lot::{RwLock, RwLockReadGuard};
+use graph::{Error, Graph, Records, Redating, Result, Timestamp, UserId};
+use tokio::sync::OnceCell;
 
-use super::entry::{Change, Entry, inherited_as_of};
+use super::entry::{Change, Entry};
 use super::moment::Moment;
+use super::replay::{Replay, Replays};
 use super::state::State;
+use super::stored::{ExpandedEntries, StoredEntries, records};
 use super::view::JournalView;
 use crate::random::random_id;
 
-const ENTRIES_AT_ONCE: u64 = 64;
 const WRITE_TRIES: u32 = 6;
 
 /// The journal of one graph, together with the state that its entries add up to.
 pub(crate) struct Journal {
-    catalog: Arc<Catalog>,
+    replays: Arc<Replays>,
     graph: Arc<Graph>,
-    state: Arc<RwLock<State>>,
-    /// A task holds this while it reads and applies new entries, so that no entry is applied twice.
-    reading: tokio::sync::Mutex<()>,
+    replay: Arc<Replay>,
+    /// A graph is opened anew after a repair, so that is when the replay must be checked.
+    is_checked: OnceCell<()>,
     /// This only keeps the tasks of one server from competing for an entry's number. The store picks the winner.
     writing: tokio::sync::Mutex<()>,
 }
 
 impl Journal {
-    pub(crate) fn new(catalog: Arc<Catalog>, graph: Arc<Graph>) -> Self {
-        Self {
-            catalog,
-            graph,
-            state: Arc::default(),
-            reading: Default::default(),
-            writing: Default::default(),
-        }
+    pub(crate) fn new(replays: Arc<Replays>, graph: Arc<Graph>) -> Self {
+        let replay = replays.of(graph.identity());
+        Self { replays, graph, replay, is_checked: OnceCell::new(), writing: Default::default() }
     }
 
-    /// Returns the stored entries of the graph that has this identity.
-    fn records(&self, identity: &str) -> Records<Entry> {
-        self.catalog.records(&format!("annotations/{identity}"))
+    fn records(&self) -> Records<Entry> {
+        records(self.replays.catalog(), self.graph.identity())
     }
 
-    /// Reads stored entries from the number `first` up to `end` or the end of the journal.
-    ///
-    /// Returns them with each [`Change::Inherit`] expanded, and also the number of the first entry not read.
-    async fn read(&self, identity: &str, mut first: u64, end: u64) -> Result<(Vec<Entry>, u64)> {
-        let mut entries = Vec::new();
-        while first < end {
-            let numbers = Vec::from_iter((first..end.min(first + ENTRIES_AT_ONCE)).map(u64::to_be_bytes));
-            for entry in self.records(identity).get_many(&numbers).await? {
-                match entry {
-                    None => return Ok((entries, first)),
-                    Some(Entry { change: Change::Inherit { journal, length, at }, .. }) => {
-                        let inherited = Box::pin(self.read(&journal, 0, length)).await?.0;
-                        entries.extend(inherited_as_of(inherited, at));
-                    }
-                    Some(entry) => entries.push(entry),
-                }
-                first += 1;
-            }
-        }
-        Ok((entries, first))
+    /// Starts to read the journal's own entries from the store.
+    pub(crate) fn stored_entries(&self) -> StoredEntries {
+        StoredEntries::new(self.replays.catalog(), self.graph.identity(), 0, u64::MAX)
     }
 
-    /// Reads all entries from the store, with the inherited ones in place of a sandbox's first entry.
-    pub(crate) async fn read_all(&self) -> Result<Vec<Entry>> {
-        Ok(self.read(self.graph.identity(), 0, u64::MAX).await?.0)
+    /// Starts to read the first `length` entries, with the inherited ones in place of a sandbox's first.
+    pub(crate) fn expanded_entries(&self, length: u64) -> ExpandedEntries<'_> {
+        ExpandedEntries::new(self.replays.catalog(), self.graph.identity(), length)
     }
 
     /// Applies the entries that have been written since the last call.
     pub(crate) async fn catch_up(&self) -> Result<()> {
-        let identity = self.graph.identity();
-        let known = || self.state().stored_entries();
-        if self.records(identity).get(&known().to_be_bytes()).await?.is_some() {
-            let _alone = self.reading.lock().await;
-            let (entries, stored_entries) = self.read(identity, known(), u64::MAX).await?;
-            self.state.write().advance(entries, stored_entries);
-        }
-        Ok(())
+        self.is_checked.get_or_try_init(|| self.replay.forget_if_repaired()).await?;
+        self.replay.catch_up().await
     }
 
-    /// Returns the state as of the last [`Self::catch_up`]. Do not hold it across an `await`.
-    pub(crate) fn state(&self) -> RwLockReadGuard<'_, State> {
-        self.state.read()
+    /// Looks at the state as of the last [`Self::catch_up`].
+    pub(crate) fn state<T>(&self, look: impl FnOnce(&State) -> T) -> T {
+        look(&self.replay.state().read())
+    }
+
+    /// Catches up, and returns whether a table or a release has its files in this folder.
+    pub(crate) async fn uses_folder(&self, folder: &str) -> Result<bool> {
+        self.catch_up().await?;
+        Ok(self.state(|state| state.uses_folder(folder)))
     }
 
     /// Returns a view at a moment that the state has already reached.
     pub(crate) fn view(&self, moment: Moment) -> JournalView {
-        JournalView::new(self.state.clone(), moment)
+        JournalView::new(self.replay.state(), moment)
     }
 
     /// Catches up, and returns a view of all entries that are dated at or before `time`.
     pub(crate) async fn view_at(&self, time: Timestamp) -> Result<JournalView> {
         self.catch_up().await?;
-        Ok(self.view(self.state().moment_at(time)))
+        Ok(self.view(self.state(|state| state.moment_at(time))))
     }
 
     /// Writes `entry` under `number` unless another entry has that number, and returns whether `entry` got it.
     ///
     /// The write is safe to repeat after a failure, because the id of the stored entry shows who wrote it.
     async fn try_write(&self, number: u64, entry: &Entry) -> Result<bool> {
-        let journal = self.records(self.graph.identity());
+        let journal = self.records();
         let name = number.to_be_bytes();
         let mut tries = 0;
         loop {
@@ -141,25 +119,54 @@ impl Journal {
     }
 
     fn next_entry(&self) -> NextEntry {
-        let state = self.state();
-        NextEntry {
+        self.state(|state| NextEntry {
             number: state.stored_entries(),
             time: state.next_entry_time(self.graph.now()),
             preceding: state.moment_at(Timestamp::MAX),
-        }
+        })
     }
 
-    /// Starts the journal of a new sandbox with the tables that `source` had at the time `at`.
-    pub(crate) async fn inherit(&self, source: &Self, user: UserId, at: Timestamp) -> Result<()> {
-        source.catch_up().await?;
-        let length = source.state().stored_entries();
-        let change = Change::Inherit { journal: source.graph.identity().to_owned(), length, at };
-        self.append(user, async |_, _| Ok((change.clone(), ()))).await
+    /// Starts the journal of a new sandbox with the tables that this one had at the time `at`.
+    pub(crate) async fn start_sandbox(&self, sandbox: Arc<Graph>, user: UserId, at: Timestamp) -> Result<()> {
+        self.catch_up().await?;
+        let length = self.state(State::stored_entries);
+        let change = Change::Inherit { journal: self.graph.identity().to_owned(), length, at };
+        Self::new(self.replays.clone(), sandbox).append(user, async |_, _| Ok((change.clone(), ()))).await
     }
 
     /// Stores an entry of another journal unchanged, unless its number is taken. This is for copies of a graph.
     pub(crate) async fn insert_copy(&self, number: u64, entry: &Entry) -> Result<()> {
-        self.records(self.graph.identity()).create(&number.to_be_bytes(), entry).await.map(drop)
+        match self.try_write(number, entry).await? {
+            true => Ok(()),
+            false => Err(Error::Refused(format!("table {} has annotations of its own", self.graph.name()))),
+        }
+    }
+
+    /// Returns every time in the journal that is later than `now`.
+    pub(crate) async fn times_after(&self, now: Timestamp) -> Result<Vec<Timestamp>> {
+        let mut times = Vec::new();
+        let mut entries = self.stored_entries();
+        while let Some((_, mut entry)) = entries.next().await? {
+            times.extend(entry.times_mut().map(|time| *time).filter(|&time| time > now));
+        }
+        Ok(times)
+    }
+
+    /// Moves the times of the entries. Doing so twice is harmless.
+    pub(crate) async fn redate(&self, redating: &Redating) -> Result<()> {
+        let mut entries = self.stored_entries();
+        while let Some((number, mut entry)) = entries.next().await? {
+            if entry.times_mut().any(|time| redating.apply(*time) != *time) {
+                entry.times_mut().for_each(|time| *time = redating.apply(*time));
+                self.records().update(&number.to_be_bytes(), |_| Ok(Some(entry.clone()))).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Removes every entry. This is for a graph that is being deleted.
+    pub(crate) async fn clear(&self) -> Result<()> {
+        self.records().clear().await
     }
 }
 

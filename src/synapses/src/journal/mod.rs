@@ -6,11 +6,16 @@
 mod entry;
 mod log;
 mod moment;
+mod replay;
+mod row_history;
 mod state;
-mod table_state;
+mod stored;
 mod view;
 
-pub(crate) use entry::{Change, Entry, PostedRow, RowChanges};
+pub(crate) use entry::{Change, PackedRow, PostedRow, RowChanges};
 pub(crate) use log::Journal;
 pub(crate) use moment::Moment;
+pub(crate) use replay::Replays;
+pub(crate) use row_history::{ChangedRows, HistoryReader, Section};
+pub(crate) use state::State;
 pub(crate) use view::JournalView;

@@ -17,7 +17,7 @@ impl Moment {
     }
 }
 
-/// A table or a row, with the moments at which it began and ended.
+/// A table, with the moments at which it began and ended.
 pub(super) struct Version<T> {
     pub(super) value: T,
     began: Moment,

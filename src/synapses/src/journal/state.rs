@@ -2,16 +2,25 @@
 //!
 //! No table or row is ever taken out of it, so it can also show them as they were at any earlier moment.
 
+use std::sync::Arc;
+
 use graph::Timestamp;
 
 use super::entry::{Change, Entry};
 use super::moment::{Moment, Version};
-use super::table_state::TableState;
-use crate::model::{Release, Table};
+use super::row_history::RowHistory;
+use crate::model::{About, Definition, Release, Table, schemas};
 
-/// All that one server knows of one journal.
-#[derive(Default)]
+struct TableState {
+    id: u128,
+    definition: Arc<Definition>,
+    about: About,
+    created: Timestamp,
+}
+
+/// All that one server knows of one journal. The rows themselves are on disk.
 pub(crate) struct State {
+    history: RowHistory,
     /// How many stored entries have been read.
     stored_entries: u64,
     /// How many entries have been applied. It differs in a sandbox, whose first stored entry stands for many.
@@ -21,11 +30,49 @@ pub(crate) struct State {
     fence: Timestamp,
     tables: Vec<Version<TableState>>,
     releases: Vec<Release>,
+    /// Deleted releases count too, so that no number is used twice.
+    releases_made: u64,
+    last_scheduled_release: Timestamp,
     release_period: Option<u64>,
     last_scheduled_attempt: Timestamp,
 }
 
 impl State {
+    pub(super) fn new(history: RowHistory) -> Self {
+        Self {
+            history,
+            stored_entries: 0,
+            applied_entries: 0,
+            newest_entry_time: Timestamp::ZERO,
+            fence: Timestamp::ZERO,
+            tables: Vec::new(),
+            releases: Vec::new(),
+            releases_made: 0,
+            last_scheduled_release: Timestamp::ZERO,
+            release_period: None,
+            last_scheduled_attempt: Timestamp::ZERO,
+        }
+    }
+
+    pub(super) fn history(&self) -> &RowHistory {
+        &self.history
+    }
+
+    pub(crate) fn next_release_version(&self) -> u64 {
+        self.releases_made + 1
+    }
+
+    /// Returns the time of the newest automatic release, even if that has been deleted.
+    pub(crate) fn last_scheduled_release(&self) -> Timestamp {
+        self.last_scheduled_release
+    }
+
+    /// Returns whether a table or a release has its files in this folder.
+    pub(crate) fn uses_folder(&self, folder: &str) -> bool {
+        let mut imports = self.tables.iter().filter_map(|table| table.value.definition.imported.as_ref());
+        imports.any(|imported| imported.folder == folder) || self.releases.iter().any(|release| release.folder() == folder)
+    }
+
     /// Returns all releases, oldest first.
     pub(crate) fn releases(&self) -> &[Release] {
         &self.releases
@@ -45,7 +92,7 @@ impl State {
         self.newest_entry_time
     }
 
-    pub(super) fn stored_entries(&self) -> u64 {
+    pub(crate) fn stored_entries(&self) -> u64 {
         self.stored_entries
     }
 
@@ -62,24 +109,41 @@ impl State {
     /// Returns the tables that exist at `moment`, oldest first.
     pub(super) fn tables_at(&self, moment: Moment) -> Vec<Table> {
         let existing = self.tables.iter().enumerate().filter(|(_, version)| version.exists_at(moment));
-        existing.map(|(index, version)| version.value.handle(index)).collect()
+        let handle = |(index, version): (usize, &Version<TableState>)| {
+            let TableState { id, definition, about, created } = &version.value;
+            Table::new(*id, index, definition.clone(), about.clone(), *created)
+        };
+        existing.map(handle).collect()
     }
 
-    pub(super) fn table(&self, table: &Table) -> &TableState {
-        &self.tables[table.index()].value
+    /// Returns the column by which the table with this id refers to another, if it does.
+    pub(super) fn target_column(&self, id: u128) -> Option<usize> {
+        let definition = &self.tables.iter().find(|table| table.value.id == id)?.value.definition;
+        definition.column(schemas::TARGET).filter(|_| definition.reference.is_some())
     }
 
-    /// Applies newly read entries. `stored_entries` is how many stored entries have now been read in all.
-    pub(super) fn advance(&mut self, entries: Vec<Entry>, stored_entries: u64) {
+    /// Returns how many entries the first `stored` stored ones stand for.
+    pub(super) fn applied_among(&self, stored: u64) -> u64 {
+        if stored == 0 { 0 } else { self.applied_entries + stored - self.stored_entries }
+    }
+
+    /// Applies a stored entry, whose rows must be in the history already.
+    pub(super) fn advance(&mut self, entry: Entry) {
+        self.apply(entry);
+        self.stored_entries += 1;
+    }
+
+    /// Applies a sandbox's first entry. It stands for `entries`, and for `row_entries` more that change rows.
+    pub(super) fn inherit(&mut self, history: RowHistory, entries: Vec<Entry>, row_entries: u64, newest: Timestamp) {
+        self.history = history;
         entries.into_iter().for_each(|entry| self.apply(entry));
-        self.stored_entries = stored_entries;
+        self.applied_entries += row_entries;
+        self.newest_entry_time = self.newest_entry_time.max(newest);
+        self.stored_entries += 1;
     }
 
     fn table_mut(&mut self, id: u128) -> &mut Version<TableState> {
-        self.tables
-            .iter_mut()
-            .find(|table| table.value.id() == id)
-            .expect("an earlier entry created the table")
+        self.tables.iter_mut().find(|table| table.value.id == id).expect("an earlier entry created the table")
     }
 
     fn apply(&mut self, Entry { id, time, change, .. }: Entry) {
@@ -89,7 +153,7 @@ impl State {
         match change {
             Change::Create(definition, about) => {
                 for old in &mut self.tables {
-                    if old.value.name() == definition.name && !old.has_ended() {
+                    if old.value.definition.name == definition.name && !old.has_ended() {
                         old.end(moment);
                     }
                 }
@@ -99,26 +163,28 @@ impl State {
                 } else {
                     moment
                 };
-                self.tables.push(Version::new(TableState::new(id, definition.into(), about, time), began));
+                let table = TableState { id, definition: definition.into(), about, created: time };
+                self.tables.push(Version::new(table, began));
             }
-            Change::Describe(table, about) => self.table_mut(table).value.describe(about),
+            Change::Describe(table, about) => self.table_mut(table).value.about = about,
             Change::Delete(table) => self.table_mut(table).end(moment),
-            Change::Rows(all) => {
-                for changes in all {
-                    self.table_mut(changes.table).value.change_rows(changes, moment);
-                }
-            }
+            Change::Rows(_) => {}
             Change::Fence { at, is_scheduled } => {
                 self.fence = self.fence.max(at);
                 if is_scheduled {
                     self.last_scheduled_attempt = time;
                 }
             }
-            Change::Release(release) => self.releases.push(release),
-            Change::Schedule(period) => self.release_period = period,
-            Change::Inherit { .. } => {
-                unreachable!("reading the journal replaces it by the entries it stands for")
+            Change::Release(release) => {
+                self.releases_made += 1;
+                if release.is_scheduled {
+                    self.last_scheduled_release = release.at;
+                }
+                self.releases.push(release);
             }
+            Change::DeleteRelease(version) => self.releases.retain(|release| release.version != version),
+            Change::Schedule(period) => self.release_period = period,
+            Change::Inherit { .. } => unreachable!("it is applied through `inherit`"),
         }
     }
 }

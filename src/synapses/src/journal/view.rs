@@ -6,12 +6,12 @@ use graph::{Error, Result, Timestamp};
 use parking_lot::RwLock;
 
 use super::moment::Moment;
+use super::row_history::{EVER, HistoryReader};
 use super::state::State;
 use crate::error::refused;
-use crate::model::{Row, SYNAPSES, Table};
-use crate::storage::KeyRanges;
+use crate::model::{SYNAPSES, Table};
 
-/// The journal's state at one moment. It answers from memory, and reads neither files nor the graph.
+/// The journal's state at one moment. It reads neither the store, nor imported files, nor the graph.
 #[derive(Clone)]
 pub(crate) struct JournalView {
     state: Arc<RwLock<State>>,
@@ -25,11 +25,6 @@ impl JournalView {
 
     pub(crate) fn moment(&self) -> Moment {
         self.moment
-    }
-
-    /// Returns a view of the same entries as of another time.
-    pub(crate) fn at_time(&self, time: Timestamp) -> Self {
-        Self::new(self.state.clone(), Moment { time, ..self.moment })
     }
 
     /// Returns the tables, sorted by name.
@@ -56,31 +51,32 @@ impl JournalView {
             .min_by_key(|table| (table.name() != SYNAPSES, table.index()))
     }
 
-    pub(crate) fn count(&self, table: &Table) -> u64 {
-        self.state.read().table(table).count(self.moment)
+    /// Starts to read the posted and removed rows.
+    pub(crate) fn history(&self) -> HistoryReader {
+        self.state.read().history().reader(self.moment)
     }
 
-    /// Returns some posted rows, sorted by id.
-    ///
-    /// Without a `point`, `ranges` selects ids. With one, it selects the anchors of the bound point of that number.
-    pub(crate) fn posted_rows(&self, table: &Table, point: Option<usize>, ranges: &KeyRanges) -> Vec<Row> {
-        self.state.read().table(table).posted_rows(point, ranges, self.moment)
+    /// Returns how many rows have been posted to a table and how many removed from it.
+    pub(crate) fn changes(&self, table: &Table) -> Result<[u64; 2]> {
+        self.history().totals(table.id()).map(|totals| [totals.added, totals.removed])
     }
 
-    /// Takes the rows that have been removed out of some rows that were read from the table's files.
-    pub(crate) fn drop_removed(&self, table: &Table, imported: &mut Vec<Row>) {
-        self.state.read().table(table).drop_removed(imported, self.moment);
+    pub(crate) fn count(&self, table: &Table) -> Result<u64> {
+        let [added, removed] = self.changes(table)?;
+        Ok(table.definition().imported.as_ref().map_or(0, |imported| imported.rows) + added - removed)
     }
 
-    /// Returns whether a row with any of these ids has ever been posted or removed, at whatever moment.
-    pub(crate) fn any_posted_or_removed(&self, table: &Table, ids: &[u64]) -> bool {
-        let state = self.state.read();
-        ids.iter().any(|&id| state.table(table).was_posted_or_removed(id))
+    /// Returns whether a row with any of these sorted ids has ever been posted or removed, at whatever moment.
+    pub(crate) fn any_posted_or_removed(&self, table: &Table, ids: &[u64]) -> Result<bool> {
+        let mut history = self.state.read().history().reader(EVER);
+        Ok(!history.changed_among(table.id(), ids.iter().copied())?.is_empty())
     }
 
     /// Returns the highest id that a row of the table has ever had.
-    pub(crate) fn highest_id(&self, table: &Table) -> Option<u64> {
-        self.state.read().table(table).highest_id()
+    pub(crate) fn highest_id(&self, table: &Table) -> Result<Option<u64>> {
+        let mut history = self.state.read().history().reader(EVER);
+        let imported = table.definition().imported.as_ref().map(|imported| imported.by_id.last_key());
+        Ok(history.totals(table.id())?.highest_id.max(imported))
     }
 
     /// Fails if a table has this name in any letter case, because some disks would store both in one release

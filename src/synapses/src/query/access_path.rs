@@ -2,17 +2,20 @@
 
 use std::cmp::Ordering;
 use std::collections::VecDeque;
+use std::ops::RangeInclusive;
 
 use graph::{NodeId, Result, distinct};
 
 use super::reader::TableReader;
 use crate::anchors::{anchors_between, anchors_in};
+use crate::journal::Section;
 use crate::model::{Condition, Rule, Table, Value};
 use crate::storage::{BLOCK_RECORDS, BlockRun, KeyRanges};
 
 /// Rows that are found by anchor must be sorted by id in memory. For more than this, the table is read by id.
-const MOST_BY_ANCHOR: usize = 1_000_000;
-const BLOCKS_PER_BATCH: usize = 256;
+const MOST_BY_ANCHOR: usize = 500_000;
+const MOST_POSTED_BY_ANCHOR: usize = 200_000;
+pub(super) const ROWS_PER_BATCH: usize = 8192;
 
 /// One way to find rows, which is either by id or by the anchor of one bound point.
 pub(super) struct AccessPath {
@@ -21,6 +24,9 @@ pub(super) struct AccessPath {
     ranges: KeyRanges,
     /// The blocks of imported rows that have not been read yet.
     runs: VecDeque<BlockRun>,
+    /// The ids among which the posted rows are that have not been read yet.
+    posted_ids: VecDeque<RangeInclusive<u64>>,
+    most_posted: usize,
 }
 
 impl AccessPath {
@@ -51,7 +57,21 @@ impl AccessPath {
             let file = point.map_or(&imported.by_id, |point| &imported.by_anchor[point]);
             runs = reader.files().find_blocks(&imported.folder, file, &ranges).await?;
         }
-        Ok(Self { point, ranges, runs: runs.into() })
+        let [posted, _] = reader.journal().changes(table)?;
+        let (posted_ids, most_posted) = match point {
+            _ if posted == 0 => (VecDeque::new(), 0),
+            None => {
+                let ids = ranges.iter().map(|ids| (ids.end() - ids.start()).saturating_add(1));
+                (ranges.iter().cloned().collect(), ids.fold(0, u64::saturating_add).min(posted) as usize)
+            }
+            Some(point) => {
+                match reader.journal().history().ids_by(table.id(), Section::Anchors(point), &ranges, MOST_POSTED_BY_ANCHOR)? {
+                    Some(ids) => (ids.iter().map(|&id| id..=id).collect(), ids.len()),
+                    None => (VecDeque::new(), MOST_BY_ANCHOR + 1),
+                }
+            }
+        };
+        Ok(Self { point, ranges, runs: runs.into(), posted_ids, most_posted })
     }
 
     /// Returns the path that one condition allows, if there is one.
@@ -95,7 +115,7 @@ impl AccessPath {
     }
 
     fn most_rows(&self) -> usize {
-        self.runs.iter().map(|run| run.block_count() * BLOCK_RECORDS).sum()
+        self.runs.iter().map(|run| run.block_count() * BLOCK_RECORDS).sum::<usize>() + self.most_posted
     }
 
     pub(super) fn point(&self) -> Option<usize> {
@@ -106,9 +126,13 @@ impl AccessPath {
         &self.ranges
     }
 
-    /// Returns whether one call of [`Self::next_batch`] takes all blocks.
+    /// Returns whether all rows fit in one batch.
     pub(super) fn is_one_batch(&self) -> bool {
-        self.point.is_some() || self.most_rows() <= BLOCKS_PER_BATCH * BLOCK_RECORDS
+        self.most_rows() <= ROWS_PER_BATCH
+    }
+
+    pub(super) fn posted_ids(&mut self) -> &mut VecDeque<RangeInclusive<u64>> {
+        &mut self.posted_ids
     }
 
     pub(super) fn is_finished(&self) -> bool {
@@ -119,7 +143,7 @@ impl AccessPath {
     pub(super) fn next_batch(&mut self) -> Vec<BlockRun> {
         let mut batch = Vec::new();
         let mut blocks = 0;
-        while let Some(run) = self.runs.pop_front_if(|_| self.point.is_some() || blocks < BLOCKS_PER_BATCH) {
+        while let Some(run) = self.runs.pop_front_if(|_| self.point.is_some() || blocks * BLOCK_RECORDS < ROWS_PER_BATCH) {
             blocks += run.block_count();
             batch.push(run);
         }

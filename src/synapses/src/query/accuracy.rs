@@ -96,7 +96,7 @@ pub(crate) async fn accuracy(
     if then > reader.time() {
         return Err(refused("the earlier time is after the later one"));
     }
-    let then = then.min(fenced.time()).max(graph.created());
+    let then = then.min(fenced.graph_time()).max(graph.created());
     let on_later = ends_at(&fenced, table, &[root], then).await?;
     let mut counts = HashMap::<NodeId, u64>::default();
     on_later.iter().for_each(|end| *counts.entry(end.1).or_default() += 1);
@@ -105,7 +105,7 @@ pub(crate) async fn accuracy(
     // The earlier root's synapses are now spread over the roots that its supervoxels have ended up in.
     let supervoxels = graph.leaves(earlier_root.as_slice(), None, 1).await?.concat();
     let descendants = distinct(
-        graph.roots_of(&supervoxels, fenced.time().max(then)).await?.into_iter().flatten().map(NodeId::from),
+        graph.roots_of(&supervoxels, fenced.graph_time().max(then)).await?.into_iter().flatten().map(NodeId::from),
     );
     let on_descendants = ends_at(&fenced, table, &descendants, then).await?;
     let agreement = |sides: &[usize]| {

@@ -1,5 +1,6 @@
 //! Encodes the rows of an answer as Arrow or JSON.
 
+use std::io::Write;
 use std::sync::Arc;
 
 use arrow_array::builder::{BooleanBuilder, Float64Builder, Int64Builder, StringBuilder};
@@ -93,41 +94,40 @@ pub(crate) fn record_batch(columns: &OutputColumns, rows: &[Row]) -> RecordBatch
     RecordBatch::try_from_iter_with_nullable(arrays).expect("there are columns, all of one length")
 }
 
-/// Builds the body of an answer in memory, one batch of rows at a time.
-pub(super) enum Encoder {
-    Arrow(Box<StreamWriter<Vec<u8>>>),
-    Json(Vec<String>),
+/// Where the body of an answer goes.
+pub(crate) type Output<'a> = &'a mut (dyn Write + Send);
+
+/// Writes the body of an answer, one batch of rows at a time.
+pub(super) enum Encoder<'a> {
+    Arrow(Box<StreamWriter<Output<'a>>>),
+    Json { out: Output<'a>, has_rows: bool },
 }
 
-impl Encoder {
-    pub(super) fn new(format: Format, columns: &OutputColumns) -> Result<Self> {
+impl<'a> Encoder<'a> {
+    pub(super) fn new(format: Format, columns: &OutputColumns, out: Output<'a>) -> Result<Self> {
         Ok(match format {
             Format::Arrow => Self::Arrow(
-                StreamWriter::try_new(Vec::new(), &record_batch(columns, &[]).schema())
-                    .map_err(scratch_failed)?
-                    .into(),
+                StreamWriter::try_new(out, &record_batch(columns, &[]).schema()).map_err(scratch_failed)?.into(),
             ),
-            Format::Json => Self::Json(Vec::new()),
+            Format::Json => out.write_all(b"[").map(|()| Self::Json { out, has_rows: false }).map_err(scratch_failed)?,
         })
     }
 
     pub(super) fn write(&mut self, columns: &OutputColumns, rows: &[Row]) -> Result<()> {
-        let object = |row: &Row| {
-            serde_json::Value::from_iter(
-                columns.iter().map(|(index, column)| (&*column.name, column.kind.json(&row[*index]))),
-            )
-        };
         match self {
-            Self::Arrow(stream) => stream.write(&record_batch(columns, rows)).map_err(scratch_failed)?,
-            Self::Json(objects) => objects.extend(rows.iter().map(|row| object(row).to_string())),
+            Self::Arrow(stream) => stream.write(&record_batch(columns, rows)).map_err(scratch_failed),
+            Self::Json { out, has_rows } => rows.iter().try_for_each(|row| {
+                let cells = columns.iter().map(|(index, column)| (&*column.name, column.kind.json(&row[*index])));
+                let comma = if std::mem::replace(has_rows, true) { "," } else { "" };
+                out.write_all(format!("{comma}{}", serde_json::Value::from_iter(cells)).as_bytes()).map_err(scratch_failed)
+            }),
         }
-        Ok(())
     }
 
-    pub(super) fn finish(self) -> Result<Vec<u8>> {
+    pub(super) fn finish(self) -> Result<()> {
         match self {
-            Self::Arrow(stream) => stream.into_inner().map_err(scratch_failed),
-            Self::Json(objects) => Ok(format!("[{}]", objects.join(",")).into()),
+            Self::Arrow(stream) => stream.into_inner().map(drop).map_err(scratch_failed),
+            Self::Json { out, .. } => out.write_all(b"]").map_err(scratch_failed),
         }
     }
 }

@@ -12,7 +12,7 @@ use crate::model::{Condition, Row, Table};
 pub(crate) const MOST_ROWS_BY_ID: usize = 200_000;
 
 /// Reads those of the rows with these ids that exist, sorted by id.
-pub(crate) async fn rows_by_id(
+async fn rows_by_id(
     reader: &TableReader,
     table: &Table,
     ids: impl IntoIterator<Item = u64>,
@@ -22,6 +22,19 @@ pub(crate) async fn rows_by_id(
         .all(MOST_ROWS_BY_ID)
         .await?
         .ok_or_else(|| refused(format!("a request may have at most {MOST_ROWS_BY_ID} rows")))
+}
+
+/// Returns those of the ids that have a row, sorted.
+pub(crate) async fn existing_ids(reader: &TableReader, table: &Table, ids: &[u64]) -> Result<Vec<u64>> {
+    let mut cursor = Cursor::open(reader, table, vec![Condition::among(0, ids.iter().copied())]).await?;
+    let mut found = Vec::new();
+    while let Some(rows) = cursor.next_without_roots().await? {
+        found.extend(rows.iter().map(|row| row[0].id()));
+        if found.len() > MOST_ROWS_BY_ID {
+            return Err(refused(format!("a request may have at most {MOST_ROWS_BY_ID} rows")));
+        }
+    }
+    Ok(found)
 }
 
 /// Reads rows by id as JSON objects, in which each position is one list instead of three columns.
@@ -57,7 +70,7 @@ pub(crate) async fn supervoxels(reader: &TableReader, table: &Table) -> Result<V
     };
     let mut cursor = Cursor::open(reader, table, Vec::new()).await?;
     let mut found = Vec::new();
-    while let Some(rows) = cursor.next().await? {
+    while let Some(rows) = cursor.next_without_roots().await? {
         found.extend(
             rows.iter().map(|row| row[point.supervoxel()].id()).filter(|&id| id != 0).map(SupervoxelId),
         );

@@ -2,6 +2,7 @@
 
 mod access_path;
 mod accuracy;
+mod candidates;
 mod connectivity;
 mod cursor;
 mod encode;
@@ -18,7 +19,7 @@ pub(crate) use connectivity::{matrix, partners, root_pair};
 pub(crate) use cursor::Cursor;
 pub use encode::Format;
 pub(crate) use encode::{OutputColumns, record_batch};
-pub(crate) use lookup::{MOST_ROWS_BY_ID, annotations, rows_by_id, supervoxels};
+pub(crate) use lookup::{MOST_ROWS_BY_ID, annotations, existing_ids, supervoxels};
 pub(crate) use reader::TableReader;
 pub use request::{Answer, Join, Query};
 pub(crate) use run::run;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use graph::{NodeId, Result};
+use graph::{Cancellation, NodeId, Result};
 use volume::Resolution;
 
 use super::cursor::Cursor;
@@ -12,13 +12,15 @@ use super::request::{Join, Query};
 use crate::error::refused;
 use crate::journal::JournalView;
 use crate::model::{Condition, Kind, Row, Rule, Table, Value};
+use crate::storage::{decode, encode};
 
 /// The most rows that one answer may have.
 pub(super) const MOST_ROWS: usize = 2_000_000;
 const MOST_JOINS: usize = 8;
 /// A joined table with up to this many rows is read once. A larger one is read again for the keys of each
 /// batch.
-const SMALL_TABLE: u64 = 500_000;
+const SMALL_TABLE: usize = 200_000;
+const JOINED_AT_ONCE: usize = 4096;
 /// If a joined table has up to this many different keys, they become a filter on the first table.
 const FEW_KEYS: usize = 10_000;
 
@@ -30,9 +32,15 @@ pub(super) struct Part {
     conditions: Vec<Condition>,
     /// The columns on which this table is joined.
     link: Link,
-    /// The matching rows of a small table, grouped by the value that they are joined on.
-    loaded: Option<BTreeMap<Value, Vec<Row>>>,
+    /// The matching rows of a small table.
+    loaded: Option<Partners>,
 }
+
+/// Encoded rows of a joined table, grouped by the value that they are joined on.
+type Partners = BTreeMap<Value, Vec<Box<[u8]>>>;
+
+/// Takes joined rows, and returns whether it wants more.
+pub(super) type Sink<'a> = &'a mut (dyn FnMut(Vec<Row>) -> Result<bool> + Send);
 
 /// The two columns that must be equal for a join. The first table of a query has no use for it.
 #[derive(Default)]
@@ -204,8 +212,11 @@ impl<'a> Plan<'a> {
     /// Reads the joined tables that are small enough to keep in memory.
     pub(super) async fn load(&mut self, reader: &TableReader) -> Result<()> {
         let (first, others) = self.parts.split_first_mut().expect("there is a first table");
-        for part in others.iter_mut().filter(|part| reader.journal().count(&part.table) <= SMALL_TABLE) {
-            let loaded = part.read(reader, None).await?;
+        for part in others {
+            if reader.journal().count(&part.table)? > SMALL_TABLE as u64 {
+                continue;
+            }
+            let loaded = part.read(reader, None, SMALL_TABLE).await?.ok_or_else(too_many)?;
             if loaded.len() <= FEW_KEYS && part.link.left < first.table.definition().columns.len() {
                 first.conditions.push(Condition::among(part.link.left, loaded.keys().cloned()));
             }
@@ -214,43 +225,51 @@ impl<'a> Plan<'a> {
         Ok(())
     }
 
-    /// Joins a batch of the first table's rows with each of the other tables.
-    pub(super) async fn join(&self, reader: &TableReader, mut rows: Vec<Row>) -> Result<Vec<Row>> {
-        for part in &self.parts[1..] {
+    /// Joins rows with each of the tables from the number `first` on, and passes them to `sink` a few at a time.
+    /// Returns whether `sink` wants more.
+    pub(super) async fn join(&self, reader: &TableReader, first: usize, rows: Vec<Row>, sink: Sink<'_>) -> Result<bool> {
+        let Some(part) = self.parts.get(first) else { return sink(rows) };
+        let mut groups = vec![&rows[..]];
+        while let Some(rows) = groups.pop() {
             let asked;
             let partners = match &part.loaded {
                 Some(loaded) => loaded,
                 None => {
-                    asked = part
-                        .read(
-                            reader,
-                            Some(Condition::among(
-                                part.link.right,
-                                rows.iter().map(|row| row[part.link.left].clone()),
-                            )),
-                        )
-                        .await?;
+                    let keys = Condition::among(part.link.right, rows.iter().map(|row| row[part.link.left].clone()));
+                    let most = if rows.len() > 1 { SMALL_TABLE } else { MOST_ROWS };
+                    match part.read(reader, Some(keys), most).await? {
+                        Some(found) => asked = found,
+                        None if rows.len() == 1 => return Err(too_many()),
+                        None => {
+                            let (earlier, later) = rows.split_at(rows.len() / 2);
+                            groups.extend([later, earlier]);
+                            continue;
+                        }
+                    }
                     &asked
                 }
             };
-            let pairs = || {
-                rows.iter().flat_map(|row| {
-                    partners
-                        .get(&row[part.link.left])
-                        .into_iter()
-                        .flatten()
-                        .map(move |partner| (row, partner))
-                })
-            };
-            if pairs().nth(MOST_ROWS).is_some() {
-                return Err(refused(format!(
-                    "the join with {} pairs too many rows: filter it further",
-                    part.table.name()
-                )));
+            let partners_of = |row: &Row| partners.get(&row[part.link.left]).map_or(&[][..], Vec::as_slice);
+            if rows.iter().map(|row| partners_of(row).len()).sum::<usize>() > MOST_ROWS {
+                return Err(refused(format!("the join with {} pairs too many rows: filter it further", part.table.name())));
             }
-            rows = pairs().map(|(row, partner)| [&row[..], partner].concat()).collect();
+            let mut joined = Vec::new();
+            for row in rows {
+                for partner in partners_of(row) {
+                    joined.push([&row[..], &decode::<Row>(partner)?].concat());
+                    if joined.len() == JOINED_AT_ONCE {
+                        Cancellation::check()?;
+                        if !Box::pin(self.join(reader, first + 1, std::mem::take(&mut joined), sink)).await? {
+                            return Ok(false);
+                        }
+                    }
+                }
+            }
+            if !joined.is_empty() && !Box::pin(self.join(reader, first + 1, joined, sink)).await? {
+                return Ok(false);
+            }
         }
-        Ok(rows)
+        Ok(true)
     }
 }
 
@@ -263,20 +282,21 @@ impl Part {
         &self.conditions
     }
 
-    /// Reads the matching rows, and groups them by the value that they are joined on.
-    async fn read(&self, reader: &TableReader, keys: Option<Condition>) -> Result<BTreeMap<Value, Vec<Row>>> {
-        let cursor =
-            Cursor::open(reader, &self.table, self.conditions.iter().cloned().chain(keys).collect()).await?;
-        let mut by_key = BTreeMap::<Value, Vec<Row>>::new();
-        for row in cursor
-            .all(MOST_ROWS)
-            .await?
-            .ok_or_else(too_many)?
-            .into_iter()
-            .filter(|row| !row[self.link.right].is_null())
-        {
-            by_key.entry(row[self.link.right].clone()).or_default().push(row);
+    /// Reads the matching rows, or returns `None` if there are more than `most`.
+    async fn read(&self, reader: &TableReader, keys: Option<Condition>, most: usize) -> Result<Option<Partners>> {
+        let conditions = self.conditions.iter().cloned().chain(keys).collect();
+        let mut cursor = Cursor::open(reader, &self.table, conditions).await?;
+        let mut by_key = Partners::new();
+        let mut count = 0;
+        while let Some(rows) = cursor.next().await? {
+            count += rows.len();
+            if count > most {
+                return Ok(None);
+            }
+            for row in rows.iter().filter(|row| !row[self.link.right].is_null()) {
+                by_key.entry(row[self.link.right].clone()).or_default().push(encode(row, Vec::new()).into());
+            }
         }
-        Ok(by_key)
+        Ok(Some(by_key))
     }
 }

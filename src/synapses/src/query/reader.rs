@@ -14,14 +14,14 @@ pub(crate) struct TableReader {
     graph: Arc<Graph>,
     files: Arc<AnnotationFiles>,
     journal: JournalView,
-    /// Whether the graph has a snapshot fence at or after the reader's time, so that no edit can still appear.
-    is_fenced: bool,
+    /// The time at which to ask the graph, once that lies behind a snapshot fence and no edit can still appear.
+    fenced_at: Option<Timestamp>,
 }
 
 impl TableReader {
     /// Makes a reader for a time at which edits of the graph may still be in flight.
     pub(crate) fn live(graph: &Arc<Graph>, files: &Arc<AnnotationFiles>, journal: JournalView) -> Self {
-        Self { graph: graph.clone(), files: files.clone(), journal, is_fenced: false }
+        Self { graph: graph.clone(), files: files.clone(), journal, fenced_at: None }
     }
 
     /// Makes a reader for a time that already lies behind a snapshot fence, such as the time of a release.
@@ -30,7 +30,7 @@ impl TableReader {
         files: &Arc<AnnotationFiles>,
         journal: JournalView,
     ) -> Self {
-        Self { is_fenced: true, ..Self::live(graph, files, journal) }
+        Self { fenced_at: Some(journal.moment().time), ..Self::live(graph, files, journal) }
     }
 
     pub(crate) fn graph(&self) -> &Graph {
@@ -53,16 +53,16 @@ impl TableReader {
     ///
     /// Work that asks the graph more than once must use it, or an edit could fall between two of the answers.
     pub(super) async fn fenced(&self) -> Result<Self> {
-        if self.is_fenced {
-            return Ok(self.clone());
-        }
-        let time = self.graph.snapshot().await?.min(self.time());
-        Ok(Self::behind_fence(&self.graph, &self.files, self.journal.at_time(time)))
+        let fenced_at = match self.fenced_at {
+            Some(time) => time,
+            None => self.graph.latest_snapshot().await?.min(self.time()),
+        };
+        Ok(Self { fenced_at: Some(fenced_at), ..self.clone() })
     }
 
     /// Returns the time at which to ask the graph. A time before its import sees the graph as it was imported.
-    fn graph_time(&self) -> Timestamp {
-        self.time().max(self.graph.created())
+    pub(super) fn graph_time(&self) -> Timestamp {
+        self.fenced_at.unwrap_or(self.time()).max(self.graph.created())
     }
 
     /// Pairs each supervoxel with its root, or with zero if the graph does not have that supervoxel.

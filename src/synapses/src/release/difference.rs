@@ -2,11 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use graph::Result;
+use graph::{Cached, Result};
 use serde::Serialize;
+use sha2::{Digest, Sha256};
 
 use crate::model::{Row, Table};
 use crate::query::{Cursor, TableReader};
+use crate::storage::encode;
 
 /// How one table differs between two releases. Rows are matched by id.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -102,13 +104,27 @@ pub(crate) async fn difference(
     let [first, second] = readers;
     let earlier = first.time().min(second.time());
     let later = first.time().max(second.time());
-    let operations = first.graph().operations_between(earlier, later).await?;
-    let operations = operations.iter().filter(|operation| operation.time > earlier).count();
-    let mut difference = Difference { operations, ..Difference::default() };
     let tables = Vec::from_iter(readers.iter().flat_map(|reader| reader.journal().tables()));
     let is_wanted = |name: &String| tables.iter().filter(|table| table.name() == name).all(&wanted);
-    for name in BTreeSet::from_iter(tables.iter().map(|table| table.name().to_owned()).filter(is_wanted)) {
+    let names = BTreeSet::from_iter(tables.iter().map(|table| table.name().to_owned()).filter(is_wanted));
+
+    // Releases never change, and comparing two reads all their rows, so the result is kept.
+    let moments = readers.each_ref().map(|reader| reader.journal().moment()).map(|at| (at.entries, at.time));
+    let digest = Sha256::digest(encode(&(moments, &names), Vec::new()));
+    let key = u64::from_le_bytes(*digest.first_chunk().expect("a digest is longer"));
+    if let Some(known) = first.graph().cached::<Difference>(key) {
+        return Ok(Difference::clone(&known));
+    }
+    let operations = first.graph().count_operations(earlier.next(), later).await? as usize;
+    let mut difference = Difference { operations, ..Difference::default() };
+    for name in names {
         difference.add_table(readers, name).await?;
     }
-    Ok(difference)
+    Ok(Difference::clone(&first.graph().cache(key, difference)))
+}
+
+impl Cached for Difference {
+    fn heap_bytes(&self) -> usize {
+        200 * self.tables.len() + 16 * (self.old_roots.len() + self.new_roots.len())
+    }
 }

@@ -74,7 +74,7 @@ async fn write_table(
     let sides = table.definition().sides();
     let mut cursor = Cursor::scan(reader, table).await?;
     let title = format!("writing {}", table.name());
-    let total = reader.journal().count(table);
+    let total = reader.journal().count(table)?;
     let mut done = 0;
     while let Some(rows) = cursor.next().await? {
         done += rows.len() as u64;
@@ -127,7 +127,7 @@ pub(super) async fn write(
     }
     let mut described = BTreeMap::new();
     for table in &tables {
-        let rows = reader.journal().count(table);
+        let rows = reader.journal().count(table)?;
         described.insert(
             table.name(),
             ManifestTable { schema: table.schema(), voxel_size: table.resolution().0, rows },

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use graph::{Error, Graph, Progress, Result, Timestamp, UserId};
+use graph::{Catalog, Error, Graph, Progress, Records, Result, Timestamp, UserId};
 
 use super::{files, schedule};
 use crate::error::refused;
-use crate::journal::{Change, Journal, JournalView, Moment};
+use crate::journal::{Change, Journal, JournalView, Moment, State};
 use crate::model::{Release, ReleaseContents};
 use crate::query::TableReader;
 use crate::random::random_id;
@@ -19,6 +19,8 @@ pub(crate) struct Releases {
     graph: Arc<Graph>,
     files: Arc<AnnotationFiles>,
     journal: Arc<Journal>,
+    /// Whether each graph may have a schedule. This spares a server from replaying every journal to find out.
+    may_have_schedule: Records<bool>,
 }
 
 /// Reads a release's number from text such as `3` or `v3`.
@@ -27,13 +29,13 @@ fn parse_version(name: &str) -> Option<u64> {
 }
 
 impl Releases {
-    pub(crate) fn new(graph: Arc<Graph>, files: Arc<AnnotationFiles>, journal: Arc<Journal>) -> Self {
-        Self { graph, files, journal }
+    pub(crate) fn new(catalog: &Catalog, graph: Arc<Graph>, files: Arc<AnnotationFiles>, journal: Arc<Journal>) -> Self {
+        Self { graph, files, journal, may_have_schedule: catalog.records("schedules") }
     }
 
     pub(crate) async fn all(&self) -> Result<Vec<Release>> {
         self.journal.catch_up().await?;
-        Ok(self.journal.state().releases().to_vec())
+        Ok(self.journal.state(|state| state.releases().to_vec()))
     }
 
     /// Finds a release by its name or its number.
@@ -41,7 +43,7 @@ impl Releases {
         self.journal.catch_up().await?;
         let matches =
             |release: &&Release| release.name == name || parse_version(name) == Some(release.version);
-        let found = self.journal.state().releases().iter().find(matches).cloned();
+        let found = self.journal.state(|state| state.releases().iter().find(matches).cloned());
         found.ok_or_else(|| Error::NotFound(format!("there is no release {name}")))
     }
 
@@ -69,7 +71,13 @@ impl Releases {
     ///
     /// The entry for its snapshot fence records the attempt, so of several servers that try at once, only one goes on.
     pub(crate) async fn make_if_due(&self, user: UserId) -> Result<Option<Release>> {
-        let ensure_due = || schedule::ensure_due(&self.journal, self.graph.now());
+        let identity = self.graph.identity().as_bytes();
+        match self.may_have_schedule.get(identity).await? {
+            Some(false) => return Ok(None),
+            Some(true) => {}
+            None => drop(self.may_have_schedule.create(identity, &self.period().await?.is_some()).await?),
+        }
+        let ensure_due = || self.journal.state(|state| schedule::ensure_due(state, self.graph.now()));
         match self.set_fence(user, Timestamp::MAX, true, ensure_due).await {
             Err(Error::Refused(_)) => Ok(None),
             fence => self.publish(user, fence?, None, true, &|_, _, _| ()).await.map(Some),
@@ -78,12 +86,30 @@ impl Releases {
 
     pub(crate) async fn period(&self) -> Result<Option<u64>> {
         self.journal.catch_up().await?;
-        Ok(self.journal.state().release_period())
+        Ok(self.journal.state(State::release_period))
     }
 
     pub(crate) async fn set_period(&self, user: UserId, period: Option<u64>) -> Result<()> {
         schedule::check_period(period)?;
+        let identity = self.graph.identity().as_bytes();
+        if period.is_some() && !self.may_have_schedule.create(identity, &true).await? {
+            self.may_have_schedule.update(identity, |_| Ok(Some(true))).await?;
+        }
         self.journal.append(user, async |_, _| Ok((Change::Schedule(period), ()))).await
+    }
+
+    /// Takes a release out of the journal, and then deletes its files.
+    pub(crate) async fn delete(&self, user: UserId, release: &Release) -> Result<()> {
+        let plan = async |_: &JournalView, _| match self.journal.state(|state| state.uses_folder(release.folder())) {
+            true => Ok((Change::DeleteRelease(release.version), ())),
+            false => Err(Error::NotFound(format!("there is no release {}", release.name))),
+        };
+        self.files.commit_and_delete(release.folder(), self.journal.append(user, plan)).await
+    }
+
+    /// Forgets the schedule of a graph that is being deleted.
+    pub(crate) async fn forget_schedule(&self) -> Result<()> {
+        self.may_have_schedule.remove(self.graph.identity().as_bytes()).await.map(drop)
     }
 
     /// Fails if a new release may not have this name.
@@ -98,7 +124,7 @@ impl Releases {
                 "a release's name must be up to {LONGEST_NAME} ASCII letters, digits, '_', '-' and '.', and not look like its number"
             )));
         }
-        match self.journal.state().releases().iter().any(|release| release.name == name) {
+        match self.journal.state(|state| state.releases().iter().any(|release| release.name == name)) {
             true => Err(refused(format!("there is a release {name} already"))),
             false => Ok(()),
         }
@@ -119,7 +145,7 @@ impl Releases {
         check()?;
         let graph_fence = self.graph.snapshot().await?;
         // The newest entry may be dated after that fence, if the clock of the server that wrote it is ahead.
-        let newest = self.journal.state().newest_entry_time();
+        let newest = self.journal.state(State::newest_entry_time);
         if newest > graph_fence {
             self.graph.fence_until(newest).await?;
         }
@@ -144,18 +170,19 @@ impl Releases {
         progress: Progress<'_>,
     ) -> Result<Release> {
         let folder = format!("releases/{:032x}", random_id());
-        let work = async {
-            let files = files::write(&self.reader_at(fence), &self.files.folder(&folder), progress).await?;
-            let contents =
-                ReleaseContents { at: fence.time, entries: fence.entries, folder: folder.clone(), files };
+        self.files.sweep(async |folder| self.journal.uses_folder(folder).await).await?;
+        let reader = self.reader_at(fence);
+        let destination = self.files.folder(&folder);
+        let commit = async |files| {
+            let contents = ReleaseContents { at: fence.time, entries: fence.entries, folder: folder.clone(), files };
             let plan = async |_: &JournalView, _| {
                 self.check_name(name)?;
-                let version = self.journal.state().releases().len() as u64 + 1;
+                let version = self.journal.state(State::next_release_version);
                 let release = Release::new(version, name, is_scheduled, contents.clone());
                 Ok((Change::Release(release.clone()), release))
             };
             self.journal.append(user, plan).await
         };
-        self.files.delete_on_failure(&folder, work).await
+        self.files.fill_and_commit(&folder, files::write(&reader, &destination, progress), commit).await
     }
 }

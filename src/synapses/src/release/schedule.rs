@@ -3,7 +3,7 @@
 use graph::{Result, Timestamp};
 
 use crate::error::refused;
-use crate::journal::Journal;
+use crate::journal::State;
 
 const SHORTEST_PERIOD_SECONDS: u64 = 10;
 /// If a scheduled release fails, or its server crashes, it is tried again after at most this long.
@@ -17,13 +17,8 @@ pub(super) fn check_period(period: Option<u64>) -> Result<()> {
 }
 
 /// Fails unless a whole period has passed since the last scheduled release, and no server has tried recently.
-pub(super) fn ensure_due(journal: &Journal, now: Timestamp) -> Result<()> {
-    let state = journal.state();
-    let last = state
-        .releases()
-        .iter()
-        .rfind(|release| release.is_scheduled)
-        .map_or(Timestamp::ZERO, |release| release.at);
+pub(super) fn ensure_due(state: &State, now: Timestamp) -> Result<()> {
+    let last = state.last_scheduled_release();
     let has_passed =
         |since: Timestamp, seconds| now.millis().saturating_sub(since.millis()) / 1000 >= seconds;
     let is_due = state.release_period().is_some_and(|period| {

@@ -4,9 +4,10 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use graph::{Error, Graph, Result};
+use graph::{Catalog, Error, Graph, Result};
 use volume::Files;
 
+use super::jobs::Jobs;
 use super::sorted_file::{BlockIndexCache, BlockRun, KeyRanges, SortedFile};
 use crate::error::scratch_failed;
 
@@ -15,11 +16,19 @@ pub(crate) struct AnnotationFiles {
     root: Files,
     scratch: PathBuf,
     block_indexes: Arc<BlockIndexCache>,
+    catalog: Arc<Catalog>,
+    jobs: Jobs,
 }
 
 impl AnnotationFiles {
-    pub(crate) fn new(graph: &Graph, scratch: PathBuf, block_indexes: Arc<BlockIndexCache>) -> Self {
-        Self { root: graph.imported_files().join("annotations"), scratch, block_indexes }
+    pub(crate) fn new(
+        catalog: Arc<Catalog>,
+        graph: &Graph,
+        scratch: PathBuf,
+        block_indexes: Arc<BlockIndexCache>,
+    ) -> Self {
+        let jobs = Jobs(catalog.records(&format!("annotation-jobs/{}", graph.identity())));
+        Self { root: graph.imported_files().join("annotations"), scratch, block_indexes, catalog, jobs }
     }
 
     /// Returns the folder of one imported table or of one release.
@@ -47,18 +56,59 @@ impl AnnotationFiles {
         file.find_blocks(&self.folder(folder), &self.block_indexes, ranges).await
     }
 
-    /// Runs `work`, which fills `folder` and then commits a journal entry, and deletes the folder if it fails.
+    /// Fills `folder` through `write`, and passes its result to `commit`, which makes the journal refer to the folder.
     ///
-    /// The folder stays if the outcome is unknown, because the entry that refers to it may have been committed.
-    pub(crate) async fn delete_on_failure<T>(
+    /// The folder is deleted if either fails. It stays if the outcome is unknown, because the entry may be there.
+    pub(crate) async fn fill_and_commit<Written, T>(
         &self,
         folder: &str,
-        work: impl Future<Output = Result<T>>,
+        write: impl Future<Output = Result<Written>>,
+        commit: impl AsyncFnOnce(Written) -> Result<T>,
     ) -> Result<T> {
+        self.jobs.start(folder, self.catalog.now()).await?;
+        let work = async {
+            let written = write.await?;
+            self.jobs.claim_to_commit(folder).await?;
+            commit(written).await
+        };
         let outcome = work.await;
-        if outcome.as_ref().is_err_and(|error| !matches!(error, Error::Unconfirmed(_))) {
-            let _ = self.folder(folder).delete_all().await;
+        let is_settled = match &outcome {
+            Ok(_) => true,
+            Err(Error::Unconfirmed(_)) => false,
+            Err(_) => self.folder(folder).delete_all().await.is_ok(),
+        };
+        if is_settled {
+            // A record that stays is removed by a later sweep.
+            let _ = self.jobs.forget(folder).await;
         }
         outcome
+    }
+
+    /// Deletes `folder` after `commit` has made the journal stop referring to it. If this process is killed in
+    /// between, a later sweep finishes the work.
+    pub(crate) async fn commit_and_delete(&self, folder: &str, commit: impl Future<Output = Result<()>>) -> Result<()> {
+        self.jobs.start(folder, self.catalog.now()).await?;
+        commit.await?;
+        self.folder(folder).delete_all().await?;
+        self.jobs.forget(folder).await
+    }
+
+    /// Deletes the folders of jobs that were killed, unless `is_used` finds that the job had committed.
+    pub(crate) async fn sweep(&self, is_used: impl AsyncFn(&str) -> Result<bool>) -> Result<()> {
+        for folder in self.jobs.claim_dead(self.catalog.now()).await? {
+            if !is_used(&folder).await? {
+                self.folder(&folder).delete_all().await?;
+            }
+            self.jobs.forget(&folder).await?;
+        }
+        Ok(())
+    }
+
+    /// Deletes the folders of all jobs, dead or alive. This is for a graph that is being deleted.
+    pub(crate) async fn delete_unfinished(&self) -> Result<()> {
+        for (folder, _) in self.jobs.0.all().await? {
+            self.folder(&String::from_utf8_lossy(&folder)).delete_all().await?;
+        }
+        self.jobs.0.clear().await
     }
 }

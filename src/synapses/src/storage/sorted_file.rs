@@ -13,7 +13,7 @@ use super::codec::encode;
 
 pub(crate) const BLOCK_RECORDS: usize = 64;
 const PART_BYTES: usize = 32 << 20;
-const BLOCKS_AT_ONCE: usize = 256;
+const BLOCKS_AT_ONCE: usize = 128;
 const FORMAT_VERSION: u8 = 1;
 
 /// Ranges of keys, which must be sorted and must not overlap.

@@ -18,7 +18,7 @@ use serde::de::DeserializeOwned;
 use super::codec::{decode, encode};
 use crate::error::scratch_failed;
 
-const RUN_BYTES: usize = 64 << 20;
+const RUN_BYTES: usize = 32 << 20;
 const BUFFER_BYTES: usize = 128 << 10;
 /// Each record in the file starts with a key of 16 bytes and a length of 4.
 const HEADER_BYTES: usize = 20;

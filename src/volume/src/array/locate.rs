@@ -98,13 +98,14 @@ pub(super) fn open(
     let is_hdf5_or_file = !dataset.is_empty() || whole.files().is_local();
     let may_be_folder = if is_hdf5_or_file { Path::new(&whole.to_string()).is_dir() } else { true };
     if may_be_folder {
-        if whole.read("info")?.is_some() {
+        if whole.with(Files::for_probing).read("info")?.is_some() {
             return Ok((precomputed::open(&whole, options.resolution)?, version));
         }
         if let Some(stored) = zarr::open(&whole)? {
             return Ok((stored, version));
         }
     }
+    // This is the last probe, so a refusal is reported here.
     if let Some((_, size)) = folder.read_range(name, 0..1)? {
         let file = local_copy(&folder, name, size, options)?;
         return Ok((open_file(file, dataset, ranks, options, location)?, format!("{version} {size}")));

@@ -10,7 +10,7 @@ use zarrs::storage::byte_range::{ByteRange, ByteRangeIterator};
 use zarrs::storage::{MaybeBytesIterator, ReadableStorageTraits, StorageError, StoreKey};
 
 use super::stored::StoredArray;
-use crate::{BlockingFiles, Number, Result, VolumeError};
+use crate::{BlockingFiles, Files, Number, Result, VolumeError};
 
 const N5: &str = "attributes.json";
 const DESCRIPTIONS: [&str; 5] = [".zarray", "zarr.json", N5, ".zattrs", ".zgroup"];
@@ -64,7 +64,7 @@ impl ReadableStorageTraits for Store {
 fn describe(files: &BlockingFiles) -> Result<Value> {
     let mut all = Value::Null;
     for name in DESCRIPTIONS {
-        let Some(bytes) = files.read(name)? else { continue };
+        let Some(bytes) = files.with(Files::for_probing).read(name)? else { continue };
         let keys: serde_json::Map<_, _> = serde_json::from_slice(&bytes)
             .map_err(|error| VolumeError::invalid(files.join(name), format!("is not JSON: {error}")))?;
         let attributes = keys.get("attributes").and_then(Value::as_object).cloned().unwrap_or_default();
@@ -132,7 +132,7 @@ fn open_array(files: &BlockingFiles, description: &Value) -> Result<StoredArray>
             format!("cannot be read as {}: {error}", if is_n5 { "N5" } else { "Zarr" }),
         )
     };
-    let store = || Store(files.clone());
+    let store = || Store(files.with(Files::for_chunks));
     let array = match is_n5 {
         // The N5 adapter cannot read parts of files, so it is used only to translate the metadata.
         true => Array::open(Arc::new(zarrs_n5::N5Store::new(store())), "/")

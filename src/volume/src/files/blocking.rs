@@ -34,6 +34,10 @@ impl BlockingFiles {
         tokio::task::block_in_place(|| self.runtime.block_on(call))
     }
 
+    pub(crate) fn with(&self, change: fn(&Files) -> Files) -> Self {
+        Self { files: change(&self.files), runtime: self.runtime.clone() }
+    }
+
     /// Returns the tree of files below the folder `name`.
     #[must_use]
     pub fn join(&self, name: &str) -> Self {

@@ -1,70 +1,74 @@
 //! Connects to buckets and web servers.
 
-use std::path::Path;
-use std::sync::Arc;
 use std::time::Duration;
 
-use http::header::{ACCEPT_ENCODING, HeaderMap, HeaderValue};
-use object_store::aws::AmazonS3Builder;
-use object_store::gcp::GoogleCloudStorageBuilder;
+use object_store::aws::AmazonS3ConfigKey;
+use object_store::gcp::GoogleConfigKey;
 use object_store::http::HttpBuilder;
-use object_store::{ClientOptions, ObjectStore, RetryConfig};
+use object_store::{ClientConfigKey, ObjectStore, RetryConfig};
+use parking_lot::Mutex;
 
-/// The cloud libraries ask a metadata server for credentials when they find none. We allow that only if this
-/// environment variable is set.
-const USE_METADATA_SERVER: &str = "CHUNKEDGRAPH_CLOUD_METADATA";
+use super::credentials;
+use super::transport::Connector;
 
-fn any_is_set(names: &[&str]) -> bool {
-    names.iter().any(|name| std::env::var_os(name).is_some_and(|value| !value.is_empty()))
+const CLIENT_SETTINGS: [(ClientConfigKey, &str); 2] =
+    [(ClientConfigKey::AllowHttp, "true"), (ClientConfigKey::Timeout, "300s")];
+
+static RETRY_TIME: Mutex<Option<Duration>> = Mutex::new(None);
+
+/// Makes the buckets and web servers that this process opens from now on retry a failing request for `time`.
+///
+/// Without this, a request is given up after six tries, which suits a server whose client is waiting.
+pub fn retry_remote_files_for(time: Duration) {
+    *RETRY_TIME.lock() = Some(time);
 }
 
-fn has_google_credentials() -> bool {
-    let saved = |home| Path::new(&home).join(".config/gcloud/application_default_credentials.json").exists();
-    any_is_set(&["GOOGLE_APPLICATION_CREDENTIALS", "GOOGLE_SERVICE_ACCOUNT", "GOOGLE_SERVICE_ACCOUNT_KEY"])
-        || std::env::var_os("HOME").is_some_and(saved)
+/// A bucket or a web server.
+pub(super) struct Remote {
+    pub store: Box<dyn ObjectStore>,
+    /// The scheme and the host.
+    pub origin: String,
+    /// If requests carry no credentials, this says so, and says how to give some.
+    pub anonymous: Option<String>,
 }
 
-fn has_aws_credentials() -> bool {
-    any_is_set(&["AWS_ACCESS_KEY_ID"])
-        || (any_is_set(&["AWS_WEB_IDENTITY_TOKEN_FILE"]) && any_is_set(&["AWS_ROLE_ARN"]))
-}
-
-/// Makes the client for a bucket or a web server. Returns `None` for an unknown URL scheme. Without
-/// credentials, a bucket is read as a public one.
-pub(super) fn connect(scheme: &str, host: &str) -> Option<object_store::Result<Arc<dyn ObjectStore>>> {
-    // We accept gzip, because Google's service otherwise unzips gzipped objects and omits their length.
-    let headers = HeaderMap::from_iter([(ACCEPT_ENCODING, HeaderValue::from_static("gzip"))]);
-    let client = ClientOptions::new()
-        .with_allow_http(true)
-        .with_default_headers(headers)
-        .with_timeout(Duration::from_secs(300));
-    let retry =
-        RetryConfig { max_retries: 5, retry_timeout: Duration::from_secs(20), ..RetryConfig::default() };
-    let may_ask = any_is_set(&[USE_METADATA_SERVER]);
-    fn shared(store: impl ObjectStore) -> Arc<dyn ObjectStore> {
-        Arc::new(store)
+impl Remote {
+    /// Makes the client for a bucket or a web server. Returns `None` for an unknown URL scheme.
+    pub(super) fn connect(scheme: &str, host: &str) -> Option<object_store::Result<Self>> {
+        let origin = format!("{scheme}://{host}");
+        let (max_retries, retry_timeout) =
+            RETRY_TIME.lock().map_or((5, Duration::from_secs(20)), |time| (usize::MAX, time));
+        let retry = RetryConfig { max_retries, retry_timeout, ..RetryConfig::default() };
+        fn boxed(store: impl ObjectStore) -> Box<dyn ObjectStore> {
+            Box::new(store)
+        }
+        let settings = CLIENT_SETTINGS.into_iter();
+        let (store, anonymous) = match scheme {
+            "gs" => {
+                let (builder, anonymous) = credentials::google(host);
+                let project = std::env::var("GOOGLE_CLOUD_QUOTA_PROJECT").ok().filter(|_| anonymous.is_none());
+                let billing_project = project.and_then(|project| project.try_into().ok());
+                let builder = settings
+                    .fold(builder, |builder, (key, value)| builder.with_config(GoogleConfigKey::Client(key), value))
+                    .with_http_connector(Connector { billing_project, ..Connector::default() });
+                (builder.with_retry(retry).build().map(boxed), anonymous)
+            }
+            "s3" => {
+                let (builder, anonymous) = credentials::aws(host);
+                let builder = settings
+                    .fold(builder, |builder, (key, value)| builder.with_config(AmazonS3ConfigKey::Client(key), value))
+                    .with_http_connector(Connector::default());
+                (builder.with_retry(retry).build().map(boxed), anonymous)
+            }
+            "http" | "https" => {
+                let builder = settings
+                    .fold(HttpBuilder::new().with_url(&origin), |builder, (key, value)| builder.with_config(key, value))
+                    .with_http_connector(Connector { is_web_server: true, ..Connector::default() });
+                let anonymous = "web servers are read without logging in".to_owned();
+                (builder.with_retry(retry).build().map(boxed), Some(anonymous))
+            }
+            _ => return None,
+        };
+        Some(store.map(|store| Self { store, origin, anonymous }))
     }
-    Some(match scheme {
-        "gs" => GoogleCloudStorageBuilder::from_env()
-            .with_bucket_name(host)
-            .with_skip_signature(!may_ask && !has_google_credentials())
-            .with_client_options(client)
-            .with_retry(retry)
-            .build()
-            .map(shared),
-        "s3" => AmazonS3Builder::from_env()
-            .with_bucket_name(host)
-            .with_skip_signature(!may_ask && !has_aws_credentials())
-            .with_client_options(client)
-            .with_retry(retry)
-            .build()
-            .map(shared),
-        "http" | "https" => HttpBuilder::new()
-            .with_url(format!("{scheme}://{host}"))
-            .with_client_options(client)
-            .with_retry(retry)
-            .build()
-            .map(shared),
-        _ => return None,
-    })
 }

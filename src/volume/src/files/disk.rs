@@ -5,11 +5,14 @@ use std::io;
 use std::ops::Range;
 use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::path::Path;
+use std::time::Duration;
 
 use bytes::Bytes;
 
 /// A file has this prefix while it is being written. Such files are never listed.
 const UNFINISHED: &str = ".unfinished-";
+/// A younger file may be in use although it has no lock, because not every machine's locks reach the others.
+const YOUNGEST_ABANDONED: Duration = Duration::from_secs(3600);
 
 /// Turns the errors that mean "there is no such file" into `None`.
 pub(super) fn unless_missing<T>(result: io::Result<T>) -> io::Result<Option<T>> {
@@ -37,6 +40,8 @@ pub(super) fn write(path: &Path, mut content: impl io::Read) -> io::Result<()> {
     create_folder(folder)?;
     let readable = fs::Permissions::from_mode(0o666);
     let mut file = tempfile::Builder::new().prefix(UNFINISHED).permissions(readable).tempfile_in(folder)?;
+    // The lock ends with this process, which is how `delete_abandoned` knows. Some file systems have no locks.
+    let _ = file.as_file().try_lock();
     io::copy(&mut content, file.as_file_mut())?;
     file.as_file().sync_data()?;
     file.persist(path)?;
@@ -69,4 +74,22 @@ pub(super) fn list(folder: &Path, prefix: &str, limit: usize, names: &mut Vec<St
         }
     }
     Ok(())
+}
+
+/// Removes the unfinished files below `folder` that no process is writing, and counts them.
+pub(super) fn delete_abandoned(folder: &Path) -> io::Result<usize> {
+    let mut count = 0;
+    for entry in unless_missing(fs::read_dir(folder))?.into_iter().flatten() {
+        let entry = entry?;
+        if entry.file_type()?.is_dir() {
+            count += delete_abandoned(&entry.path())?;
+        } else if entry.file_name().to_string_lossy().starts_with(UNFINISHED)
+            && let Some(file) = unless_missing(File::open(entry.path()))?
+            && file.metadata()?.modified()?.elapsed().is_ok_and(|age| age > YOUNGEST_ABANDONED)
+            && file.try_lock().is_ok()
+        {
+            count += usize::from(unless_missing(fs::remove_file(entry.path()))?.is_some());
+        }
+    }
+    Ok(count)
 }

@@ -9,8 +9,9 @@ use futures::{StreamExt, TryStreamExt};
 use object_store::path::Path as ObjectPath;
 use object_store::{Attribute, GetOptions, ObjectStore, ObjectStoreExt};
 
-use super::gzip::gunzip;
-use super::{bucket, disk};
+use super::bucket::Remote;
+use super::disk;
+use super::gzip::{gunzip, holds_gzip};
 use crate::{Result, VolumeError};
 
 /// A tree of files in a local folder, in a bucket or on a web server. Files are named by relative paths with
@@ -23,7 +24,12 @@ pub struct Files(Place);
 #[derive(Clone)]
 enum Place {
     Disk(PathBuf),
-    Bucket { store: Arc<dyn ObjectStore>, origin: String, prefix: String },
+    Bucket {
+        remote: Arc<Remote>,
+        prefix: String,
+        /// A bucket that may be read but not listed answers "forbidden" for a file that is missing.
+        forbidden_means_missing: bool,
+    },
 }
 
 /// Where one file of a tree is stored.
@@ -58,16 +64,37 @@ impl Files {
             return Ok(Self(Place::Disk(path.map_err(|error| VolumeError::access(location, error))?)));
         }
         let (host, prefix) = rest.split_once('/').unwrap_or((rest, ""));
-        let store = bucket::connect(scheme, host)
+        let remote = Remote::connect(scheme, host)
             .ok_or_else(|| {
                 VolumeError::invalid(location, "is not a path or a file, gs, s3, http or https URL")
             })?
             .map_err(|error| VolumeError::access(location, error))?;
-        Ok(Self(Place::Bucket {
-            store,
-            origin: format!("{scheme}://{host}"),
-            prefix: prefix.trim_matches('/').to_owned(),
-        }))
+        Ok(Self::at(remote, prefix.trim_matches('/')))
+    }
+
+    fn at(remote: Remote, prefix: &str) -> Self {
+        Self(Place::Bucket { remote: Arc::new(remote), prefix: prefix.to_owned(), forbidden_means_missing: false })
+    }
+
+    fn taking_forbidden_as_missing(&self, applies: impl FnOnce(&Remote) -> bool) -> Self {
+        let mut place = self.0.clone();
+        if let Place::Bucket { remote, forbidden_means_missing, .. } = &mut place {
+            *forbidden_means_missing = applies(remote);
+        }
+        Self(place)
+    }
+
+    /// Returns the same tree, for finding out which of several files exists. A forbidden file counts as missing.
+    pub(crate) fn for_probing(&self) -> Self {
+        self.taking_forbidden_as_missing(|_| true)
+    }
+
+    /// Returns the same tree, for reading the chunks of a volume whose description has been read.
+    ///
+    /// If that needed no credentials, then the volume is public, and so a forbidden chunk is a missing one. With
+    /// credentials, it could also mean that they have expired, and we must not take that for background.
+    pub(crate) fn for_chunks(&self) -> Self {
+        self.taking_forbidden_as_missing(|remote| remote.anonymous.is_some())
     }
 
     /// Opens the folder that holds the file at a path or URL, and returns it with the file's name.
@@ -82,8 +109,8 @@ impl Files {
 
     /// Makes an empty tree that lives in memory, for tests.
     pub fn in_memory() -> Self {
-        let store = Arc::new(object_store::memory::InMemory::new());
-        Self(Place::Bucket { store, origin: "memory://".into(), prefix: String::new() })
+        let store = Box::new(object_store::memory::InMemory::new());
+        Self::at(Remote { store, origin: "memory://".into(), anonymous: None }, "")
     }
 
     /// Returns the tree of files below the folder `name`.
@@ -101,6 +128,19 @@ impl Files {
         VolumeError::access(self.join(name), cause)
     }
 
+    /// Makes the error for a failed request. If it was refused for a lack of credentials, the error says so.
+    fn request_failed(&self, name: &str, error: object_store::Error) -> VolumeError {
+        use object_store::Error::{PermissionDenied, Unauthenticated};
+        match (&self.0, &error) {
+            (Place::Bucket { remote, .. }, PermissionDenied { .. } | Unauthenticated { .. })
+                if let Some(advice) = &remote.anonymous =>
+            {
+                self.failed(name, format!("access is denied, or there is no such file; {advice}"))
+            }
+            _ => self.failed(name, error),
+        }
+    }
+
     fn object(&self, prefix: &str, name: &str) -> Result<ObjectPath> {
         ObjectPath::parse(format!("{prefix}/{name}")).map_err(|error| self.failed(name, error))
     }
@@ -108,7 +148,7 @@ impl Files {
     pub(super) fn address(&self, name: &str) -> Result<Address<'_>> {
         Ok(match &self.0 {
             Place::Disk(folder) => Address::Disk(folder.join(name)),
-            Place::Bucket { store, prefix, .. } => Address::Bucket(&**store, self.object(prefix, name)?),
+            Place::Bucket { remote, prefix, .. } => Address::Bucket(&*remote.store, self.object(prefix, name)?),
         })
     }
 
@@ -124,7 +164,12 @@ impl Files {
                 let options = GetOptions { range: range.map(Into::into), ..GetOptions::default() };
                 let found = match store.get_opts(&path, options).await {
                     Err(object_store::Error::NotFound { .. }) => return Ok(None),
-                    other => other.map_err(|error| self.failed(name, error))?,
+                    Err(object_store::Error::PermissionDenied { .. } | object_store::Error::Unauthenticated { .. })
+                        if matches!(self.0, Place::Bucket { forbidden_means_missing: true, .. }) =>
+                    {
+                        return Ok(None);
+                    }
+                    other => other.map_err(|error| self.request_failed(name, error))?,
                 };
                 let gzipped =
                     found.attributes.get(&Attribute::ContentEncoding).is_some_and(|value| &**value == "gzip");
@@ -135,13 +180,23 @@ impl Files {
         }
     }
 
-    /// Reads a whole file as it is stored, without unzipping it. Returns `None` if it is missing.
+    fn decoded(&self, name: &str, file: Encoded) -> Result<Bytes> {
+        let damaged = |error| VolumeError::invalid(self.join(name), format!("is truncated or damaged ({error})"));
+        if file.gzipped { gunzip(&file.bytes).map_err(damaged) } else { Ok(file.bytes) }
+    }
+
+    /// Reads the whole file of exactly this name. Returns `None` if it is missing.
+    ///
+    /// A file whose name ends in `.gz` stays gzipped. Any other compression that a server adds is undone.
     ///
     /// # Errors
     ///
     /// Fails if the disk or the network fails, or if access is denied.
     pub async fn read(&self, name: &str) -> Result<Option<Bytes>> {
-        Ok(self.fetch(name, None).await?.map(|(file, _)| file.bytes))
+        let Some((mut file, _)) = self.fetch(name, None).await? else { return Ok(None) };
+        // Some servers announce a gzipped file's own compression, and others compress it once more.
+        file.gzipped &= !name.ends_with(".gz") || holds_gzip(&file.bytes);
+        self.decoded(name, file).map(Some)
     }
 
     /// Reads as much of `range` as the file has, and returns it with the file's size. Returns `None` if the
@@ -186,12 +241,7 @@ impl Files {
     ///
     /// Fails if the file cannot be read, or if it is gzipped and damaged.
     pub async fn read_decoded(&self, name: &str) -> Result<Option<Bytes>> {
-        match self.read_encoded(name).await? {
-            Some(Encoded { bytes, gzipped: true }) => gunzip(&bytes).map(Some).map_err(|error| {
-                VolumeError::invalid(self.join(name), format!("is truncated or damaged ({error})"))
-            }),
-            plain => Ok(plain.map(|file| file.bytes)),
-        }
+        self.read_encoded(name).await?.map(|file| self.decoded(name, file)).transpose()
     }
 
     /// Writes a file durably and atomically. Even after a crash, a reader finds either all of it or none.
@@ -203,7 +253,7 @@ impl Files {
         match self.address(name)? {
             Address::Disk(path) => disk::write(&path, &*bytes).map_err(|error| self.failed(name, error)),
             Address::Bucket(store, path) => {
-                store.put(&path, bytes.into()).await.map(drop).map_err(|error| self.failed(name, error))
+                store.put(&path, bytes.into()).await.map(drop).map_err(|error| self.request_failed(name, error))
             }
         }
     }
@@ -221,7 +271,8 @@ impl Files {
                     .map_err(|error| VolumeError::access(self, error))?;
                 Ok(names)
             }
-            Place::Bucket { store, prefix, .. } => store
+            Place::Bucket { remote, prefix, .. } => remote
+                .store
                 .list(Some(&self.object(prefix, "")?))
                 .take(limit)
                 .map_ok(|object| object.location.as_ref()[prefix.len()..].trim_start_matches('/').to_owned())
@@ -242,16 +293,47 @@ impl Files {
                 disk::unless_missing(std::fs::remove_dir_all(folder))
                     .map_err(|error| VolumeError::access(self, error))?;
             }
-            Place::Bucket { store, prefix, .. } => {
-                for name in self.list(usize::MAX).await? {
-                    store
-                        .delete(&self.object(prefix, &name)?)
-                        .await
-                        .map_err(|error| self.failed(&name, error))?;
+            Place::Bucket { remote, prefix, .. } => {
+                let paths = remote.store.list(Some(&self.object(prefix, "")?)).map_ok(|object| object.location);
+                let mut deletions = remote.store.delete_stream(paths.boxed());
+                while let Some(deletion) = deletions.next().await {
+                    self.unless_gone("", deletion.map(drop))?;
                 }
             }
         }
         Ok(())
+    }
+
+    fn unless_gone(&self, name: &str, deletion: object_store::Result<()>) -> Result<()> {
+        match deletion {
+            Ok(()) | Err(object_store::Error::NotFound { .. }) => Ok(()),
+            Err(error) => Err(self.request_failed(name, error)),
+        }
+    }
+
+    /// Removes one file. It is no error if the file is missing.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the folder or the bucket cannot be written to.
+    pub async fn delete(&self, name: &str) -> Result<()> {
+        match self.address(name)? {
+            Address::Disk(path) => {
+                disk::unless_missing(std::fs::remove_file(path)).map(drop).map_err(|error| self.failed(name, error))
+            }
+            Address::Bucket(store, path) => self.unless_gone(name, store.delete(&path).await),
+        }
+    }
+
+    /// Removes the half-written files that killed processes have left anywhere in a local tree, and returns how
+    /// many there were. Files that are still being written stay. A bucket never has any.
+    ///
+    /// # Errors
+    ///
+    /// Fails if a folder cannot be listed, or a file cannot be removed.
+    pub fn delete_abandoned(&self) -> Result<usize> {
+        let Place::Disk(folder) = &self.0 else { return Ok(0) };
+        disk::delete_abandoned(folder).map_err(|error| VolumeError::access(self, error))
     }
 
     /// Whether the tree is a local folder, and not in a bucket or on a web server.
@@ -270,7 +352,7 @@ impl std::fmt::Display for Files {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         match &self.0 {
             Place::Disk(path) => path.display().fmt(f),
-            Place::Bucket { origin, prefix, .. } => write!(f, "{origin}/{prefix}"),
+            Place::Bucket { remote, prefix, .. } => write!(f, "{}/{prefix}", remote.origin),
         }
     }
 }

@@ -4,6 +4,7 @@ pub(crate) mod compressed;
 mod info;
 mod label_volume;
 mod scale;
+mod shard_cache;
 mod sharded;
 
 pub(crate) use self::info::Info;

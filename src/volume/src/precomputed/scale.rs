@@ -50,7 +50,7 @@ impl Scale {
 
     /// Reads a stored chunk of the volume in `files`, without decoding it. Returns `None` if it is missing.
     pub(crate) async fn fetch(&self, files: &Files, position: [i64; 3]) -> Result<Option<Bytes>> {
-        let files = files.join(&self.key);
+        let files = files.for_chunks().join(&self.key);
         match &self.sharding {
             Some(sharding) => sharding.read(&files, position, self.chunks_in(&self.bounds()).shape()).await,
             None => files.read_decoded(&self.chunk_bounds(position).to_string()).await,

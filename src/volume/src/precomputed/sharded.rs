@@ -8,6 +8,7 @@ use std::ops::Range;
 use bytes::Bytes;
 use serde::Deserialize;
 
+use super::shard_cache::ShardCache;
 use crate::files::gunzip;
 use crate::{Files, Result, VolumeError};
 
@@ -21,6 +22,8 @@ pub(super) struct Sharding {
     minishard_index_encoding: Encoding,
     #[serde(default)]
     data_encoding: Encoding,
+    #[serde(skip)]
+    cache: ShardCache,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -79,8 +82,8 @@ impl Sharding {
         let damaged = || VolumeError::invalid(files.join(&name), "is truncated or damaged");
         let part = async |range: Range<u64>, encoding| {
             let skip = |at: u64| at.checked_add(16 << self.minishard_bits).ok_or_else(damaged);
-            let (bytes, _) =
-                files.read_range(&name, skip(range.start)?..skip(range.end)?).await?.ok_or_else(damaged)?;
+            let stored = skip(range.start)?..skip(range.end)?;
+            let bytes = self.cache.read(files, &name, stored).await?.ok_or_else(damaged)?;
             match encoding {
                 _ if bytes.len() as u64 != range.end.wrapping_sub(range.start) => Err(damaged()),
                 Encoding::Raw => Ok(bytes),
@@ -88,7 +91,7 @@ impl Sharding {
             }
         };
 
-        let Some((entry, _)) = files.read_range(&name, 16 * minishard..16 * minishard + 16).await? else {
+        let Some(entry) = self.cache.read(files, &name, 16 * minishard..16 * minishard + 16).await? else {
             return Ok(None);
         };
         let [start, end] = numbers(&entry)[..] else { return Err(damaged()) };

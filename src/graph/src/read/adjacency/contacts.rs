@@ -57,8 +57,11 @@ impl Adjacency {
 
         let touched = distinct(roots.keys().copied());
         let mut neighbours = Vec::new();
-        for chunk in distinct(touched.iter().map(|&supervoxel| layout.chunk_of(supervoxel))) {
-            let edges = self.edges.file(chunk).all().await?;
+        for in_chunk in touched.chunk_by(|&a, &b| layout.chunk_of(a) == layout.chunk_of(b)) {
+            let chunk = layout.chunk_of(in_chunk[0]);
+            let index = self.chunk_indexes.get(chunk).await?;
+            let imported = distinct(in_chunk.iter().filter_map(|&id| index.imported_l2_node(id)));
+            let edges = self.edges.file(chunk).under(&imported).await?;
             let ends = edges.iter().map(|known| known.edge.ends());
             let in_one_partner =
                 ends.filter(|[a, b]| roots.get(a).is_some_and(|root| roots.get(b) == Some(root)));

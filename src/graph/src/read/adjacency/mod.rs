@@ -5,17 +5,19 @@ pub(super) mod outlines;
 pub(super) mod subgraph;
 
 use super::hierarchy::Hierarchy;
-use crate::storage::{EdgeStore, NodeStore, Stores};
+use crate::storage::{ChunkIndexStore, EdgeStore, NodeStore, Stores};
 
 /// Answers questions about the edges in and around the nodes of one table.
 pub(crate) struct Adjacency {
     hierarchy: Hierarchy,
     nodes: NodeStore,
+    chunk_indexes: ChunkIndexStore,
     edges: EdgeStore,
 }
 
 impl Adjacency {
     pub(crate) fn new(stores: &Stores, hierarchy: Hierarchy) -> Self {
-        Self { hierarchy, nodes: stores.nodes.clone(), edges: stores.edges.clone() }
+        let Stores { nodes, chunk_indexes, edges, .. } = stores.clone();
+        Self { hierarchy, nodes, chunk_indexes, edges }
     }
 }

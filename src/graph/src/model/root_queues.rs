@@ -5,6 +5,7 @@
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
+use futures::future::BoxFuture;
 use parking_lot::Mutex;
 use tokio::sync::OwnedMutexGuard;
 use tokio::time::Instant;
@@ -88,14 +89,63 @@ impl Queues {
     }
 }
 
+/// Lets an edit wait behind others on the same neuron without holding a thread.
+///
+/// Give one to the [`Editor`](crate::Editor). If the edit has to wait, it fails at once with
+/// [`Error::Busy`](crate::Error::Busy) and keeps its place here. Await [`Self::wait`], and then make the same edit
+/// again with the same place. Dropping all clones gives the place up.
+#[derive(Clone, Default)]
+pub struct QueuePlace(Arc<Mutex<Place>>);
+
+#[derive(Default)]
+struct Place {
+    guard: QueueGuard,
+    wait: Option<BoxFuture<'static, (QueueGuard, bool)>>,
+}
+
+impl QueuePlace {
+    /// Returns whether the edit has stopped in order to wait.
+    pub fn is_waiting(&self) -> bool {
+        self.0.lock().wait.is_some()
+    }
+
+    /// Waits until the edit is first in its queues.
+    pub async fn wait(&self) {
+        let wait = self.0.lock().wait.take();
+        if let Some(wait) = wait {
+            let (guard, _) = wait.await;
+            self.0.lock().guard = guard;
+        }
+    }
+
+    pub(crate) fn take_guard(&self) -> QueueGuard {
+        std::mem::take(&mut self.0.lock().guard)
+    }
+
+    pub(crate) fn hold(&self, wait: BoxFuture<'static, (QueueGuard, bool)>) {
+        self.0.lock().wait = Some(wait);
+    }
+}
+
+impl std::fmt::Debug for QueuePlace {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.debug_struct("QueuePlace").finish_non_exhaustive()
+    }
+}
+
 impl RootQueues {
     /// Waits until `guard` is at the head of the queues of `roots`, and leaves any other queues that it held.
-    /// Returns whether it had to wait, in which case the roots have probably been replaced.
-    pub(crate) async fn wait_for(&self, guard: &mut QueueGuard, roots: &[RootId]) -> bool {
-        let mut queues: Vec<Queue> = {
-            let mut all = self.0.lock();
-            roots.iter().map(|&root| all.of(root)).collect()
-        };
+    /// Also returns whether it had to wait, in which case the roots have probably been replaced.
+    pub(crate) fn wait_for(&self, mut guard: QueueGuard, roots: &[RootId]) -> BoxFuture<'static, (QueueGuard, bool)> {
+        let mut all = self.0.lock();
+        let queues = roots.iter().map(|&root| all.of(root)).collect();
+        Box::pin(async move {
+            let waited = Self::join(&mut guard, queues).await;
+            (guard, waited)
+        })
+    }
+
+    async fn join(guard: &mut QueueGuard, mut queues: Vec<Queue>) -> bool {
         queues.sort_unstable_by_key(|queue| queue.number);
         queues.dedup_by_key(|queue| queue.number);
         guard.0.retain(|held| queues.iter().any(|queue| queue.number == held.0));
