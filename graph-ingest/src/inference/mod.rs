@@ -1,6 +1,7 @@
 //! Runs models on an image, through ONNX Runtime.
 
 mod batcher;
+mod checksum;
 mod model;
 mod network;
 mod options;

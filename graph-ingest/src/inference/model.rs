@@ -5,7 +5,7 @@ use ort::value::TensorRef;
 use volume::Array;
 
 use super::options::ModelOptions;
-use super::sessions::{Sessions, one_line};
+use super::sessions::Sessions;
 use crate::segment::affinities::first_out_of_range;
 
 const DEFAULT_SIDE: i64 = 96;
@@ -74,7 +74,13 @@ impl Model {
         image: &Array,
         threads: usize,
     ) -> Result<Self> {
-        let sessions = Sessions::open(options, threads)?;
+        let mut model =
+            Sessions::open(options, threads, |sessions| Self::try_out(sessions, options, purpose.clone()))?;
+        model.scaling = model.sessions.scaling(options, image, DEFAULT_SCALING)?;
+        Ok(model)
+    }
+
+    fn try_out(sessions: Sessions, options: &ModelOptions, purpose: Purpose) -> Result<Self> {
         let inputs = Vec::from_iter(sessions.any().inputs().iter().map(|input| input.dtype().clone()));
         let [input] = &inputs[..] else {
             let hint = if inputs.len() == 2 { ": a flood-filling network needs --method ffn" } else { "" };
@@ -101,7 +107,6 @@ impl Model {
         }
         model.output = output;
         model.overlap = overlap;
-        model.scaling = model.sessions.scaling(options, image, DEFAULT_SCALING)?;
         Ok(model)
     }
 
@@ -150,19 +155,18 @@ impl Model {
     /// Runs one batch. Returns the shape of an output, and the bytes of each output.
     fn run(&self, input: &[f32]) -> Result<([i64; 3], Vec<Vec<u8>>)> {
         let patch @ [x, y, z] = self.patch;
-        let mut session = self.sessions.any();
         let count = input.len() as i64 / (x * y * z);
-        let failed = |error| {
-            self.sessions.invalid(format!(
-                "fails on a patch of the shape {x},{y},{z} (see --patch): {}",
-                one_line(error)
-            ))
-        };
+        let failed = |error| self.sessions.failed(&format!("a patch of the shape {x},{y},{z}"), error);
         let input = TensorRef::from_array_view(([count, 1, z, y, x], input)).map_err(failed)?;
-        let outputs = session.run(ort::inputs![input]).map_err(failed)?;
-        let (shape, values) = outputs[0]
-            .try_extract_tensor::<f32>()
-            .map_err(|_| self.sessions.invalid("has an output that is not float32"))?;
+        // The output is copied, so that a GPU's only session is free while the CPU converts the values.
+        let (shape, values) = {
+            let mut session = self.sessions.any();
+            let outputs = session.run(ort::inputs![input]).map_err(failed)?;
+            let (shape, values) = outputs[0]
+                .try_extract_tensor::<f32>()
+                .map_err(|_| self.sessions.invalid("has an output that is not float32"))?;
+            (shape.clone(), values.to_vec())
+        };
         let is_middle = |sides: [i64; 3]| {
             (0..3)
                 .all(|axis| (1..=patch[axis]).contains(&sides[axis]) && (patch[axis] - sides[axis]) % 2 == 0)

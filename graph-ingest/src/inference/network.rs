@@ -5,7 +5,7 @@ use ort::value::TensorRef;
 use volume::{Array, VoxelBox};
 
 use super::options::ModelOptions;
-use super::sessions::{Sessions, one_line, triple};
+use super::sessions::{Sessions, triple};
 
 const DEFAULT_SIDE: i64 = 33;
 const GPU_BATCH: usize = 16;
@@ -29,7 +29,13 @@ impl Network {
         image: &Array,
         threads: usize,
     ) -> Result<Self> {
-        let sessions = Sessions::open(options, threads)?;
+        let mut network =
+            Sessions::open(options, threads, |sessions| Self::try_out(sessions, options, step))?;
+        network.scaling = network.sessions.scaling(options, image, DEFAULT_SCALING)?;
+        Ok(network)
+    }
+
+    fn try_out(sessions: Sessions, options: &ModelOptions, step: Option<[i64; 3]>) -> Result<Self> {
         let inputs = Vec::from_iter(
             sessions.any().inputs().iter().map(|one| (one.name().to_lowercase(), one.dtype().clone())),
         );
@@ -49,9 +55,8 @@ impl Network {
             )));
         }
         let is_mask_first = first.contains("seed") || first.contains("mask");
-        let mut network = Self { sessions, is_mask_first, radius, step, batch, scaling: DEFAULT_SCALING };
+        let network = Self { sessions, is_mask_first, radius, step, batch, scaling: DEFAULT_SCALING };
         network.run([Vec::new(), Vec::new()])?;
-        network.scaling = network.sessions.scaling(options, image, DEFAULT_SCALING)?;
         Ok(network)
     }
 
@@ -97,12 +102,7 @@ impl Network {
         let shape = [self.batch as i64, 1, z, y, x];
         inputs.iter_mut().for_each(|input| input.resize(shape.iter().product::<i64>() as usize, 0.0));
         inputs.rotate_left(usize::from(self.is_mask_first));
-        let failed = |error| {
-            self.sessions.invalid(format!(
-                "fails on a field of view of {x},{y},{z} (see --patch): {}",
-                one_line(error)
-            ))
-        };
+        let failed = |error| self.sessions.failed(&format!("a field of view of {x},{y},{z}"), error);
         let [first, second] =
             inputs.each_ref().map(|input| TensorRef::from_array_view((shape, &input[..])).map_err(failed));
         let outputs = session.run(ort::inputs![first?, second?]).map_err(failed)?;

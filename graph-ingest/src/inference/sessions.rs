@@ -3,10 +3,12 @@
 use graph::{Error, Result, report};
 use ort::environment::Environment;
 use ort::session::Session;
+use ort::session::builder::SessionBuilder;
 use ort::value::{TensorElementType, ValueType};
 use parking_lot::{Mutex, MutexGuard};
 use volume::Array;
 
+use super::checksum;
 use super::options::{Device, ModelOptions};
 use super::runtime::find_runtime;
 use super::scaling::{self, Statistic};
@@ -23,9 +25,19 @@ pub(crate) struct Sessions {
     checksum: u32,
 }
 
-/// Shortens an error of ONNX Runtime to one line.
-pub(super) fn one_line(error: impl ToString) -> String {
-    error.to_string().split_whitespace().collect::<Vec<_>>().join(" ").chars().take(300).collect()
+/// Shortens an error of ONNX Runtime to one line. A long one loses its middle, because the cause comes last,
+/// after a C++ signature.
+fn one_line(error: impl ToString) -> String {
+    const HEAD: usize = 100;
+    const TAIL: usize = 400;
+    let line = error.to_string().split_whitespace().collect::<Vec<_>>().join(" ");
+    let length = line.chars().count();
+    if length <= HEAD + TAIL {
+        return line;
+    }
+    let head: String = line.chars().take(HEAD).collect();
+    let tail: String = line.chars().skip(length - TAIL).collect();
+    format!("{head} ... {tail}")
 }
 
 /// Parses three numbers such as `32,32,16`, with or without brackets.
@@ -54,47 +66,97 @@ fn environment(options: &ModelOptions) -> Result<Environment> {
     Ok(only.insert(environment).clone())
 }
 
-fn open_sessions(options: &ModelOptions, name: &str, threads: usize) -> Result<(Vec<Session>, Device)> {
-    let environment = environment(options)?;
-    let builder = || Ok::<_, ort::Error>(Session::builder(&environment)?.with_intra_threads(1)?);
-    let cuda = || {
-        Ok::<_, ort::Error>(
-            builder()?.with_execution_providers([ort::ep::CUDA::default().build().error_on_failure()])?,
-        )
+fn open_on_cpu(
+    environment: &Environment,
+    options: &ModelOptions,
+    name: &str,
+    threads: usize,
+) -> Result<Vec<Session>> {
+    let open = |_| commit(builder(environment)?, options);
+    (0..threads).map(open).collect::<ort::Result<Vec<Session>>>().map_err(|error| {
+        Error::Refused(format!("{name} cannot be loaded as an ONNX model: {}", one_line(error)))
+    })
+}
+
+fn open_on_cuda(environment: &Environment, options: &ModelOptions, name: &str) -> Result<Session> {
+    let register = || {
+        let cuda = ort::ep::CUDA::default().build().error_on_failure();
+        Ok::<_, ort::Error>(builder(environment)?.with_execution_providers([cuda])?)
     };
-    let (builders, device) = match (options.device != Device::Cpu).then(cuda) {
-        Some(Ok(builder)) => (vec![Ok(builder)], Device::Cuda),
-        Some(Err(error)) if options.device == Device::Cuda => {
-            let cause = one_line(error);
-            return Err(Error::Refused(format!(
-                "CUDA is not available, which takes onnxruntime-gpu and a GPU: {cause}"
-            )));
-        }
-        _ => ((0..threads).map(|_| builder()).collect(), Device::Cpu),
-    };
-    let sessions = builders.into_iter().map(|builder| match &options.path {
-        Some(path) => builder?.commit_from_file(path),
-        None => builder?.commit_from_memory(DEFAULT_MODEL),
-    });
-    let invalid =
-        |error| Error::Refused(format!("{name} cannot be loaded as an ONNX model: {}", one_line(error)));
-    Ok((sessions.collect::<ort::Result<_>>().map_err(invalid)?, device))
+    let builder = register().map_err(|error| {
+        Error::Refused(format!(
+            "CUDA is not available, which takes onnxruntime-gpu, a GPU, and CUDA's libraries on the loader's \
+             path: {}",
+            one_line(error)
+        ))
+    })?;
+    // The driver is first called here, so this also fails on a machine without a usable GPU.
+    commit(builder, options).map_err(|error| {
+        Error::Refused(format!("{name} cannot be loaded on the device cuda: {}", one_line(error)))
+    })
+}
+
+fn builder(environment: &Environment) -> ort::Result<SessionBuilder> {
+    Ok(Session::builder(environment)?.with_intra_threads(1)?)
+}
+
+fn commit(mut builder: SessionBuilder, options: &ModelOptions) -> ort::Result<Session> {
+    match &options.path {
+        Some(path) => builder.commit_from_file(path),
+        None => builder.commit_from_memory(DEFAULT_MODEL),
+    }
 }
 
 impl Sessions {
-    pub(super) fn open(options: &ModelOptions, threads: usize) -> Result<Self> {
-        let name =
+    /// Loads the model on the device that the options ask for, and returns what `trial` makes of it.
+    ///
+    /// `trial` must run a batch, because some faults of CUDA, such as a missing cuDNN, show no earlier. With
+    /// [`Device::Auto`], any failure on CUDA leads to a second trial on the CPU.
+    pub(super) fn open<T>(
+        options: &ModelOptions,
+        threads: usize,
+        trial: impl Fn(Self) -> Result<T>,
+    ) -> Result<T> {
+        let name: String =
             options.path.as_ref().map_or("the default model".into(), |path| path.display().to_string());
-        let file = options.path.as_ref().map(std::fs::read).transpose();
-        let file = file.map_err(|error| Error::Refused(format!("{name} cannot be read: {error}")))?;
-        let checksum = crc32fast::hash(file.as_deref().unwrap_or(DEFAULT_MODEL));
-        let (all, device) = open_sessions(options, &name, threads)?;
-        Ok(Self { name, all: all.into_iter().map(Mutex::new).collect(), device, checksum })
+        let checksum = match &options.path {
+            Some(path) => checksum::of_model(path)
+                .map_err(|error| Error::Refused(format!("{name} cannot be read: {error}")))?,
+            None => crc32fast::hash(DEFAULT_MODEL),
+        };
+        let environment = environment(options)?;
+        let try_with = |all: Vec<Session>, device: Device| {
+            trial(Self {
+                name: name.clone(),
+                all: all.into_iter().map(Mutex::new).collect(),
+                device,
+                checksum,
+            })
+        };
+        let on_cpu = || try_with(open_on_cpu(&environment, options, &name, threads)?, Device::Cpu);
+        let on_cuda = || try_with(vec![open_on_cuda(&environment, options, &name)?], Device::Cuda);
+        match options.device {
+            Device::Cpu => on_cpu(),
+            Device::Cuda => on_cuda(),
+            // If the CPU fails too, then the model is at fault, and the failure on CUDA would only mislead.
+            Device::Auto => on_cuda().or_else(|cause| {
+                on_cpu().inspect(|_| report(format_args!("Falling back to the CPU, because {cause}")))
+            }),
+        }
     }
 
-    /// The CRC-32 of the ONNX file.
+    /// The CRC-32 of the ONNX file and of its external weights.
     pub(super) fn checksum(&self) -> u32 {
         self.checksum
+    }
+
+    /// Makes the error for a run that failed. `input` describes what the model was given.
+    pub(super) fn failed(&self, input: &str, error: impl ToString) -> Error {
+        let advice = match self.device {
+            Device::Cuda => "on the device cuda (check that cuDNN is installed, and see --batch and --patch)",
+            _ => "(see --patch)",
+        };
+        self.invalid(format!("fails on {input} {advice}: {}", one_line(error)))
     }
 
     /// Makes an error about the model. `problem` continues a sentence that starts with the model's name.
@@ -189,5 +251,19 @@ impl Sessions {
             Result::Ok(self.setting(key, given, |text| text.parse().ok())? == Some(Statistic::Auto))
         };
         Ok(is_auto("mean", options.mean)? || is_auto("std", options.deviation)?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_error_keeps_its_start_and_its_cause() {
+        let line =
+            one_line(format!("cuda_call.cc:129\n{} CUDA failure 35", "std::conditional_t<é> ".repeat(99)));
+        assert!(line.starts_with("cuda_call.cc:129 std::") && line.ends_with("CUDA failure 35"), "{line}");
+        assert!(line.chars().count() < 600);
+        assert_eq!(one_line("no  such\nfile"), "no such file");
     }
 }

@@ -9,6 +9,20 @@ use volume::{BlockingFiles, Files};
 
 /// This file marks a folder that a table may refer to, and that must not be deleted.
 const IN_USE: &str = "in-use";
+/// This folder exists from the start of a table's build until the end of the cleaning up. Its one file holds the
+/// origin of the table.
+const BUILDING: &str = "building";
+const ORIGIN: &str = "origin";
+
+fn attempts_at(files: &Files, table: &str) -> BlockingFiles {
+    BlockingFiles::new(files.join("volumes").join(table))
+}
+
+/// Returns the origin of the table, if an ingest has begun to build it and has not finished cleaning up.
+pub(super) fn unfinished_build(files: &Files, table: &str) -> Result<Option<String>> {
+    let origin = attempts_at(files, table).join(BUILDING).read(ORIGIN)?;
+    Ok(origin.map(|bytes| String::from_utf8_lossy(&bytes).into_owned()))
+}
 
 /// One attempt to make a table, with one set of inputs.
 pub(super) struct Attempt {
@@ -24,7 +38,7 @@ impl Attempt {
     pub(super) fn new(files: &Files, table: &str, identity: &str) -> Self {
         let fingerprint: String =
             Sha256::digest(identity)[..8].iter().map(|byte| format!("{byte:02x}")).collect();
-        let attempts = BlockingFiles::new(files.join("volumes").join(table));
+        let attempts = attempts_at(files, table);
         let folder = attempts.join(&fingerprint);
         let work = folder.join("work");
         Self { attempts, fingerprint, folder, work }
@@ -53,7 +67,9 @@ impl Attempt {
         Ok(self.folder.exists(IN_USE)?)
     }
 
-    pub(super) fn mark_in_use(&self) -> Result<()> {
+    /// Records that a table of this origin is about to be built from the attempt.
+    pub(super) fn begin_build(&self, origin: &str) -> Result<()> {
+        self.attempts.join(BUILDING).write(ORIGIN, origin.to_owned())?;
         Ok(self.folder.write(IN_USE, "A table reads its voxels from this folder.\n")?)
     }
 
@@ -66,6 +82,7 @@ impl Attempt {
                 attempt.delete_all()?;
             }
         }
-        Ok(begun.delete_all()?)
+        begun.delete_all()?;
+        Ok(self.attempts.join(BUILDING).delete_all()?)
     }
 }

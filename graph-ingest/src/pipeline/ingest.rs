@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use graph::{Catalog, Counts, Error, Layout, Progress, Result};
+use graph::{Catalog, Counts, Error, Graph, Layout, Progress, Result};
 use volume::{Files, VoxelBox, VoxelPos};
 
-use super::attempt::Attempt;
+use super::attempt::{Attempt, unfinished_build};
 use super::inputs::Inputs;
 use super::options::IngestOptions;
 use super::plan::Plan;
@@ -56,6 +56,7 @@ const DEFAULT_SPATIAL_BITS: u8 = 10;
 /// ```
 pub struct Ingest {
     options: IngestOptions,
+    files: Files,
     attempt: Attempt,
     plan: Plan,
 }
@@ -119,7 +120,7 @@ impl Ingest {
         let identity = identity(&inputs, &layout, affinities.as_ref(), &options.preparation);
         let attempt = Attempt::new(files, &options.name, &identity);
         let plan = Plan::new(&options, inputs, layout, affinities, &attempt)?;
-        Ok(Self { options, attempt, plan })
+        Ok(Self { options, files: files.clone(), attempt, plan })
     }
 
     /// The given points in cell bodies, without those that lie outside the volume.
@@ -130,6 +131,11 @@ impl Ingest {
     /// Returns text that tells this agglomeration from others of the same supervoxels.
     fn agglomeration_key(&self) -> String {
         format!("{}{}", self.options.threshold, self.plan.somas().suffix())
+    }
+
+    /// Returns text that tells the table from one with other inputs or settings.
+    fn origin(&self) -> String {
+        format!("{} {}", self.attempt.fingerprint(), self.agglomeration_key())
     }
 
     /// Runs this process's share of the stages, and skips the jobs that an earlier run has done. This blocks
@@ -162,12 +168,43 @@ impl Ingest {
     pub async fn build(self, catalog: &Catalog, progress: Progress<'_>) -> Result<Counts> {
         let name = &self.options.name;
         let fingerprint = self.attempt.fingerprint();
-        let origin = format!("{fingerprint} {}", self.agglomeration_key());
-        let mut dataset = self.plan.into_dataset(origin)?;
+        let origin = self.origin();
+        let mut dataset = self.plan.into_dataset(origin.clone())?;
         dataset.own_folder = Some(format!("volumes/{name}/{fingerprint}"));
-        self.attempt.mark_in_use()?;
+        self.attempt.begin_build(&origin)?;
         let counts = catalog.import(name, dataset, progress).await?;
         self.attempt.clean_up()?;
         Ok(counts)
+    }
+
+    /// Whether [`Self::build`] has begun on the table `name` and has not returned. If that table exists, then
+    /// only [`Self::finish_build`] is left to do. This blocks the calling thread.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the files cannot be read.
+    ///
+    /// # Panics
+    ///
+    /// Panics if it is called outside a multi-threaded Tokio runtime.
+    pub fn has_unfinished_build(name: &str, files: &Files) -> Result<bool> {
+        Ok(unfinished_build(files, name)?.is_some())
+    }
+
+    /// Deletes the work files that are left because [`Self::build`] was interrupted after it had made `table`.
+    /// This blocks the calling thread.
+    ///
+    /// # Errors
+    ///
+    /// Fails if nothing was interrupted, if the table was made from other inputs or with other settings, or if
+    /// the files cannot be deleted.
+    pub fn finish_build(&self, table: &Graph) -> Result<()> {
+        let name = &self.options.name;
+        // Another command may have taken the name after our build was interrupted.
+        let reads_our_voxels = table.volume().files().to_string().contains(self.attempt.fingerprint());
+        if !reads_our_voxels || unfinished_build(&self.files, name)? != Some(self.origin()) {
+            return Err(Error::Refused(format!("table {name} exists already")));
+        }
+        self.attempt.clean_up()
     }
 }

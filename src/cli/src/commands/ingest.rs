@@ -131,38 +131,45 @@ async fn import_somas(somas: &[VoxelPos], table: &str, storage: &Storage) -> Res
     Ok(())
 }
 
-/// Runs the ingest. The inner result is the size of the new table, or else the reason why this process
-/// stopped before making it.
+/// How a run of the command has ended.
+pub(super) enum Ending {
+    Built(Counts),
+    /// An earlier run built the table and was interrupted, and this one has deleted its work files.
+    CleanedUp,
+    /// The process has stopped before making the table.
+    Stopped(Outcome),
+}
+
 pub(super) async fn run_ingest(
     mut options: IngestOptions,
     storage: &Storage,
     output: &Output,
-) -> Result<Result<Counts, Outcome>> {
-    // Only one machine can open the embedded store, so only the shard that builds the graph checks the name.
-    if options.shard.is_first() && options.stop_after.is_none() {
-        ensure!(
-            !storage.table_names().await?.contains(&options.name),
-            "table {} exists already",
-            options.name
-        );
-    }
-    options.opening.scratch = storage.scratch()?;
+) -> Result<Ending> {
     let name = options.name.clone();
-    let ingest = ingest::Ingest::open(options, &storage.folder()?)?;
+    let files = storage.folder()?;
+    // Only one machine can open the embedded store, so only the shard that builds the graph checks the name.
+    let builds = options.shard.is_first() && options.stop_after.is_none();
+    let exists = builds && storage.table_names().await?.contains(&name);
+    ensure!(!exists || ingest::Ingest::has_unfinished_build(&name, &files)?, "table {name} exists already");
+    options.opening.scratch = storage.scratch()?;
+    let ingest = ingest::Ingest::open(options, &files)?;
+    let somas = ingest.somas().to_vec();
     let progress = output.progress();
-    Ok(match ingest.run(&progress)? {
-        Outcome::Ready => {
-            let somas = ingest.somas().to_vec();
-            let counts = ingest.build(&*storage.catalog().await?, &progress).await?;
-            if !somas.is_empty() {
-                import_somas(&somas, &name, storage)
-                    .await
-                    .context("the table is ready, but its cell bodies are not imported")?;
-            }
-            Ok(counts)
+    let ending = if exists {
+        ingest.finish_build(&*storage.table(&name).await?)?;
+        Ending::CleanedUp
+    } else {
+        match ingest.run(&progress)? {
+            Outcome::Ready => Ending::Built(ingest.build(&*storage.catalog().await?, &progress).await?),
+            unfinished => return Ok(Ending::Stopped(unfinished)),
         }
-        unfinished => Err(unfinished),
-    })
+    };
+    if !somas.is_empty() {
+        import_somas(&somas, &name, storage)
+            .await
+            .context("the table is ready, but its cell bodies are not imported")?;
+    }
+    Ok(ending)
 }
 
 impl Ingest {
@@ -204,12 +211,16 @@ impl Ingest {
     pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
         let table = self.name.clone();
         match run_ingest(self.options()?, storage, output).await? {
-            Ok(counts) => output.counts(&table, "is ready", counts),
-            Err(Outcome::Waiting(step)) => output.result(
+            Ending::Built(counts) => output.counts(&table, "is ready", counts),
+            Ending::CleanedUp => output.result(
+                &format!("Table {table} is ready. An earlier run built it, and its work files are now deleted."),
+                &json!({"table": table, "waiting_for": null}),
+            ),
+            Ending::Stopped(Outcome::Waiting(step)) => output.result(
                 &format!("Table {table} is not ready: other shards are still {step}. Run this again after them, or with --wait."),
                 &json!({"table": table, "waiting_for": step}),
             ),
-            Err(_) => output.result(
+            Ending::Stopped(_) => output.result(
                 &format!("This part of table {table} is done."),
                 &json!({"table": table, "waiting_for": null}),
             ),
