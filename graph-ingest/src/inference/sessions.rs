@@ -22,6 +22,8 @@ pub(crate) struct Sessions {
     /// threads, and gives identical results.
     all: Vec<Mutex<Session>>,
     device: Device,
+    /// Why CUDA is not used, if it was tried first.
+    cuda_failure: Option<String>,
     checksum: u32,
 }
 
@@ -125,23 +127,19 @@ impl Sessions {
             None => crc32fast::hash(DEFAULT_MODEL),
         };
         let environment = environment(options)?;
-        let try_with = |all: Vec<Session>, device: Device| {
-            trial(Self {
-                name: name.clone(),
-                all: all.into_iter().map(Mutex::new).collect(),
-                device,
-                checksum,
-            })
+        let try_with = |all: Vec<Session>, device: Device, cuda_failure: Option<String>| {
+            let all = all.into_iter().map(Mutex::new).collect();
+            trial(Self { name: name.clone(), all, device, cuda_failure, checksum })
         };
-        let on_cpu = || try_with(open_on_cpu(&environment, options, &name, threads)?, Device::Cpu);
-        let on_cuda = || try_with(vec![open_on_cuda(&environment, options, &name)?], Device::Cuda);
+        let on_cpu = |cuda_failure: Option<String>| {
+            try_with(open_on_cpu(&environment, options, &name, threads)?, Device::Cpu, cuda_failure)
+        };
+        let on_cuda = || try_with(vec![open_on_cuda(&environment, options, &name)?], Device::Cuda, None);
         match options.device {
-            Device::Cpu => on_cpu(),
+            Device::Cpu => on_cpu(None),
             Device::Cuda => on_cuda(),
             // If the CPU fails too, then the model is at fault, and the failure on CUDA would only mislead.
-            Device::Auto => on_cuda().or_else(|cause| {
-                on_cpu().inspect(|_| report(format_args!("Falling back to the CPU, because {cause}")))
-            }),
+            Device::Auto => on_cuda().or_else(|failure| on_cpu(Some(failure.to_string()))),
         }
     }
 
@@ -242,6 +240,9 @@ impl Sessions {
         let origin =
             self.text("trained_on").map(|data| format!(" It was trained on {data}.")).unwrap_or_default();
         report(format_args!("Running {} on the device {place}.{origin}", self.name));
+        if let Some(failure) = &self.cuda_failure {
+            report(format_args!("No GPU is used, because {failure}"));
+        }
         Ok(scaling)
     }
 
