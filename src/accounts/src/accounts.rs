@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use graph::{Catalog, Result, UserId};
+use graph::{Catalog, Error, Result, UserId};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::authenticator::Authenticator;
 use crate::clock::SecondsClock;
-use crate::credential::Token;
+use crate::credential::{NEVER, Token};
 use crate::credential_store::CredentialStore;
 use crate::identity::{Identity, IdentityCache};
 use crate::invitations::{Invitations, Invitee};
@@ -17,6 +17,7 @@ use crate::roles::{Reach, Role, Visibility};
 use crate::secret::CredentialId;
 use crate::sessions::Sessions;
 use crate::signer::Signer;
+use crate::subjects::{Subject, Subjects};
 use crate::tokens::TokenIssuer;
 use crate::user::User;
 use crate::user_store::UserStore;
@@ -59,6 +60,7 @@ use crate::visibility::VisibilityStore;
 pub struct Accounts {
     users: Arc<UserStore>,
     credentials: Arc<CredentialStore>,
+    subjects: Subjects,
     visibilities: VisibilityStore,
     signer: Arc<Signer>,
     tokens: TokenIssuer,
@@ -77,6 +79,7 @@ impl Accounts {
         let signer = Arc::new(Signer::new(&catalog, clock.clone()));
         let sessions = Sessions::new(credentials.clone(), signer.clone());
         Self {
+            subjects: Subjects::new(&catalog, users.clone()),
             visibilities: VisibilityStore::new(&catalog),
             tokens: TokenIssuer::new(credentials.clone()),
             invitations: Invitations::new(users.clone(), credentials.clone()),
@@ -109,6 +112,7 @@ impl Accounts {
         if present.is_empty() {
             // The users come last, so that a copy which stops before them is made in full when it is run again.
             self.users.copy_index_to(&target.users).await?;
+            self.subjects.copy_links_to(&target.subjects).await?;
             self.credentials.copy_tokens_to(&target.credentials).await?;
             for user in &users {
                 target.users.insert(user).await?;
@@ -202,7 +206,49 @@ impl Accounts {
         name: &str,
         verified_email: Option<&str>,
     ) -> Result<User> {
-        self.users.of_subject(issuer, subject, name, verified_email).await
+        self.subjects.find_or_create(Subject::new(issuer, subject), name, verified_email).await
+    }
+
+    /// Returns the user whom a provider's `subject` belongs to, or `None` if it is new here.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the store cannot be read.
+    pub async fn owner_of_subject(&self, issuer: &str, subject: &str) -> Result<Option<User>> {
+        self.subjects.owner(Subject::new(issuer, subject)).await
+    }
+
+    /// Returns whether `identity` may link a provider's login to its user.
+    ///
+    /// Such a login allows everything and for ever. So it takes a browser's session that goes back to a login,
+    /// or to a token without any limit.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the store cannot be read.
+    pub async fn may_link_subject(&self, identity: &Identity) -> Result<bool> {
+        Ok(identity.is_session()
+            && !identity.is_for_viewer()
+            && !identity.user.is_suspended
+            && identity.reach == Reach::whole()
+            && self.tokens.longest_lifetime(identity).await? == NEVER)
+    }
+
+    /// Lets a provider's `subject` log in as the user of `session` from now on, and returns that user.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the session has ended or [may not link](Self::may_link_subject), or if the store cannot be read
+    /// or written. Also fails if the subject belongs to another user, unless that user has no role, is not
+    /// suspended, and did not get the subject by linking it.
+    pub async fn link_subject(&self, session: CredentialId, issuer: &str, subject: &str) -> Result<User> {
+        let ended = || Error::Refused("this session has ended or is limited: log in again first".into());
+        let identity = self.fresh_identity(session).await?.ok_or_else(ended)?;
+        if !self.may_link_subject(&identity).await? {
+            return Err(ended());
+        }
+        self.subjects.link(Subject::new(issuer, subject), identity.user.id).await?;
+        self.users.get(identity.user.id).await
     }
 
     /// Returns how much of a table people without a role may read. A table is private until this is set.
@@ -221,6 +267,23 @@ impl Accounts {
     /// Fails if the store cannot be read or written.
     pub async fn set_visibility(&self, table: &str, visibility: Visibility) -> Result<()> {
         self.visibilities.set(table, visibility).await
+    }
+
+    /// Removes a deleted table's visibility, every role on it, and the tokens and sessions that are limited to
+    /// it, so that a new table of that name inherits nothing. Calling it again does no harm.
+    ///
+    /// # Errors
+    ///
+    /// Fails if `table` is not a valid name, or if the store cannot be read or written.
+    pub async fn forget_table(&self, table: &str) -> Result<()> {
+        Catalog::check_name(table)?;
+        self.visibilities.remove(table).await?;
+        for user in self.users.all_by_id().await? {
+            if user.roles.contains_key(table) {
+                self.users.change(user.id, |user| user.roles.retain(|name, _| name != table)).await?;
+            }
+        }
+        self.credentials.revoke_where(|credential| credential.reach.table == table).await
     }
 }
 
@@ -303,18 +366,23 @@ impl Accounts {
         self.credentials.revoke(token.credential()).await
     }
 
-    /// Ends all of a user's tokens, sessions and invitations.
+    /// Ends all of a user's tokens, sessions and invitations, and undoes the links to a provider's logins that
+    /// were made with them.
     ///
     /// # Errors
     ///
     /// Fails if there is no such user, or if the store cannot be read or written.
     pub async fn revoke_all(&self, user: UserId) -> Result<()> {
         self.users.get(user).await?;
-        self.credentials.revoke_where(|credential| credential.user == user).await
+        self.credentials.revoke_where(|credential| credential.user == user).await?;
+        self.subjects.unlink_all(user).await
     }
 
     /// Deletes the credentials that have expired, and the invitations for a first admin once there is an
     /// admin.
+    ///
+    /// It also completes the index of credentials by user. Until it has run once on a store, finding one user's
+    /// credentials reads them all.
     ///
     /// # Errors
     ///
@@ -324,6 +392,8 @@ impl Accounts {
     }
 
     /// Starts a session, and returns its JWT. The caller must already have verified who the user is.
+    ///
+    /// A user keeps at most 100 sessions, so this may end an old one.
     ///
     /// # Errors
     ///
@@ -394,6 +464,27 @@ impl Accounts {
     /// store cannot be read or written.
     pub async fn accept(&self, code: &str, name: &str) -> Result<User> {
         self.invitations.accept(code, name).await
+    }
+
+    /// Uses an invitation up, lets a provider's `subject` log in as its user from now on, and returns that user.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the invitation is unknown, used or expired, or if the store cannot be read or written. It fails
+    /// without using the invitation up if that is for a first admin or a suspended user, or if the subject
+    /// belongs to another user as for [`Self::link_subject`].
+    pub async fn accept_as_subject(&self, code: &str, issuer: &str, subject: &str) -> Result<User> {
+        let Invitee::Known(user) = self.invitations.invitee(code).await? else {
+            return Err(Error::Refused("the first admin must choose a name before they link a login".into()));
+        };
+        if user.is_suspended {
+            return Err(Error::Refused(format!("{} is suspended", user.name)));
+        }
+        let subject = Subject::new(issuer, subject);
+        self.subjects.check_link(subject, user.id).await?;
+        self.invitations.accept(code, "").await?;
+        self.subjects.link(subject, user.id).await?;
+        self.users.get(user.id).await
     }
 }
 

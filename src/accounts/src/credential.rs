@@ -25,6 +25,24 @@ pub(crate) enum Purpose {
     FirstAdmin,
 }
 
+/// The groups in which a user's credentials are listed. The numbers are stored, so they must not change.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Token = 0,
+    Session = 1,
+    Invitation = 2,
+}
+
+impl Purpose {
+    pub(crate) fn kind(&self) -> Kind {
+        match self {
+            Self::Token { .. } => Kind::Token,
+            Self::Session { .. } => Kind::Session,
+            Self::Invitation | Self::FirstAdmin => Kind::Invitation,
+        }
+    }
+}
+
 /// The stored record of a token, a session or an invitation. Its times are in seconds since 1970.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Credential {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use graph::{Error, Result, UserId};
 
-use crate::credential::Purpose;
+use crate::credential::{Kind, Purpose};
 use crate::credential_store::CredentialStore;
 use crate::roles::{ALL_TABLES, Reach, Role};
 use crate::secret::CredentialId;
@@ -39,9 +39,9 @@ impl Invitations {
 
     pub(crate) async fn invite(&self, user: UserId) -> Result<String> {
         self.users.get(user).await?;
-        self.credentials
-            .revoke_where(|credential| credential.user == user && credential.purpose == Purpose::Invitation)
-            .await?;
+        for (id, _) in self.credentials.of_user(user, Kind::Invitation).await? {
+            self.credentials.revoke(id).await?;
+        }
         self.credentials.issue(Purpose::Invitation, user, Reach::whole(), INVITATION_SECONDS).await
     }
 

@@ -2,17 +2,20 @@
 
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use graph::{Result, UserId};
 use serde::{Deserialize, Serialize};
 
-use crate::credential::Purpose;
+use crate::credential::{Kind, Purpose};
 use crate::credential_store::CredentialStore;
 use crate::identity::Identity;
 use crate::roles::{Reach, Role};
+use crate::secret::CredentialId;
 use crate::signer::{DAY_SECONDS, Signer};
 
 /// For how many seconds a browser stays logged in.
 pub const SESSION_SECONDS: u64 = 30 * DAY_SECONDS;
+const MOST_SESSIONS: usize = 100;
 /// The signing key for sessions is derived from this text, so it must not change.
 const USAGE: &str = "session";
 
@@ -36,7 +39,30 @@ impl Sessions {
         Self { credentials, signer }
     }
 
+    /// Ends sessions until the user has room for one more. `spared` is the new session's parent, which it needs.
+    ///
+    /// The oldest sessions of the credential that has the most go first. So a script that keeps trading its token
+    /// for sessions does not log its owner's browser out.
+    async fn make_room(&self, user: UserId, spared: Option<CredentialId>) -> Result<()> {
+        let mut counts: HashMap<Option<CredentialId>, usize> = HashMap::default();
+        let mut ranked = Vec::new();
+        for (id, session) in self.credentials.of_user(user, Kind::Session).await?.into_iter().rev() {
+            if let Purpose::Session { parent, .. } = session.purpose {
+                let count = counts.entry(parent).or_default();
+                *count += 1;
+                ranked.push((if spared == Some(id) { 0 } else { *count }, id));
+            }
+        }
+        ranked.sort_by_key(|session| session.0);
+        for (_, id) in ranked.into_iter().skip(MOST_SESSIONS - 1) {
+            self.credentials.revoke(id).await?;
+        }
+        Ok(())
+    }
+
     async fn start(&self, purpose: Purpose, user: UserId, reach: Reach) -> Result<String> {
+        let parent = if let Purpose::Session { parent, .. } = purpose { parent } else { None };
+        self.make_room(user, parent).await?;
         let jti = self.credentials.issue(purpose, user, reach, SESSION_SECONDS).await?;
         self.signer.sign(USAGE, SessionClaims { sub: user.to_string(), jti }, SESSION_SECONDS).await
     }

@@ -1,5 +1,4 @@
-//! Stores users, and finds them by id, name or OpenID subject. A user is never removed, because the operation log
-//! refers to them.
+//! Stores users, and finds them by id or name. A user is never removed, because the operation log refers to them.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -8,8 +7,11 @@ use graph::{Catalog, Error, Records, Result, UserId};
 
 use crate::identity::IdentityCache;
 use crate::roles::{ALL_TABLES, Role};
-use crate::secret::{CredentialId, random};
+use crate::secret::random;
 use crate::user::{ANONYMOUS, LONGEST_TEXT, User, check_name};
+
+/// The collection that leads from names, ids and OpenID subjects to users.
+pub(crate) const INDEX: &str = "handles";
 
 /// All users of a store.
 pub(crate) struct UserStore {
@@ -27,7 +29,7 @@ fn index_key(kind: &str, text: &str) -> Vec<u8> {
 
 impl UserStore {
     pub(crate) fn new(catalog: &Catalog, identities: Arc<IdentityCache>) -> Self {
-        Self { users: catalog.records("users"), index: catalog.records("handles"), identities }
+        Self { users: catalog.records("users"), index: catalog.records(INDEX), identities }
     }
 
     /// Returns all users in the order of their names.
@@ -96,35 +98,8 @@ impl UserStore {
         self.change(id, raise).await
     }
 
-    /// Returns the user whom an OpenID provider knows as `subject`, and links or creates one at their first
-    /// login.
-    pub(crate) async fn of_subject(
-        &self,
-        issuer: &str,
-        subject: &str,
-        name: &str,
-        verified_email: Option<&str>,
-    ) -> Result<User> {
-        let key = [&b"subject/"[..], &CredentialId::of(&format!("{issuer} {subject}")).to_bytes()].concat();
-        loop {
-            if let Some(id) = self.index.get(&key).await? {
-                return self.get(id).await;
-            }
-            let is_expected = |user: &User| {
-                verified_email.is_some_and(|email| {
-                    !email.is_empty() && user.expected_email.trim().eq_ignore_ascii_case(email)
-                })
-            };
-            let id = match self.all().await?.into_iter().find(is_expected) {
-                Some(user) => self.change(user.id, |user| user.expected_email.clear()).await?.id,
-                None => self.create_with_free_name(name).await?,
-            };
-            self.index.create(&key, &id).await?;
-        }
-    }
-
     /// Creates a user. If `name` is taken it gets a number, because having the same name proves nothing.
-    async fn create_with_free_name(&self, name: &str) -> Result<UserId> {
+    pub(crate) async fn create_with_free_name(&self, name: &str) -> Result<UserId> {
         let stem: String = check_name(name).unwrap_or("user").chars().take(LONGEST_TEXT - 10).collect();
         let mut name = stem.clone();
         let mut number = 1;

@@ -34,4 +34,10 @@ impl VisibilityStore {
         self.cache.clear();
         Ok(())
     }
+
+    pub(crate) async fn remove(&self, table: &str) -> Result<()> {
+        self.records.remove(table.as_bytes()).await?;
+        self.cache.clear();
+        Ok(())
+    }
 }

@@ -11,5 +11,6 @@ mod rate_limit;
 
 pub(crate) use authorizer::{Admission, Authorizer, is_browser_navigation};
 pub(crate) use caller::Caller;
+pub(crate) use oidc::LinkProof;
 pub use oidc::Provider;
 pub(crate) use permission::Permission;

@@ -1,14 +1,16 @@
 //! The ways to start a session: an invitation, a token or a provider. Also the popup that logs a viewer in.
 
-use accounts::{Invitee, Role, User};
+use accounts::{Invitee, Reach, Role, User};
 use axum::extract::State;
+use axum::http::HeaderValue;
+use axum::http::header::SET_COOKIE;
 
 use super::app::home;
 use super::page::{Html, Page, Pages, html};
 use super::sources::graphene_source;
 use crate::auth::Permission::{self, Anyone};
 use crate::auth::origin::{ensure_own_page, origin_of};
-use crate::auth::{Caller, Provider, cookie};
+use crate::auth::{Caller, LinkProof, Provider, cookie};
 use crate::http::error::{ApiError, Result};
 use crate::http::extract::{Form, Path, Query};
 use crate::http::head::{RequestHead, encode_query};
@@ -16,7 +18,7 @@ use crate::http::reply::{Either, Json, Redirect, WithStatus};
 use crate::routing::{Route, get, post};
 use crate::state::AppState;
 use crate::wire::accounts::{
-    AuthInfo, CallbackQuery, InvitationForm, InvitationPath, LoginForm, RedirectQuery,
+    AccountQuery, AuthInfo, CallbackQuery, InvitationForm, InvitationPath, LoginForm, RedirectQuery,
 };
 
 /// The popup cannot tell who opened it, so it sends the token to each known viewer's origin. The browser drops
@@ -39,6 +41,12 @@ pub(super) fn routes() -> Vec<Route> {
             accept_invitation,
         ),
         get("/auth/oidc/start", Anyone, "Sends the browser to the login provider", start_oidc),
+        post(
+            "/auth/account/link",
+            Permission::User,
+            "Links a login at the provider to your account",
+            link_oidc,
+        ),
         get("/auth/oidc/callback", Anyone, "Where the login provider sends the browser back to", finish_oidc),
         get("/auth/api/v1/authorize", Permission::User, "The popup that logs a viewer in", authorize_viewer),
         get("/auth/account", Permission::User, "Your account's page", account_page),
@@ -59,11 +67,16 @@ fn provider(app: &AppState) -> Result<&Provider> {
     app.options.provider.as_ref().ok_or_else(|| ApiError::not_found("this server has no login provider"))
 }
 
-async fn start_session(app: &AppState, head: &RequestHead, user: &User, path: &str) -> Result<Redirect> {
+async fn session_cookie(app: &AppState, head: &RequestHead, user: &User) -> Result<HeaderValue> {
     if user.is_suspended {
         return Err(ApiError::forbidden("your account is suspended"));
     }
-    Ok(head.redirect(path)?.with_cookie(cookie::session(head, &app.accounts.log_in(user.id).await?)?))
+    cookie::session(head, &app.accounts.log_in(user.id).await?)
+}
+
+async fn start_session(app: &AppState, head: &RequestHead, user: &User, path: &str) -> Result<Redirect> {
+    let session = session_cookie(app, head, user).await?;
+    Ok(head.redirect(path)?.with_cookie(session))
 }
 
 async fn auth_info(head: RequestHead) -> Result<Json<AuthInfo>> {
@@ -131,27 +144,82 @@ async fn invitation_page(
     pages: Pages,
     Path(path): Path<InvitationPath>,
 ) -> Result<Page> {
-    let who = match app.accounts.invitee(&path.code).await? {
+    let invitee = app.accounts.invitee(&path.code).await?;
+    let buttons = if app.options.provider.is_some() && matches!(invitee, Invitee::Known(_)) {
+        html!(
+            "<button class=primary name=login value=provider>Log in with your own account</button>\
+             <button name=login value=token>Log in with a new token</button>"
+        )
+    } else {
+        html!("<button class=primary name=login value=token>Log in</button>")
+    };
+    let who = match invitee {
         Invitee::Known(user) => html!("<p>You are invited as <b>{}</b>.</p>", &user.name),
         Invitee::FirstAdmin => html!(
             "<p>You will be the first admin.</p><label>Your name <input name=name required autofocus></label>"
         ),
     };
     let body = html!(
-        "<form class='card stack' method=post>{}<button class=primary>Log in</button></form><p class=quiet>This link works once.",
-        who
+        "<form class='card stack' method=post>{}{}</form><p class=quiet>This link works once.",
+        who,
+        buttons
     );
     pages.render("Welcome", body)
 }
 
 async fn accept_invitation(
     State(app): State<AppState>,
-    head: RequestHead,
+    pages: Pages,
     Path(path): Path<InvitationPath>,
     Form(form): Form<InvitationForm>,
-) -> Result<Redirect> {
+) -> Result<Either<Redirect, Page>> {
+    let head = &pages.head;
+    ensure_own_page(head)?;
+    match form.login.as_str() {
+        "" => {
+            let user = app.accounts.accept(&path.code, &form.name).await?;
+            start_session(&app, head, &user, home()).await.map(Either::Left)
+        }
+        "token" => {
+            let user = app.accounts.accept(&path.code, &form.name).await?;
+            welcome_with_token(&app, &pages, &user).await.map(Either::Right)
+        }
+        "provider" => {
+            // The invitation is used up only when the person comes back, so they can try again.
+            app.accounts.invitee(&path.code).await?;
+            let proof = Some(LinkProof::Invitation(path.code));
+            provider(&app)?.start(&app.accounts, head, home().to_owned(), proof).await.map(Either::Left)
+        }
+        _ => Err(ApiError::bad_request("login must be token or provider")),
+    }
+}
+
+/// Starts a session, and shows the token with which the user can start the next one without an admin.
+async fn welcome_with_token(app: &AppState, pages: &Pages, user: &User) -> Result<Page> {
+    let session = session_cookie(app, &pages.head, user).await?;
+    let token = app.accounts.create_token(user, Reach::whole(), "Logging in", None).await?;
+    let body = html!(
+        "<p class=note>Your token is <code>{}</code></p>\
+         <p>Keep it as you would a password: it will not be shown again. You need it to log in on another computer, \
+         after you log out, and after 30 days.</p><p><a class='button primary' href='{}{}'>Continue</a>",
+        &token,
+        &pages.head.base_url()?,
+        &home()
+    );
+    Ok(pages.render("You are logged in", body)?.header_value(SET_COOKIE, session))
+}
+
+async fn link_oidc(State(app): State<AppState>, head: RequestHead, caller: Caller) -> Result<Redirect> {
     ensure_own_page(&head)?;
-    start_session(&app, &head, &app.accounts.accept(&path.code, &form.name).await?, home()).await
+    let provider = provider(&app)?;
+    let identity = caller.logged_in()?;
+    if !app.accounts.may_link_subject(identity).await? {
+        return Err(ApiError::forbidden(
+            "to link a login, first log in with an invitation, or with a token that has no limits",
+        ));
+    }
+    let proof = Some(LinkProof::Session(identity.credential));
+    provider.start(&app.accounts, &head, "/auth/account?linked=1".to_owned(), proof).await
 }
 
 async fn start_oidc(
@@ -159,7 +227,7 @@ async fn start_oidc(
     head: RequestHead,
     Query(query): Query<RedirectQuery>,
 ) -> Result<Redirect> {
-    provider(&app)?.start(&app.accounts, &head, destination(&query).to_owned()).await
+    provider(&app)?.start(&app.accounts, &head, destination(&query).to_owned(), None).await
 }
 
 async fn finish_oidc(
@@ -187,7 +255,11 @@ async fn authorize_viewer(State(app): State<AppState>, pages: Pages) -> Result<P
     pages.render_with_script("You are logged in", body, SEND_TOKEN_TO_OPENER)
 }
 
-async fn account_page(State(app): State<AppState>, pages: Pages) -> Result<Page> {
+async fn account_page(
+    State(app): State<AppState>,
+    pages: Pages,
+    Query(query): Query<AccountQuery>,
+) -> Result<Page> {
     let identity = pages.caller.logged_in()?;
     let mut rows = Vec::new();
     for table in app.authorizer.visible_tables(&pages.caller).await? {
@@ -195,11 +267,27 @@ async fn account_page(State(app): State<AppState>, pages: Pages) -> Result<Page>
         let source = graphene_source(&app, &pages.head, &table)?;
         rows.push(html!("<tr><td>{}<td>{}<td><code>{}</code>", &table, &role, &source));
     }
+    let url = pages.head.base_url()?;
+    let link = if query.linked.is_some() {
+        html!("<p class=note>From now on, you can log in with your own account.</p>")
+    } else if app.options.provider.is_some() && app.accounts.may_link_subject(identity).await? {
+        html!(
+            "<form class='card row' method=post action='{}/auth/account/link'><button>Link your own account</button>\
+             <span class=quiet>You can then log in with it, and need no token.</span></form>",
+            &url
+        )
+    } else {
+        Html::default()
+    };
     let body = html!(
-        "<table class=card><tr><th>Table<th>Your role<th>Source for Neuroglancer{}</table>\
-         <form method=post action='{}/auth/logout'><button>Log out</button></form>",
+        "<table class=card><tr><th>Table<th>Your role<th>Source for Neuroglancer{}</table>{}\
+         <form method=post action='{}/auth/logout'><button>Log out</button></form>\
+         <p class=quiet>To log in again, you need a token or a linked account. \
+         If you have neither, <a href='{}/sticky_auth/settings/tokens'>make a token</a> first.",
         Html::from_iter(rows),
-        &pages.head.base_url()?
+        link,
+        &url,
+        &url
     );
     pages.render(&identity.user.name, body)
 }

@@ -65,6 +65,15 @@ pub(crate) struct CallbackQuery {
     pub state: Option<String>,
     /// The provider's reason for refusing the login.
     pub error: Option<String>,
+    /// The provider's explanation of that reason.
+    pub error_description: Option<String>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct AccountQuery {
+    /// Any value makes the page confirm that a login at the provider was linked.
+    pub linked: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -85,6 +94,9 @@ pub(crate) struct LoginForm {
 pub(crate) struct InvitationForm {
     /// Only the first admin chooses a name.
     pub name: String,
+    /// How the user will log in from now on. With `provider`, the browser goes to the login provider first. With
+    /// `token`, the reply is a page that shows a new token. Without it, the user gets only a session.
+    pub login: String,
 }
 
 #[derive(Deserialize)]

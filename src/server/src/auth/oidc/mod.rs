@@ -2,30 +2,30 @@
 //!
 //! Logins are rare, so the provider's settings and keys are fetched for each, and are never out of date.
 
-use std::time::Duration;
+mod fetch;
+mod id_token;
+mod profile;
+mod settings;
 
-use accounts::{Accounts, User, random_secret};
-use axum::http::StatusCode;
+use accounts::{Accounts, CredentialId, User, random_secret};
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
-use jsonwebtoken::jwk::Jwk;
-use jsonwebtoken::{AlgorithmFamily, DecodingKey, Validation};
-use reqwest::{Client, RequestBuilder, Url};
-use serde::de::DeserializeOwned;
+use reqwest::{Client, Url};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 use sha2::{Digest, Sha256};
 
+use self::fetch::{failed, fetch, reason, refused};
+use self::profile::Profile;
+use self::settings::Settings;
 use super::cookie;
 use super::origin::is_loopback;
-use crate::http::error::{ApiError, Result};
+use crate::http::error::Result;
 use crate::http::head::{RequestHead, encode_query, redirect_to};
 use crate::http::reply::Redirect;
 use crate::wire::accounts::CallbackQuery;
 
 const ATTEMPT: &str = "chunkedgraph_login";
 const ATTEMPT_SECONDS: u64 = 900;
-const PROVIDER_TIMEOUT: Duration = Duration::from_secs(20);
 
 /// An OpenID Connect provider, with the client id and secret that it has given this server.
 #[derive(Clone)]
@@ -41,13 +41,18 @@ impl std::fmt::Debug for Provider {
     }
 }
 
+/// The proof that the person who logs in may link their login to a user who exists.
+#[derive(Serialize, Deserialize)]
+pub(crate) enum LinkProof {
+    /// The code of the user's invitation.
+    Invitation(String),
+    Session(CredentialId),
+}
+
 #[derive(Deserialize)]
-struct Settings {
-    issuer: String,
-    authorization_endpoint: String,
-    token_endpoint: String,
-    jwks_uri: String,
-    token_endpoint_auth_methods_supported: Option<Vec<String>>,
+struct Grant {
+    id_token: String,
+    access_token: Option<String>,
 }
 
 /// A login in progress. The browser keeps it in a signed cookie, so any of our servers can finish the login.
@@ -57,27 +62,11 @@ struct Attempt {
     nonce: String,
     verifier: String,
     redirect: String,
-}
-
-fn failed(cause: impl std::fmt::Display) -> ApiError {
-    ApiError::new(StatusCode::BAD_GATEWAY, format!("the login provider failed: {cause}"))
-}
-
-fn refused(cause: impl std::fmt::Display) -> ApiError {
-    ApiError::new(StatusCode::UNAUTHORIZED, format!("the login was refused: {cause}"))
+    link: Option<LinkProof>,
 }
 
 fn callback_url(head: &RequestHead) -> Result<String> {
     Ok(head.base_url()? + "/auth/oidc/callback")
-}
-
-async fn fetch<T: DeserializeOwned>(request: impl FnOnce(Client) -> RequestBuilder) -> Result<T> {
-    let client = Client::builder().timeout(PROVIDER_TIMEOUT).build().map_err(failed)?;
-    let reply = request(client).send().await.and_then(reqwest::Response::error_for_status).map_err(failed)?;
-    let url = reply.url().clone();
-    // The parser's own message could quote a token.
-    serde_json::from_slice(&reply.bytes().await.map_err(failed)?)
-        .map_err(|_| failed(format!("{url} does not answer as OpenID Connect says")))
 }
 
 impl Provider {
@@ -97,32 +86,26 @@ impl Provider {
         }
     }
 
-    async fn settings(&self) -> Result<Settings> {
-        let settings: Settings =
-            fetch(|client| client.get(format!("{}/.well-known/openid-configuration", self.issuer))).await?;
-        match settings.issuer.trim_end_matches('/') == self.issuer {
-            true => Ok(settings),
-            false => Err(failed(format!("it calls itself {}, not {}", settings.issuer, self.issuer))),
-        }
-    }
-
     /// Sends the browser to the provider. `redirect` is the path to go to after the login.
     pub(crate) async fn start(
         &self,
         accounts: &Accounts,
         head: &RequestHead,
         redirect: String,
+        link: Option<LinkProof>,
     ) -> Result<Redirect> {
         let attempt = Attempt {
             state: random_secret(),
             nonce: random_secret(),
             verifier: random_secret() + &random_secret(),
             redirect,
+            link,
         };
-        let mut url = Url::parse(&self.settings().await?.authorization_endpoint).map_err(failed)?;
+        let settings = Settings::of(&self.issuer).await?;
+        let mut url = Url::parse(&settings.authorization_endpoint).map_err(failed)?;
         url.query_pairs_mut().extend_pairs([
             ("response_type", "code"),
-            ("scope", "openid profile email"),
+            ("scope", settings.scope().as_str()),
             ("client_id", &self.client_id),
             ("redirect_uri", &callback_url(head)?),
             ("state", &attempt.state),
@@ -134,18 +117,16 @@ impl Provider {
         Ok(redirect_to(url.as_str())?.with_cookie(cookie::new(head, ATTEMPT, &signed, ATTEMPT_SECONDS)?))
     }
 
-    async fn id_token(
+    /// Trades the code that the browser brought back for tokens.
+    async fn redeem(
         &self,
         head: &RequestHead,
         query: &CallbackQuery,
         settings: &Settings,
         attempt: &Attempt,
-    ) -> Result<String> {
-        #[derive(Deserialize)]
-        struct Grant {
-            id_token: String,
-        }
-        let no_code = || refused(query.error.as_deref().unwrap_or("the provider sent no code"));
+    ) -> Result<Grant> {
+        let error = query.error.as_deref().unwrap_or("the provider sent no code");
+        let no_code = || refused(reason(error, query.error_description.as_deref()));
         let code = query.code.as_deref().ok_or_else(no_code)?;
         let callback = callback_url(head)?;
         let mut form = vec![
@@ -154,11 +135,7 @@ impl Provider {
             ("redirect_uri", &callback),
             ("code_verifier", &attempt.verifier),
         ];
-        let takes_basic = settings
-            .token_endpoint_auth_methods_supported
-            .as_ref()
-            .is_none_or(|methods| methods.iter().any(|method| method == "client_secret_basic"));
-        let basic = self.secret.as_ref().filter(|_| takes_basic);
+        let basic = self.secret.as_ref().filter(|_| settings.takes_basic_auth());
         if basic.is_none() {
             form.push(("client_id", &self.client_id));
             form.extend(self.secret.as_deref().map(|secret| ("client_secret", secret)));
@@ -173,33 +150,7 @@ impl Provider {
                 request.basic_auth(encoded(&self.client_id), Some(encoded(secret)))
             })
         };
-        Ok(fetch::<Grant>(request).await?.id_token)
-    }
-
-    async fn claims(&self, settings: &Settings, token: &str) -> Result<Value> {
-        #[derive(Deserialize)]
-        struct Keys {
-            keys: Vec<Value>,
-        }
-        let header = jsonwebtoken::decode_header(token).map_err(refused)?;
-        let mut validation = Validation::new(header.alg);
-        validation.set_issuer(&[&settings.issuer]);
-        validation.set_audience(&[&self.client_id]);
-        validation.set_required_spec_claims(&["exp", "iss", "aud", "sub"]);
-        let mut outcome = Err(refused("none of the provider's keys has signed its token"));
-        // The set may have keys of kinds that we do not know.
-        for key in fetch::<Keys>(|client| client.get(&settings.jwks_uri)).await?.keys {
-            if let Ok(key) = serde_json::from_value::<Jwk>(key)
-                && (header.kid.is_none() || key.common.key_id == header.kid)
-                && let Ok(key) = DecodingKey::from_jwk(&key)
-                && key.family() != AlgorithmFamily::Hmac
-                && outcome.is_err()
-            {
-                outcome =
-                    jsonwebtoken::decode(token, &key, &validation).map(|token| token.claims).map_err(refused);
-            }
-        }
-        outcome
+        fetch(request).await
     }
 
     /// Returns the user who has come back from the provider, and the path that they were going to.
@@ -212,13 +163,27 @@ impl Provider {
         let attempt: Option<Attempt> = accounts.verify(ATTEMPT, head.cookie(ATTEMPT).unwrap_or("")).await?;
         let attempt = attempt.filter(|attempt| query.state.as_ref() == Some(&attempt.state));
         let attempt = attempt.ok_or_else(|| refused("it took too long, or was begun in another browser"))?;
-        let settings = self.settings().await?;
-        let claims = self.claims(&settings, &self.id_token(head, query, &settings, &attempt).await?).await?;
+        let settings = Settings::of(&self.issuer).await?;
+        let grant = self.redeem(head, query, &settings, &attempt).await?;
+        let (claims, issuer) = id_token::verify(&settings, &self.client_id, &grant.id_token).await?;
         let (Some(subject), true) = (claims["sub"].as_str(), claims["nonce"] == attempt.nonce) else {
             return Err(refused("the provider's token is for another login"));
         };
-        let name = claims["name"].as_str().or(claims["preferred_username"].as_str()).unwrap_or("");
-        let email = claims["email"].as_str().filter(|_| claims["email_verified"] == true);
-        Ok((accounts.user_of_subject(&self.issuer, subject, name, email).await?, attempt.redirect))
+        let user = match attempt.link {
+            Some(LinkProof::Invitation(code)) => accounts.accept_as_subject(&code, &issuer, subject).await?,
+            Some(LinkProof::Session(session)) => accounts.link_subject(session, &issuer, subject).await?,
+            None => {
+                if let Some(user) = accounts.owner_of_subject(&issuer, subject).await? {
+                    user
+                } else {
+                    let profile = Profile::of(&settings, &claims, grant.access_token.as_deref()).await?;
+                    let name = profile.name.unwrap_or_default();
+                    accounts
+                        .user_of_subject(&issuer, subject, &name, profile.verified_email.as_deref())
+                        .await?
+                }
+            }
+        };
+        Ok((user, attempt.redirect))
     }
 }
