@@ -10,12 +10,16 @@ WORKDIR /source
 COPY . .
 RUN cargo install --locked --profile dist --path src/cli --root /out
 
-FROM python:3.12-slim-bookworm AS runtime
-RUN pip install --no-deps --target /cpu onnxruntime==1.32.0 && pip install --no-deps --target /cuda onnxruntime-gpu==1.32.0
+FROM python:3.12-slim-bookworm AS cpu-runtime
+RUN pip install --no-deps --target /cpu onnxruntime==1.32.0
 
+FROM python:3.12-slim-bookworm AS cuda-runtime
+RUN pip install --no-deps --target /cuda onnxruntime-gpu==1.32.0
+
+# CUDA 13 needs NVIDIA's driver 580 or later, and does not run on a V100, a P100 or anything older.
 FROM nvidia/cuda:13.0.0-cudnn-runtime-ubuntu24.04 AS cuda
 RUN apt-get update && apt-get install --yes ca-certificates && install --directory --owner 1000 /data
-COPY --from=runtime /cuda/onnxruntime/capi/libonnxruntime* /opt/onnxruntime/
+COPY --from=cuda-runtime /cuda/onnxruntime/capi/libonnxruntime* /opt/onnxruntime/
 COPY --from=build /out/bin/chunkedgraph /usr/local/bin/
 ENV ORT_DYLIB_PATH=/opt/onnxruntime/libonnxruntime.so.1.32.0 CHUNKEDGRAPH_DATA=/data
 USER 1000
@@ -23,7 +27,7 @@ ENTRYPOINT ["chunkedgraph"]
 
 FROM debian:bookworm-slim AS cpu
 RUN apt-get update && apt-get install --yes ca-certificates && install --directory --owner 1000 /data
-COPY --from=runtime /cpu/onnxruntime/capi/libonnxruntime* /opt/onnxruntime/
+COPY --from=cpu-runtime /cpu/onnxruntime/capi/libonnxruntime* /opt/onnxruntime/
 COPY --from=build /out/bin/chunkedgraph /usr/local/bin/
 ENV ORT_DYLIB_PATH=/opt/onnxruntime/libonnxruntime.so.1.32.0 CHUNKEDGRAPH_DATA=/data
 USER 1000

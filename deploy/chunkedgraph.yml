@@ -1,5 +1,5 @@
 # This file may set any option that `chunkedgraph serve --help` lists.
-# Other commands read only data, store, cache-mib and json from it.
+# Other commands read only the global options from it, such as data and store.
 data: /var/lib/chunkedgraph
 listen: 127.0.0.1:8000
 cache-mib: 4096

@@ -2,9 +2,12 @@
 
 import re
 import threading
+from collections import namedtuple
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, unquote, urlsplit
+
+Request = namedtuple("Request", "method path headers")
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -13,6 +16,12 @@ class Handler(BaseHTTPRequestHandler):
 
     def log_message(self, *_):
         pass
+
+    def parse_request(self):
+        is_valid = super().parse_request()
+        if is_valid:
+            self.server.requests.append(Request(self.command, self.path, self.headers))
+        return is_valid
 
     def answer(self, status, body=b"", **headers):
         self.send_response(status)
@@ -61,18 +70,31 @@ class Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
+def server(folder, handler=Handler, before_reading=lambda path: None):
+    """Serves each subfolder as a bucket. The server has its address in `url`, and a log in `requests`."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as running:
+        running.folder, running.before_reading, running.requests = folder, before_reading, []
+        running.url = f"http://127.0.0.1:{running.server_port}"
+        running.handle_error = lambda *_: None
+        threading.Thread(target=running.serve_forever, args=[0.01], daemon=True).start()
+        try:
+            yield running
+        finally:
+            running.shutdown()
+
+
+def environment(running):
+    """Returns the environment variables that send the binary to a server, with a key."""
+    return {
+        "AWS_ENDPOINT": running.url,
+        "AWS_ALLOW_HTTP": "true",
+        "AWS_ACCESS_KEY_ID": "test",
+        "AWS_SECRET_ACCESS_KEY": "test",
+    }
+
+
+@contextmanager
 def serving(folder, before_reading=lambda path: None):
     """Serves each subfolder as a bucket, and yields the environment variables that send the binary there."""
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.folder, server.before_reading = folder, before_reading
-        server.handle_error = lambda *_: None
-        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
-        try:
-            yield {
-                "AWS_ENDPOINT": f"http://127.0.0.1:{server.server_port}",
-                "AWS_ALLOW_HTTP": "true",
-                "AWS_ACCESS_KEY_ID": "test",
-                "AWS_SECRET_ACCESS_KEY": "test",
-            }
-        finally:
-            server.shutdown()
+    with server(folder, before_reading=before_reading) as running:
+        yield environment(running)

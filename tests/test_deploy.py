@@ -42,6 +42,8 @@ def test_the_kubernetes_jobs_make_a_table_that_its_servers_serve(tmp_path, emula
         "CHUNKEDGRAPH_DATA": str(tmp_path / "data"),
         "IMAGE": str(image),
     }
+    # A pod gets its credentials from the metadata server. This machine's must not be asked.
+    assert settings.pop("CHUNKEDGRAPH_CLOUD_METADATA") == "1"
     site = plain_site(**settings, **emulator.environment)
 
     def arguments(spec, **more):
@@ -64,34 +66,83 @@ def test_the_kubernetes_jobs_make_a_table_that_its_servers_serve(tmp_path, emula
     servers = manifest("servers")["spec"]
     with serving(site, arguments(servers)) as server:
         assert server.greeting["tables"] == ["fly"]
+        assert server.greeting["app"].startswith(settings["CHUNKEDGRAPH_PUBLIC_URL"])
         for probe in ("livenessProbe", "readinessProbe"):
             assert server.send(
                 "GET", servers["template"]["spec"]["containers"][0][probe]["httpGet"]["path"]
             ).ok
 
 
-def test_the_slurm_script_makes_a_table_that_the_unit_and_the_containers_serve(tmp_path, emulator, image):
+@pytest.mark.parametrize("name", ["ingest", "mesh", "release", "servers"])
+def test_a_pod_has_the_settings_and_is_limited_to_the_cores_that_it_requests(name):
+    spec = manifest(name)["spec"]
+    (container,) = spec.get("jobTemplate", {"spec": spec})["spec"]["template"]["spec"]["containers"]
+    assert container["envFrom"] == [{"configMapRef": {"name": manifest("settings")["metadata"]["name"]}}]
+    assert container["resources"]["limits"]["cpu"] == container["resources"]["requests"]["cpu"]
+
+
+def test_the_unit_may_listen_on_port_443():
+    unit = (DEPLOY / "chunkedgraph.service").read_text().splitlines()
+    assert "AmbientCapabilities=CAP_NET_BIND_SERVICE" in unit
+
+
+def test_each_image_downloads_only_its_own_runtime():
+    parts = re.split(r"^FROM \S+ AS (\S+)$", (DEPLOY / "Dockerfile").read_text(), flags=re.MULTILINE)
+    stages = dict(zip(parts[1::2], parts[2::2], strict=True))
+
+    def packages(stage):
+        inherited = [
+            name for source in re.findall(r"--from=(\S+)", stages[stage]) for name in packages(source)
+        ]
+        return re.findall(r"(\S+)==", stages[stage]) + inherited
+
+    assert (packages("cpu"), packages("cuda")) == (["onnxruntime"], ["onnxruntime-gpu"])
+
+
+@pytest.fixture
+def slurm(tmp_path, image):
+    """Gives a function that starts the Slurm script as an array of tasks, and returns their processes."""
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin/chunkedgraph").symlink_to(BINARY)
+    options = ["--data", tmp_path / "data", "--name", "fly", "--voxel-size", "8,8,8", "--image", image]
+
+    def submit(tasks, **environment):
+        environment |= {
+            "PATH": f"{tmp_path / 'bin'}:{os.environ['PATH']}",
+            "SLURM_CPUS_PER_TASK": "1",
+            "SLURM_ARRAY_TASK_COUNT": str(len(tasks)),
+        }
+        return [
+            subprocess.Popen(
+                [DEPLOY / "ingest.sbatch", *options],
+                env={**os.environ, **environment, "SLURM_ARRAY_TASK_ID": str(task)},
+                stderr=subprocess.PIPE,
+                text=True,
+            )
+            for task in tasks
+        ]
+
+    return submit
+
+
+def test_a_slurm_task_that_is_submitted_again_joins_the_others(slurm, tmp_path, emulator):
+    (refused,) = slurm([1])
+    assert "set SHARDS" in refused.communicate()[1] and refused.returncode == 1
+    environment = {"SHARDS": "3", "CHUNKEDGRAPH_STORE": emulator.store, **emulator.environment}
+    for task in slurm([0, 2], **environment) + slurm([1], **environment):
+        error = task.communicate(timeout=300)[1]
+        assert task.returncode == 0, error
+    assert Site(tmp_path / "data", emulator).run("check", "fly")["roots"] > 0
+
+
+def test_the_slurm_script_makes_a_table_that_the_unit_and_the_containers_serve(slurm, tmp_path, emulator):
     data = tmp_path / "data"
-    slurm = {
-        "PATH": f"{BINARY.parent}:{os.environ['PATH']}",
-        "SLURM_CPUS_PER_TASK": "1",
-        "SLURM_ARRAY_TASK_COUNT": "2",
-    }
-    command = [
-        DEPLOY / "ingest.sbatch",
-        "--data",
-        data,
-        "--name",
-        "fly",
-        "--voxel-size",
-        "8,8,8",
-        "--image",
-        image,
-    ]
-    tasks = [
-        subprocess.Popen(command, env={**os.environ, **slurm, "SLURM_ARRAY_TASK_ID": task}) for task in "01"
-    ]
-    assert [task.wait() for task in tasks] == [0, 0]
+    for task in slurm([0, 1], SHARDS="2"):
+        notices = task.communicate(timeout=300)[1]
+        assert task.returncode == 0, notices
+    # No task has opened the embedded store. The script names the command that does.
+    assert [path.name for path in data.iterdir()] == ["volumes"]
+    plain_site().run(*shlex.split(re.search("chunkedgraph (ingest .*)", notices)[1]))
 
     unit = shlex.split(re.search("ExecStart=(.*)", (DEPLOY / "chunkedgraph.service").read_text())[1])[1:]
     docker = json.loads(re.search("CMD (.*)", (DEPLOY / "Dockerfile").read_text())[1])

@@ -195,6 +195,34 @@ def test_a_bucket_holds_the_work_and_the_volumes(emulator, start, tmp_path):
     assert not [file for file in tmp_path.glob("bucket/data/volumes/t/*/work/**/*") if file.is_file()]
 
 
+class Undeletable(bucket.Handler):
+    def do_POST(self):
+        self.rfile.read(int(self.headers["Content-Length"]))
+        self.answer(403)
+
+
+def test_a_repeated_ingest_finishes_deleting_the_work_files(emulator, start, tmp_path):
+    def work_files():
+        return [file for file in tmp_path.glob("bucket/data/volumes/t/*/work/**/*") if file.is_file()]
+
+    (tmp_path / "somas.csv").write_text("x,y,z\n5,5,5\n")
+    command = ("ingest", "--name", "t", "--voxel-size", "10,10,10", *start, "--somas", tmp_path / "somas.csv")
+    with bucket.server(tmp_path, Undeletable) as server:
+        site = Site("s3://bucket/data", emulator, **bucket.environment(server))
+        assert "403" in site.refusal(*command)
+        counts = site.run("check", "t")
+    with bucket.serving(tmp_path) as environment:
+        site.environment.update(environment)
+        for other in (("--threshold", "0.9"), SMALL_CHUNKS):
+            assert "exists already" in site.refusal(*command, *other)
+        assert work_files()
+        assert site.run(*command) == {"table": "t", "waiting_for": None}
+        assert not work_files() and site.run("check", "t") == counts
+        again = ("synapses", "import", "t", tmp_path / "somas.csv", "--table", "somas")
+        assert "annotation table somas exists already" in site.refusal(*again)
+        assert "exists already" in site.refusal(*command)
+
+
 def test_fib25_affinities_score_better_than_with_waterz(site):
     start, sums = ("--affinities", shared("data/fib25-affinities/test-affinities.npy.gz")), []
     for name, size in [("small", "64,64,64"), ("one", "256,256,256")]:

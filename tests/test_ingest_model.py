@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import onnx
 import onnxruntime
 import pytest
 import volumes
@@ -64,6 +65,37 @@ def test_16_bits_give_what_8_bits_do(site, image, tmp_path):
         model = ("--model", write_model(tmp_path / f"{name}.onnx", **scaling))
         found = [affinities(site, f"{name}{at}", *each, *model) for at, each in enumerate([image, deep])]
         assert np.abs(found[0].astype(int) - found[1]).max() <= 1 and found[0].std() > 50
+
+
+def test_new_external_weights_start_an_ingest_afresh(site, image, tmp_path):
+    def export(bias):
+        """Writes the weights beside the model, as PyTorch's exporter does."""
+        whole = onnx.load(write_model(tmp_path / "whole.onnx", bias=bias, **SCALING))
+        (tmp_path / "m.onnx.data").unlink(missing_ok=True)
+        onnx.save(whole, model, save_as_external_data=True, location="m.onnx.data", size_threshold=0)
+        return model.read_bytes()
+
+    model = tmp_path / "m.onnx"
+    options = (*image, "--model", model)
+    before = export(bias=-3.0)
+    ingest(site, "resumed", *options, "--stop-after", "scales")
+    ingest(site, "old", *options)
+    assert export(bias=0.0) == before
+    for table in ("resumed", "new"):
+        ingest(site, table, *options)
+    assert np.array_equal(roots(site, "resumed"), roots(site, "new"))
+    assert not np.array_equal(roots(site, "old"), roots(site, "new"))
+
+
+def test_the_automatic_device_says_why_it_is_the_cpu(site, image, tmp_path):
+    options = (*image, "--model", write_model(tmp_path / "m.onnx", **SCALING), "--stop-after", "image")
+    for device in ("auto", "cpu"):
+        process = site.start(
+            "ingest", "--name", "t", "--voxel-size", "10,10,10", *options, "--device", device
+        )
+        notices = process.communicate()[1]
+        assert process.returncode == 0 and "on the device cpu" in notices
+        assert ("No GPU is used, because CUDA is not available" in notices) == (device == "auto")
 
 
 def test_bad_models_are_refused_before_any_work(site, image, tmp_path):

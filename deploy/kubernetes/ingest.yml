@@ -29,4 +29,5 @@ spec:
               valueFrom: { fieldRef: { fieldPath: "metadata.annotations['batch.kubernetes.io/job-completion-index']" } }
           resources:
             requests: { cpu: "8", memory: 32Gi }
-            limits: { nvidia.com/gpu: 1 }
+            # The number of threads, and with it the memory, follows the CPU limit, or else the node's cores.
+            limits: { cpu: "8", nvidia.com/gpu: 1 }

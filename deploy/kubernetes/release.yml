@@ -18,3 +18,4 @@ spec:
               envFrom: [{ configMapRef: { name: chunkedgraph } }]
               resources:
                 requests: { cpu: "2", memory: 6Gi }
+                limits: { cpu: "2" }

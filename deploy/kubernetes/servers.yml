@@ -25,6 +25,8 @@ spec:
           lifecycle: { preStop: { sleep: { seconds: 5 } } }
           resources:
             requests: { cpu: "2", memory: 6Gi }
+            # The number of threads, and with it the memory, follows the CPU limit, or else the node's cores.
+            limits: { cpu: "2" }
 ---
 apiVersion: v1
 kind: Service
