@@ -39,7 +39,9 @@ def folder(tmp_path):
     scale = {"resolution": [10, 10, 10], "chunk_size": [16, 16, 8], "encoding": "raw"}
     for name, more in [("precomputed", {}), ("sharded", {"sharding": SHARDING})]:
         write_volume(lab / name, LABELS.T[..., None], "neuroglancer_precomputed", scale_metadata=scale | more)
-    write_volume(lab / "zarr", LABELS, "zarr", metadata={"chunks": [8, 16, 16], "fill_value": 0})
+    write_volume(
+        lab / "zarr", LABELS, "zarr", metadata={"chunks": [8, 16, 16], "dtype": "<u4", "fill_value": 0}
+    )
     saved(lab / "labels.npy", LABELS)
     assert len(list(lab.glob("precomputed/*/*"))) == len(list(lab.glob("zarr/0*"))) == 3
     return lab.parent
