@@ -60,6 +60,28 @@ def test_the_first_admin_comes_by_a_link_and_invites_others(site, demo):
         assert "first_admin_link" not in server.greeting
 
 
+def test_an_invited_person_logs_in_again_without_an_admin_or_a_provider(site):
+    with site.serve_to_nobody() as admin:
+
+        def accept_and_return(browser, link, **form):
+            page = browser.http.get(link).text
+            assert "name=login value=token" in page and "value=provider" not in page
+            assert browser.http.post(link, {"login": "provider"}).status_code == 404
+            assert browser.http.post(link, {"login": "magic"}).status_code == 400
+            welcome = browser.http.post(link, {"login": "token", **form})
+            assert welcome.headers["Cache-Control"] == "no-store"
+            token, account = re.search("<code>(.*?)</code>", welcome.text)[1], browser.get(ME)
+            browser.http.post(admin.url + "/auth/logout")
+            assert browser.send("GET", ME).status_code == 401
+            browser.http.post(admin.url + "/auth/login", {"token": token})
+            assert browser.get(ME) == account
+            return account["name"]
+
+        assert accept_and_return(admin, admin.greeting["first_admin_link"], name="Zoë") == "Zoë"
+        link = admin.post("/auth/api/v1/invitations", {"name": "Bo"})["link"]
+        assert accept_and_return(admin.acting_as(None), link) == "Bo"
+
+
 def test_a_person_is_led_through_the_login_and_never_elsewhere(server):
     browser = requests.Session()
     browser.headers["Accept"] = "text/html"
@@ -118,7 +140,6 @@ def test_a_provider_vouches_for_users_and_its_lies_are_caught(tmp_path):
         assert requests.get(back).status_code == requests.get(back, cookies=mine.cookies).status_code == 401
         for provider.signer in ((new_key(), "RS256"), (SECRET * 8, "HS256"), (None, "none")):
             assert log_in(sub="3").status_code == 401
-        provider.shutdown()
 
 
 def test_stock_clients_work_over_tls_on_a_private_table(site, demo, tmp_path, monkeypatch):
