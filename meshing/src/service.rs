@@ -94,8 +94,8 @@ impl MeshService {
     ///
     /// The first call for a table reads its settings, and fails if they are unreadable or damaged.
     pub async fn mesher(&self, graph: &Arc<Graph>) -> Result<Arc<Mesher>> {
-        let known = self.meshers.lock().get(graph.name()).and_then(|sets| sets.last().cloned());
-        match known {
+        let known = self.meshers.lock().get(graph.identity()).and_then(|sets| sets.last().cloned());
+        match known.filter(|mesher| !mesher.graph().is_outdated()) {
             Some(mesher) => Ok(mesher),
             None => self.fresh_mesher(graph).await,
         }
@@ -110,7 +110,7 @@ impl MeshService {
     pub async fn fresh_mesher(&self, graph: &Arc<Graph>) -> Result<Arc<Mesher>> {
         let mesher = Arc::new(Mesher::new(graph.clone(), Settings::of(graph).await?, self.cache.clone()));
         let mut meshers = self.meshers.lock();
-        let sets = meshers.entry(graph.name().to_owned()).or_default();
+        let sets = meshers.entry(graph.identity().to_owned()).or_default();
         sets.retain(|earlier| earlier.folder() != mesher.folder());
         sets.push(mesher.clone());
         Ok(mesher)
@@ -127,10 +127,10 @@ impl MeshService {
         let known = self
             .meshers
             .lock()
-            .get(graph.name())
+            .get(graph.identity())
             .into_iter()
             .flatten()
-            .find(|set| set.folder() == folder)
+            .find(|set| set.folder() == folder && !set.graph().is_outdated())
             .cloned();
         // The client may have the folder from another server, which has read newer settings than this one.
         let mesher = if let Some(mesher) = known { mesher } else { self.fresh_mesher(graph).await? };
@@ -148,6 +148,14 @@ impl MeshService {
     pub fn mesh_soon(self: &Arc<Self>, graph: &Arc<Graph>, nodes: &[NodeId]) {
         let queue = self.queue.get_or_init(|| self.start_background_thread());
         nodes.iter().for_each(|&node| drop(queue.try_send((graph.clone(), node))));
+    }
+
+    /// Lets go of the tables that have been deleted or repaired.
+    pub fn forget_outdated(&self) {
+        self.meshers.lock().retain(|_, sets| {
+            sets.retain(|set| !set.graph().is_outdated());
+            !sets.is_empty()
+        });
     }
 
     /// The thread holds only a weak reference, so it ends when the service is dropped.
@@ -171,7 +179,7 @@ impl MeshService {
     }
 
     async fn mesh_unless_retired(&self, graph: &Arc<Graph>, node: NodeId) -> Result<()> {
-        if graph.lives(&[node]).await?[0].is_some_and(|life| !life.includes(Timestamp::MAX)) {
+        if graph.is_outdated() || graph.lives(&[node]).await?[0].is_some_and(|life| !life.includes(Timestamp::MAX)) {
             return Ok(());
         }
         self.mesher(graph).await?.mesh_edited(node).await

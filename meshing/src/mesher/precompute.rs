@@ -1,8 +1,8 @@
 //! Builds all fragments of a table before any client asks for them.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use foldhash::HashSet;
 use graph::{Chunk, NodeId, Progress, Result, Shard, Timestamp, counting, in_parallel};
 
 use super::on_demand::Mesher;
@@ -51,11 +51,16 @@ async fn pack_imported_nodes(mesher: &Arc<Mesher>, shard: Shard, progress: Progr
 
 /// Meshes the roots that edits have made, leaving out those that later edits have retired.
 async fn mesh_edited_roots(mesher: &Arc<Mesher>, shard: Shard, progress: Progress<'_>) -> Result<()> {
-    let operations = mesher.graph().operations_between(Timestamp::ZERO, Timestamp::MAX).await?;
-    let retired: HashSet<NodeId> =
-        operations.iter().flat_map(|operation| &operation.old_roots).map(|old| old.0).collect();
-    let roots = operations.iter().flat_map(|operation| operation.new_roots.iter().copied());
-    let roots: Vec<NodeId> = roots.filter(|root| !retired.contains(root) && shard.takes(root.0)).collect();
+    let mut roots = BTreeSet::<NodeId>::new();
+    let mut log = mesher.graph().read_log(Timestamp::ZERO, Timestamp::MAX);
+    while let Some(page) = log.next_page().await? {
+        for operation in page {
+            roots.extend(operation.new_roots.iter().filter(|root| shard.takes(root.0)));
+            for (retired, _) in &operation.old_roots {
+                roots.remove(retired);
+            }
+        }
+    }
     let step = counting(progress, "meshing edited neurons", roots.len() as u64);
     let mesh = |root| {
         let mesher = mesher.clone();

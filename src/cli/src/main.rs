@@ -3,6 +3,7 @@
 mod atomic_file;
 mod commands;
 mod config;
+mod confirm;
 mod flags;
 mod input_files;
 mod listen;
@@ -56,11 +57,12 @@ fn turn_off_telemetry() -> anyhow::Result<()> {
 }
 
 async fn run() -> anyhow::Result<()> {
-    let Arguments { storage, json, command, .. } =
+    let Arguments { mut storage, json, command, .. } =
         Arguments::parse_from(config::arguments(&Arguments::command())?);
     if command.may_run_a_model() {
         turn_off_telemetry()?;
     }
+    storage.set_retry_time(command.is_server());
     command.run(&storage, &Output::new(json), Arguments::command()).await
 }
 

@@ -3,11 +3,14 @@
 use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use graph::{Catalog, Environment, Graph, SystemClock};
-use store::{BigtableAddress, BigtableStore, LocalStore, Store};
+use graph::{Catalog, Clock, Environment, Graph, SystemClock};
+use store::{BigtableAddress, BigtableOptions, BigtableStore, LocalStore, Store};
 use volume::Files;
+
+const COMMAND_RETRY_SECONDS: u32 = 600;
 
 #[derive(clap::Args)]
 pub(crate) struct Storage {
@@ -22,13 +25,27 @@ pub(crate) struct Storage {
     /// The amount of memory to size the caches for, in mebibytes
     #[arg(long, global = true, value_name = "MIB", default_value_t = 1024)]
     cache_mib: u32,
+    /// For how long to retry when Bigtable, a bucket or a web server is in trouble [default: 600, but a few
+    /// seconds for a server]
+    #[arg(long, global = true, value_name = "SECONDS")]
+    retry_seconds: Option<u32>,
 }
 
 impl Storage {
     /// Describes another store with the same cache size. Without `data`, it keeps its files in the same
     /// folder as this one.
     pub(crate) fn other_location(&self, data: Option<String>, store: Option<BigtableAddress>) -> Self {
-        Self { data: data.unwrap_or_else(|| self.data.clone()), store, cache_mib: self.cache_mib }
+        Self { data: data.unwrap_or_else(|| self.data.clone()), store, ..*self }
+    }
+
+    /// Sets for how long this process retries. A server gives up soon, because its clients are waiting.
+    pub(crate) fn set_retry_time(&mut self, is_server: bool) {
+        self.retry_seconds = self.retry_seconds.or((!is_server).then_some(COMMAND_RETRY_SECONDS));
+        self.retry_time().into_iter().for_each(volume::retry_remote_files_for);
+    }
+
+    fn retry_time(&self) -> Option<Duration> {
+        self.retry_seconds.map(|seconds| Duration::from_secs(seconds.into()))
     }
 
     /// Opens the data folder itself, for files that belong to no table.
@@ -61,12 +78,23 @@ impl Storage {
         let store: Arc<dyn Store> = match self.store.clone() {
             Some(address) => {
                 let emulator = std::env::var("BIGTABLE_EMULATOR_HOST").ok().filter(|host| !host.is_empty());
-                Arc::new(BigtableStore::open(address, emulator, seed).await.with_context(failed)?)
+                let mut options = BigtableOptions::default();
+                options.retry_time = self.retry_time();
+                options.clock = Some(|| SystemClock.now());
+                Arc::new(BigtableStore::open_with(address, emulator, seed, options).await.with_context(failed)?)
             }
             None => Arc::new(LocalStore::open(Path::new(&files.to_string())).await.with_context(failed)?),
         };
         let cache_bytes = u64::from(self.cache_mib) << 19;
         Ok(Arc::new(Catalog::new(Environment::new(store, files, Arc::new(SystemClock), seed, cache_bytes))))
+    }
+
+    /// Shrinks the embedded store's file, unless another process has it open. Drop every catalog first.
+    pub(crate) async fn compact(&self) -> Result<()> {
+        if self.store.is_none() {
+            LocalStore::open(Path::new(&self.folder()?.to_string())).await?.compact()?;
+        }
+        Ok(())
     }
 
     fn is_absent(&self) -> Result<bool> {
@@ -94,7 +122,7 @@ impl Storage {
 
     /// Opens the catalog that should hold the table `name`. A mistyped `--data` must not create an empty
     /// store.
-    async fn catalog_with(&self, name: &str) -> Result<Arc<Catalog>> {
+    pub(crate) async fn catalog_with(&self, name: &str) -> Result<Arc<Catalog>> {
         ensure!(!self.is_absent()?, "there is no table {name}, because {self} holds no store");
         self.catalog().await
     }

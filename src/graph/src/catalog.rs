@@ -72,6 +72,14 @@ impl Catalog {
         Some(graph)
     }
 
+    /// Asks whether the open tables have been deleted or repaired, and lets go of those that have.
+    pub async fn forget_outdated(&self) {
+        let names = Vec::from_iter(self.opened.read().keys().cloned());
+        for name in names {
+            self.still_open(&name).await;
+        }
+    }
+
     /// Opens a table. Every call for one name returns the same [`Graph`], until the table is deleted or repaired.
     ///
     /// # Errors

@@ -84,7 +84,7 @@ pub use model::{
     RequestKey,
 };
 pub use read::{ContactSite, Outline, Subgraph};
-pub use storage::{Environment, LogReader, Records, copy_files, copy_missing_files};
+pub use storage::{Environment, LogReader, Page, Records, copy_files, copy_missing_files};
 pub use store::Timestamp;
 pub use store::time::parse_iso;
 pub use support::{Cached, Cancellation, Clock, Progress, Shard, SystemClock, counting, distinct, in_parallel, report};

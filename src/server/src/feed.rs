@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use tokio::sync::{Notify, broadcast};
 
 use crate::http::error::Result;
-use crate::http::workers::run_blocking;
+use crate::http::workers::run_for_stream;
 
 /// The edits of other servers are noticed within this time.
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
@@ -46,7 +46,7 @@ impl Cursor {
             Self::At(time) => search.span = time..=Timestamp::MAX,
             Self::After(_, id) => search.after = Some(id),
         }
-        run_blocking(async move || Ok(graph.search(&search, PAGE).await?)).await
+        run_for_stream(async move || Ok(graph.search(&search, PAGE).await?)).await
     }
 }
 
@@ -99,7 +99,7 @@ impl Feeds {
                 feed.cursor = cursor;
                 page.iter().for_each(|operation| drop(feed.sender.send(operation.clone())));
                 idle_polls = if feed.sender.receiver_count() == 0 { idle_polls + 1 } else { 0 };
-                if idle_polls == IDLE_POLLS {
+                if idle_polls == IDLE_POLLS || graph.is_outdated() {
                     feeds.remove(graph.name());
                     return;
                 }

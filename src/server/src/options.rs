@@ -1,6 +1,7 @@
 //! The settings of a server.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use analysis::nblast::Scoring;
 
@@ -30,8 +31,10 @@ pub struct Options {
     pub scratch: Option<PathBuf>,
     /// How NBLAST scores neurons, unless a request says otherwise.
     pub scoring: Scoring,
-    /// How many requests are worked on at once. Each has a thread, and further ones get status 503.
+    /// How many edits and quick reads are worked on at once. Each has a thread, and further ones get status 503.
     pub most_requests: u16,
+    /// How long an analysis or a query may take, with its wait for a thread, before it is stopped.
+    pub read_deadline: Duration,
     /// Whether every request is logged. Otherwise only those that get a 5xx status are.
     pub logs_requests: bool,
 }
@@ -49,6 +52,7 @@ impl Default for Options {
             scratch: None,
             scoring: Scoring::formula(Scoring::DEFAULT_SIGMA_NM),
             most_requests: 256,
+            read_deadline: Duration::from_secs(300),
             logs_requests: false,
         }
     }

@@ -80,6 +80,9 @@ fn run(
         let background_tasks = background::start(&app);
         listener::run(listener, app.options.tls.clone(), router, &app.shutdown, stop).await;
         app.limits.wait_until_idle().await;
+        for pool in app.pools.all() {
+            pool.wait_until_idle().await;
+        }
         drop(background_tasks);
     })
 }

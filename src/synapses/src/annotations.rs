@@ -42,7 +42,10 @@ impl Annotations {
         }
         let files = AnnotationFiles::new(self.catalog.clone(), graph, self.scratch.clone(), self.block_indexes.clone());
         let tables = Arc::new(Tables::new(&self.catalog, self.replays.clone(), graph.clone(), files));
-        opened.insert(graph.identity().to_owned(), tables.clone());
+        // A graph that is being deleted must not be kept, nor take the place of one that is in use.
+        if !graph.is_outdated() {
+            opened.insert(graph.identity().to_owned(), tables.clone());
+        }
         tables
     }
 

@@ -24,6 +24,8 @@ impl Score {
 
 /// Scores every query against every target. The result has a row for each query and a column for each target.
 ///
+/// If the calling thread's [`Cancellation`](graph::Cancellation) is set meanwhile, the remaining scores are zero.
+///
 /// # Examples
 ///
 /// ```
@@ -43,10 +45,11 @@ impl Score {
 /// # Ok::<(), String>(())
 /// ```
 pub fn scores(queries: &[Dotprops], targets: &[Dotprops], scoring: &Scoring, kind: Score) -> Vec<Vec<f64>> {
+    let cancellation = graph::Cancellation::current().unwrap_or_default();
     let one_way = |queries: &[Dotprops], targets: &[Dotprops]| -> Vec<Vec<f64>> {
         let row = |query: &Dotprops| {
             let whole = if kind == Score::Raw { 1.0 } else { scoring.self_score(query) };
-            let share = |target| if whole == 0.0 { 0.0 } else { scoring.raw_score(query, target) / whole };
+            let share = |target| if whole == 0.0 || cancellation.is_cancelled() { 0.0 } else { scoring.raw_score(query, target) / whole };
             targets.par_iter().map(share).collect()
         };
         queries.par_iter().map(row).collect()

@@ -12,6 +12,6 @@ pub use self::cluster::{Clusters, Cut};
 pub use self::compare::{Score, best, scores};
 pub use self::dotprops::Dotprops;
 pub use self::scoring::Scoring;
-pub use self::search::{DEFAULT_CANDIDATES, candidates, dotprops_of_roots};
+pub use self::search::{DEFAULT_CANDIDATES, candidates, dotprops_of_roots, limited_dotprops};
 #[expect(deprecated, reason = "the earlier names must stay reachable")]
 pub use crate::compat::{Cloud, USUAL_CANDIDATES, clouds};

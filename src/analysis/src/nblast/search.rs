@@ -3,6 +3,7 @@
 
 use std::cmp::Reverse;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use graph::{Chunk, Error, Graph, NodeId, Progress, Result, Timestamp, distinct};
 use volume::{PointNm, VoxelBox, grid_positions};
@@ -35,6 +36,31 @@ pub async fn dotprops_of_roots(
         Dotprops::of(skeleton, spacing_nm).map_err(|fault| Error::Refused(format!("root {root}: {fault}")))
     };
     skeletons(graph, roots, options, convert, progress).await?.into_iter().collect()
+}
+
+/// Makes dotprops as [`dotprops_of_roots`] does, but stops before they have more than `most_points` together.
+///
+/// # Errors
+///
+/// Fails as [`dotprops_of_roots`] does, and with [`Error::Refused`] if there would be too many points.
+pub async fn limited_dotprops(
+    graph: &Arc<Graph>,
+    roots: &[NodeId],
+    options: SkeletonOptions,
+    spacing_nm: f64,
+    most_points: u64,
+) -> Result<Vec<Dotprops>> {
+    let points = Arc::new(AtomicU64::new(0));
+    let convert = move |root, skeleton: &Skeleton| {
+        let more = ((skeleton.cable_length_nm() / spacing_nm) as u64).min(most_points + 1);
+        if points.fetch_add(more, Ordering::Relaxed) + more > most_points {
+            return Err(Error::Refused(format!(
+                "these neurons make over {most_points} points at a spacing of {spacing_nm} nm: choose a larger spacing"
+            )));
+        }
+        Dotprops::of(skeleton, spacing_nm).map_err(|fault| Error::Refused(format!("root {root}: {fault}")))
+    };
+    skeletons(graph, roots, options, convert, &|_, _, _| ()).await?.into_iter().collect()
 }
 
 /// Picks up to `count` roots, as of time `at`, that are worth comparing with `query`.

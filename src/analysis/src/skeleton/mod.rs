@@ -12,6 +12,6 @@ mod tree;
 
 pub use self::build::{skeleton, skeletons};
 pub use self::options::{Basis, SkeletonOptions, Soma};
-pub use self::stored::{is_skeleton_stored, roots_with_stored_skeletons, stored_skeleton};
+pub use self::stored::{default_skeleton, is_skeleton_stored, roots_with_stored_skeletons, stored_skeleton};
 pub(crate) use self::tree::SOMA;
 pub use self::tree::{Skeleton, Vertex};

@@ -21,6 +21,20 @@ fn folder(graph: &Graph, basis: Basis) -> Files {
 /// Returns [`graph::Error::NotFound`] if `root` is not a root, and a storage error if the stored file, the
 /// graph or the voxels cannot be read. A failure to store the skeleton is only logged.
 pub async fn stored_skeleton(graph: &Arc<Graph>, root: NodeId, basis: Basis) -> Result<Arc<Skeleton>> {
+    read_or_make(graph, root, basis, true).await
+}
+
+/// Returns the same skeleton as [`stored_skeleton`], but does not store one that was missing.
+///
+/// # Errors
+///
+/// Fails as [`stored_skeleton`] does.
+pub async fn default_skeleton(graph: &Arc<Graph>, root: NodeId, basis: Basis) -> Result<Arc<Skeleton>> {
+    read_or_make(graph, root, basis, false).await
+}
+
+async fn read_or_make(graph: &Arc<Graph>, root: NodeId, basis: Basis, stores: bool) -> Result<Arc<Skeleton>> {
+    graph::Cancellation::check()?;
     let folder = folder(graph, basis);
     let name = root.to_string();
     if let Some(stored) =
@@ -29,7 +43,7 @@ pub async fn stored_skeleton(graph: &Arc<Graph>, root: NodeId, basis: Basis) -> 
         return Ok(Arc::new(stored));
     }
     let made = skeleton(graph, root, SkeletonOptions { basis, ..SkeletonOptions::default() }).await?;
-    if let Err(error) = folder.write(&name, record::encode(name.as_bytes(), &*made)).await {
+    if stores && let Err(error) = folder.write(&name, record::encode(name.as_bytes(), &*made)).await {
         report(format_args!("the skeleton of root {root} is used but not stored: {error}"));
     }
     Ok(made)

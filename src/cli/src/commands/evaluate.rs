@@ -69,7 +69,7 @@ impl Evaluate {
         }
         if let Some(id) = self.root {
             let root = lookup::root_of(&graph, id, Some(at)).await?;
-            let view = annotations.live(at).await?;
+            let view = lookup::annotations_at(&graph, &annotations, self.at).await?;
             let table = lookup::synapse_table(&view, self.synapse_table.as_deref(), &self.table)?;
             let found = view.accuracy(&table, root, self.since.unwrap_or(Timestamp::ZERO)).await?;
             let earlier = found.earlier_root.with_context(|| format!("root {root} has no synapses"))?;

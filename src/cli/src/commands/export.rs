@@ -64,7 +64,7 @@ impl Export {
     pub(crate) async fn run(self, storage: &Storage, output: &Output) -> Result<()> {
         let (graph, annotations) = storage.table_with_annotations(&self.table).await?;
         if let Some(folder) = &self.neuprint {
-            let view = annotations.live(lookup::snapshot_time(&graph, self.at).await?).await?;
+            let view = lookup::annotations_at(&graph, &annotations, self.at).await?;
             let folder = volume::Files::open(folder, Path::new("."))?;
             let table = lookup::synapse_table(&view, self.synapse_table.as_deref(), &self.table)?;
             let count = view.export_neuprint(&table, &folder, &output.progress()).await?;

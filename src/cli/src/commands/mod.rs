@@ -5,6 +5,7 @@
 mod cable;
 mod check;
 mod copy;
+mod delete;
 mod demo;
 mod evaluate;
 mod export;
@@ -16,6 +17,7 @@ mod measure;
 mod mesh;
 mod nblast;
 mod release;
+mod repair_times;
 mod serve;
 mod synapses;
 mod token;
@@ -70,6 +72,10 @@ pub(crate) enum Command {
     Backup(copy::Backup),
     /// Restore a table from a backup
     Restore(copy::Restore),
+    /// Delete a table or a sandbox for good, with its history, annotations, releases and files
+    Delete(delete::Delete),
+    /// Move edits that a fast clock has dated in the future back to the present
+    RepairTimes(repair_times::RepairTimes),
     /// Print a script that lets your shell complete these commands with the Tab key
     Completions {
         /// The shell to write the script for
@@ -81,6 +87,10 @@ impl Command {
     /// Tells whether the command may load ONNX Runtime to run a neural network.
     pub(crate) fn may_run_a_model(&self) -> bool {
         matches!(self, Self::Demo(_) | Self::Ingest(_) | Self::Flood(_))
+    }
+
+    pub(crate) fn is_server(&self) -> bool {
+        matches!(self, Self::Demo(_) | Self::Serve(_))
     }
 
     /// Runs the command. `syntax` describes the whole command line, from which shell completions are
@@ -111,6 +121,8 @@ impl Command {
             Self::Copy(copy) => copy.run(storage, output).await,
             Self::Backup(backup) => backup.run(storage, output).await,
             Self::Restore(restore) => restore.run(storage, output).await,
+            Self::Delete(delete) => delete.run(storage, output).await,
+            Self::RepairTimes(repair) => repair.run(storage, output).await,
             Self::Completions { shell } => {
                 // The generator panics if it cannot write, so it writes to memory first.
                 let mut script = Vec::new();

@@ -1,4 +1,4 @@
-//! `chunkedgraph release` makes, lists, compares and exports releases of the annotation tables.
+//! `chunkedgraph release` makes, lists, compares, exports and deletes releases of the annotation tables.
 
 use std::path::Path;
 
@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use synapses::Tables;
 use volume::Files;
 
+use crate::confirm::Confirmation;
 use crate::flags::values;
 use crate::output::Output;
 use crate::storage::Storage;
@@ -48,6 +49,15 @@ enum ReleaseCommand {
         first: String,
         /// The number or name of the second release
         second: String,
+    },
+    /// Delete a release with its files. Its number is never used again
+    Delete {
+        /// The name of the segmentation table
+        table: String,
+        /// The number or name of the release
+        release: String,
+        #[command(flatten)]
+        confirmation: Confirmation,
     },
     /// Write the files of an existing release
     Export {
@@ -139,6 +149,13 @@ impl Release {
             }
             Some(ReleaseCommand::Diff { table, first, second }) => {
                 difference(&storage.table_with_annotations(table).await?.1, first, second).await?
+            }
+            Some(ReleaseCommand::Delete { table, release, confirmation }) => {
+                let tables = storage.table_with_annotations(table).await?.1;
+                let found = tables.find_release(release).await?;
+                confirmation.require(&format!("deletes release {} of {table} for good", found.version), release)?;
+                tables.delete_release(ANONYMOUS, &found).await?;
+                (format!("Release {} is deleted.", found.version), json!({"version": found.version, "deleted": true}))
             }
             Some(ReleaseCommand::Export { table, release, out }) => {
                 let tables = storage.table_with_annotations(table).await?.1;

@@ -33,9 +33,12 @@ pub(crate) struct Serve {
     /// The number of requests that each user may send per second. A burst may be ten times as many
     #[arg(long, value_name = "N", default_value_t = Options::default().rate_limit, value_parser = clap::value_parser!(u32).range(1..))]
     rate_limit: u32,
-    /// The number of requests that the server works on at once. Further ones are told to try again
+    /// The number of edits and quick reads that the server works on at once. Further ones are told to try again
     #[arg(long, value_name = "N", default_value_t = Options::default().most_requests, value_parser = clap::value_parser!(u16).range(2..=400))]
     max_requests: u16,
+    /// How long an analysis or a query may take before it is stopped
+    #[arg(long, value_name = "SECONDS", default_value_t = Options::default().read_deadline.as_secs(), value_parser = clap::value_parser!(u64).range(1..=86_400))]
+    read_deadline: u64,
     /// Log every request, instead of only those that fail with a server error
     #[arg(long)]
     log_requests: bool,
@@ -54,6 +57,7 @@ impl Serve {
         let options = bound.options_mut();
         options.rate_limit = self.rate_limit;
         options.most_requests = self.max_requests;
+        options.read_deadline = Duration::from_secs(self.read_deadline);
         options.logs_requests = self.log_requests;
         if let Some(path) = &self.nblast_matrix {
             options.scoring = parse_file(path, Scoring::from_csv)?;

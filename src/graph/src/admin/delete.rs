@@ -71,6 +71,8 @@ impl Deletion {
             stores.fence.close().await?;
         }
         tokio::time::sleep(NOTICE_TIME).await;
+        // This read is meant to fail. It marks the table as outdated for those who are given it.
+        drop(stores.fence.read().await);
         Ok(Self { registry: registry.clone(), stores })
     }
 

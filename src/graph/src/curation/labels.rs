@@ -11,7 +11,7 @@ use crate::ids::{NodeId, SupervoxelId, UserId};
 use crate::model::{Click, Point};
 use crate::read::{Hierarchy, SupervoxelVolume};
 use crate::record;
-use crate::storage::{Kind, TableStore};
+use crate::storage::{Kind, Page, TableStore};
 use crate::support::{Set, distinct};
 
 /// A label's column is named by this byte and the label's id.
@@ -53,16 +53,22 @@ fn column(prefix: u8, id: u64) -> Vec<u8> {
     [&[prefix], &id.to_be_bytes()[..]].concat()
 }
 
+/// Returns the label in a cell, if it has one that had been written and not removed at the time `at`.
+fn label_in(key: &Key, row: &Row, cell: &Cell, at: Timestamp) -> Result<Option<Label>> {
+    if cell.column[0] != LABEL {
+        return Ok(None);
+    }
+    let label: Label = record::decode(key, &cell.value)?;
+    let removal: Option<(UserId, Timestamp)> = record::get(key, row, &column(REMOVAL, label.id))?;
+    Ok(Some(label).filter(|label| label.time <= at && removal.is_none_or(|(_, time)| at < time)))
+}
+
 /// Returns the labels in some rows that had been written and not removed at the time `at`, oldest first.
 fn labels_in(rows: &[(Key, Row)], at: Timestamp) -> Result<Vec<Label>> {
     let mut labels = Vec::new();
     for (key, row) in rows {
-        for cell in row.0.iter().filter(|cell| cell.column[0] == LABEL) {
-            let label: Label = record::decode(key, &cell.value)?;
-            let removal: Option<(UserId, Timestamp)> = record::get(key, row, &column(REMOVAL, label.id))?;
-            if label.time <= at && removal.is_none_or(|(_, time)| at < time) {
-                labels.push(label);
-            }
+        for cell in &row.0 {
+            labels.extend(label_in(key, row, cell, at)?);
         }
     }
     labels.sort_unstable_by_key(|label| (label.time, label.id));
@@ -134,6 +140,17 @@ impl Labels {
         let column = column(REMOVAL, label.id);
         let row = record::put(key, &column, &(user, self.table.now()));
         Ok(self.table.store().write_if(Condition::Absent(column), row).await.map(drop)?)
+    }
+
+    pub(crate) async fn page(
+        &self,
+        at: Timestamp,
+        wanted: impl Fn(&Label) -> bool,
+        after: &[u8],
+        limit: usize,
+    ) -> Result<Page<Label>> {
+        let label = |key: &Key, row: &Row, cell: &Cell| Ok(label_in(key, row, cell, at)?.filter(&wanted));
+        self.table.page_of_cells(Kind::Labels, after, limit, label).await
     }
 
     pub(crate) async fn list(&self, node: Option<NodeId>, at: Timestamp) -> Result<Vec<Label>> {

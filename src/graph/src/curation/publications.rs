@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::ids::{NodeId, RootId};
 use crate::read::Hierarchy;
 use crate::record;
-use crate::storage::{Keys, Kind, TableStore, VALUE};
+use crate::storage::{Keys, Kind, Page, TableStore, VALUE};
 
 fn says_published((key, row): &(Key, Row)) -> Result<bool> {
     Ok(record::get(key, row, VALUE)? == Some(true))
@@ -48,6 +48,13 @@ impl Publications {
         let roots: Vec<u64> = marks.0.iter().map(|cell| Keys::id_in(&cell.column)).collect();
         let rows = self.table.rows(Kind::Published, &roots, Timestamp::MAX).await?;
         rows.iter().try_fold(false, |any, row| Ok(any || says_published(row)?))
+    }
+
+    pub(crate) async fn page(&self, after: &[u8], limit: usize) -> Result<Page<RootId>> {
+        let root = |key: &Key, _: &Row, cell: &Cell| {
+            Ok(record::decode::<bool>(key, &cell.value)?.then(|| RootId::trusted(NodeId(Keys::id_in(key)))))
+        };
+        self.table.page_of_cells(Kind::Published, after, limit, root).await
     }
 
     pub(crate) async fn roots(&self) -> Result<Vec<RootId>> {

@@ -11,7 +11,7 @@ use crate::ids::{NodeId, UserId};
 use crate::model::Edge;
 use crate::read::Hierarchy;
 use crate::record;
-use crate::storage::{Kind, TableStore};
+use crate::storage::{Kind, Page, TableStore};
 use crate::support::distinct;
 
 /// The edit that a suggestion proposes.
@@ -105,6 +105,11 @@ impl Reviews {
 
     pub(crate) async fn all(&self) -> Result<Vec<Review>> {
         reviews_in(&self.table.all_rows(Kind::Reviews).await?)
+    }
+
+    pub(crate) async fn page(&self, after: &[u8], limit: usize) -> Result<Page<Review>> {
+        let review = |key: &Key, _: &Row, cell: &Cell| record::decode(key, &cell.value).map(Some);
+        self.table.page_of_cells(Kind::Reviews, after, limit, review).await
     }
 
     pub(crate) async fn near(&self, edges: impl IntoIterator<Item = Edge>) -> Result<Vec<Review>> {

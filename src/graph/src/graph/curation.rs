@@ -9,6 +9,7 @@ use crate::error::Error;
 use crate::error::Result;
 use crate::ids::{NodeId, RootId, UserId};
 use crate::model::{Edge, Point};
+use crate::storage::Page;
 
 impl Graph {
     /// Attaches a label to the supervoxel that a point means.
@@ -112,5 +113,39 @@ impl Graph {
     /// Fails only if the store does.
     pub async fn published_root_ids(&self) -> Result<Vec<RootId>> {
         self.publications.roots().await
+    }
+
+    /// Returns up to `limit` of the labels that the table had at the time `at` and that are `wanted`.
+    /// For the first page, `after` is empty.
+    ///
+    /// # Errors
+    ///
+    /// Fails only if the store does.
+    pub async fn page_of_labels(
+        &self,
+        at: Timestamp,
+        wanted: impl Fn(&Label) -> bool,
+        after: &[u8],
+        limit: usize,
+    ) -> Result<Page<Label>> {
+        self.labels.page(at, wanted, after, limit).await
+    }
+
+    /// Returns up to `limit` reviews. For the first page, `after` is empty.
+    ///
+    /// # Errors
+    ///
+    /// Fails only if the store does.
+    pub async fn page_of_reviews(&self, after: &[u8], limit: usize) -> Result<Page<Review>> {
+        self.reviews.page(after, limit).await
+    }
+
+    /// Returns up to `limit` published roots. For the first page, `after` is empty.
+    ///
+    /// # Errors
+    ///
+    /// Fails only if the store does.
+    pub async fn page_of_published(&self, after: &[u8], limit: usize) -> Result<Page<RootId>> {
+        self.publications.page(after, limit).await
     }
 }

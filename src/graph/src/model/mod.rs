@@ -36,4 +36,4 @@ pub(crate) use rebuild::{Rebuilt, rebuild};
 pub use redating::Redating;
 pub(crate) use region::{DraftNodes, Region};
 pub use root_queues::QueuePlace;
-pub(crate) use root_queues::{QueueGuard, RootQueues};
+pub(crate) use root_queues::RootQueues;

@@ -50,6 +50,9 @@ fn salt(id: u64) -> u8 {
 }
 
 impl Keys {
+    /// The length of what follows the kind in a key of [`Self::row`].
+    pub(crate) const SALT_AND_ID_BYTES: usize = 9;
+
     pub(crate) fn named(self, name: &[u8]) -> Key {
         [&self.0.to_be_bytes(), name].concat()
     }

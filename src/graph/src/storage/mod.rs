@@ -42,4 +42,5 @@ pub use records::Records;
 pub(crate) use registry::{Base, Contents, Registry, Stage, TableEntry};
 pub(crate) use root_locks::{RootLocks, RootState};
 pub(crate) use stores::Stores;
+pub use table::Page;
 pub(crate) use table::TableStore;

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
-use store::{Key, Mutation, Row, RowWrite, Store, Timestamp};
+use store::{Cell, Key, Mutation, Row, RowWrite, Store, Timestamp};
 use volume::{Files, LabelVolume};
 
 use super::environment::Environment;
@@ -15,6 +15,15 @@ use crate::error::{Error, Result};
 use crate::model::{Counts, Event, Layout};
 use crate::record;
 use crate::support::{Cached, Cancellation};
+
+/// Part of a long list.
+#[non_exhaustive]
+pub struct Page<T> {
+    /// The items, in the order in which they are stored.
+    pub items: Vec<T>,
+    /// If there are more, this is what to pass as `after` to get them.
+    pub next: Option<Vec<u8>>,
+}
 
 /// One table's part of the store, of the bulk files and of the cache.
 pub(crate) struct TableStore {
@@ -149,6 +158,37 @@ impl TableStore {
     /// Reads every row of one kind.
     pub(crate) async fn all_rows(&self, kind: Kind) -> Result<Vec<(Key, Row)>> {
         Ok(self.store().scan_all(self.keys.all_of(kind)).await?)
+    }
+
+    /// Collects up to `limit` items from the cells of one kind of row, in the order in which they are stored.
+    pub(crate) async fn page_of_cells<T>(
+        &self,
+        kind: Kind,
+        after: &[u8],
+        limit: usize,
+        item: impl Fn(&Key, &Row, &Cell) -> Result<Option<T>>,
+    ) -> Result<Page<T>> {
+        let mut range = self.keys.all_of(kind);
+        let prefix = range.start.len();
+        range.start.extend(after.iter().take(Keys::SALT_AND_ID_BYTES));
+        let mut page = Page { items: Vec::new(), next: None };
+        let mut last = Vec::new();
+        while !range.is_empty() {
+            Cancellation::check()?;
+            for (key, row) in self.store().next_page(&mut range, limit.clamp(16, 256)).await? {
+                for cell in &row.0 {
+                    let position = [&key[prefix..], &cell.column].concat();
+                    if *position > *after && let Some(found) = item(&key, &row, cell)? {
+                        if page.items.len() == limit {
+                            return Ok(Page { next: Some(last), ..page });
+                        }
+                        page.items.push(found);
+                        last = position;
+                    }
+                }
+            }
+        }
+        Ok(page)
     }
 
     /// Reads and decodes rows that hold a single value, in one round trip.

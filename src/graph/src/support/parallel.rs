@@ -109,7 +109,7 @@ mod tests {
             let mut sum = 0;
             in_parallel(0..20, job, |part| sum += part).await.map(|()| sum)
         }
-        let caller = || Handle::current().block_on(sum_of(|_| sum_of(async |number| Ok(number))));
+        let caller = || Handle::current().block_on(sum_of(|_| sum_of(|number| std::future::ready(Ok(number)))));
         for sum in Vec::from_iter((0..50).map(|_| runtime.spawn_blocking(caller))) {
             assert_eq!(runtime.block_on(sum).unwrap(), Ok(20 * 190));
         }

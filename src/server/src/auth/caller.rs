@@ -41,6 +41,11 @@ impl Caller {
             .ok_or_else(|| ApiError::bad_request("this server runs with --no-auth, so nobody is logged in"))
     }
 
+    /// Returns whether the caller is a stranger to a server that has accounts.
+    pub(crate) fn is_stranger(&self) -> bool {
+        !self.is_unrestricted && self.identity.is_none()
+    }
+
     pub(crate) fn user_id(&self) -> UserId {
         self.identity().map_or(ANONYMOUS, |identity| identity.user.id)
     }

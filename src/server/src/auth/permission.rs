@@ -37,7 +37,7 @@ impl Permission {
     }
 
     /// The method cannot tell this, because some routes that only read take their input by POST.
-    pub(super) fn only_reads(self) -> bool {
+    pub(crate) fn only_reads(self) -> bool {
         matches!(self, Self::Describe | Self::ViewNode | Self::View)
     }
 }

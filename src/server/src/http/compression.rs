@@ -2,7 +2,7 @@
 
 use axum::body::HttpBody;
 use axum::extract::Request;
-use axum::http::header::{ACCEPT_ENCODING, CACHE_CONTROL, CONTENT_TYPE};
+use axum::http::header::{ACCEPT_ENCODING, CACHE_CONTROL, CONTENT_LENGTH, CONTENT_TYPE};
 use axum::http::{HeaderMap, HeaderValue, Response};
 use tower_http::CompressionLevel;
 use tower_http::compression::{CompressionLayer, Predicate};
@@ -56,7 +56,8 @@ impl Predicate for LargeText {
         let header = |name| response.headers().get(name).map_or(&[][..], HeaderValue::as_bytes);
         let is_text = header(CONTENT_TYPE) == JSON.as_bytes() || header(CONTENT_TYPE).starts_with(b"text/");
         // A stream has no known size. Its events must not wait in a compressor's buffer.
-        let is_large = response.body().size_hint().exact().is_some_and(|size| size >= SMALLEST_BODY);
+        let announced = || str::from_utf8(header(CONTENT_LENGTH)).ok()?.parse().ok();
+        let is_large = response.body().size_hint().exact().or_else(announced).is_some_and(|size| size >= SMALLEST_BODY);
         // Such a reply may hold a token next to text from the request, and its compressed size would leak it.
         let is_secret = header(CACHE_CONTROL) == b"no-store";
         is_text && is_large && !is_secret && response.extensions().get::<LocalClient>().is_none()

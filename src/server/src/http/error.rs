@@ -125,7 +125,7 @@ impl From<Error> for ApiError {
             Error::Unconfirmed(_) => return Self::internal(error.to_string()),
             Error::Stale { .. } => StatusCode::CONFLICT,
             Error::KeyReused(_) => StatusCode::UNPROCESSABLE_ENTITY,
-            Error::Busy | Error::File(VolumeError::Access { .. }) => StatusCode::SERVICE_UNAVAILABLE,
+            Error::Busy | Error::Cancelled | Error::File(VolumeError::Access { .. }) => StatusCode::SERVICE_UNAVAILABLE,
             Error::Store(cause) if cause.kind() == ErrorKind::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
             Error::Store(cause) if cause.kind() == ErrorKind::Full => StatusCode::INSUFFICIENT_STORAGE,
             _ => StatusCode::INTERNAL_SERVER_ERROR,

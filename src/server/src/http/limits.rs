@@ -9,36 +9,43 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use super::error::{ApiError, Result};
 
 /// Bodies up to this size are always accepted, so that a few huge ones never keep out an edit.
-const SMALL_BODY: usize = 64 << 10;
-/// The memory that all larger bodies share.
-const BODY_BYTES: usize = 1 << 30;
+pub(super) const SMALL_BODY: usize = 64 << 10;
+/// The memory that all larger bodies share, as they are sent and once they are unzipped.
+pub(super) const BODY_BYTES: usize = 256 << 20;
 
 /// The limits that all routes share.
 pub(crate) struct Limits {
     most_requests: usize,
     requests: Arc<Semaphore>,
+    /// This is smaller than `requests`, so that there is always room for edits.
+    reads: Arc<Semaphore>,
     body_bytes: Arc<Semaphore>,
+    streams: Arc<Semaphore>,
 }
 
 /// The limit on the requests of one route.
 pub(crate) struct RouteLimit(Arc<Semaphore>);
 
 /// Counts a request against its route's limit and the server's, until it is dropped.
-pub(crate) type RequestPermit = [OwnedSemaphorePermit; 2];
+pub(crate) type RequestPermit = [OwnedSemaphorePermit; 3];
 
-fn acquire(semaphore: &Arc<Semaphore>, count: u32, what: &str) -> Result<OwnedSemaphorePermit> {
-    semaphore.clone().try_acquire_many_owned(count).map_err(|_| {
-        let message = format!("the server is busy with too many {what}; nothing was changed, so try again");
-        ApiError::new(StatusCode::SERVICE_UNAVAILABLE, message).with_header(RETRY_AFTER, "1")
-    })
+pub(crate) fn busy(what: &str) -> ApiError {
+    let message = format!("the server is busy with too many {what}; nothing was changed, so try again");
+    ApiError::new(StatusCode::SERVICE_UNAVAILABLE, message).with_header(RETRY_AFTER, "1")
+}
+
+pub(super) fn acquire(semaphore: &Arc<Semaphore>, count: u32, what: &str) -> Result<OwnedSemaphorePermit> {
+    semaphore.clone().try_acquire_many_owned(count).map_err(|_| busy(what))
 }
 
 impl Limits {
-    pub(crate) fn new(most_requests: usize) -> Self {
+    pub(crate) fn new(most_requests: usize, most_streams: usize) -> Self {
         Self {
             most_requests,
             requests: Arc::new(Semaphore::new(most_requests)),
+            reads: Arc::new(Semaphore::new(most_requests - most_requests / 4)),
             body_bytes: Arc::new(Semaphore::new(BODY_BYTES)),
+            streams: Arc::new(Semaphore::new(most_streams)),
         }
     }
 
@@ -47,13 +54,21 @@ impl Limits {
         RouteLimit(Arc::new(Semaphore::new(self.most_requests.div_ceil(2))))
     }
 
-    pub(crate) fn request_permit(&self, route: &RouteLimit) -> Result<RequestPermit> {
-        Ok([acquire(&route.0, 1, "requests of this kind")?, acquire(&self.requests, 1, "requests")?])
+    pub(crate) fn request_permit(&self, route: &RouteLimit, is_edit: bool) -> Result<RequestPermit> {
+        Ok([
+            acquire(&route.0, 1, "requests of this kind")?,
+            acquire(&self.reads, (!is_edit).into(), "requests")?,
+            acquire(&self.requests, 1, "requests")?,
+        ])
     }
 
-    /// Reserves memory for `more` bytes, which bring a body to `size` bytes.
-    pub(super) fn reserve_body(&self, size: usize, more: usize) -> Result<OwnedSemaphorePermit> {
-        acquire(&self.body_bytes, if size <= SMALL_BODY { 0 } else { more as u32 }, "large requests")
+    /// Counts a stream of events until the permit is dropped.
+    pub(crate) fn stream_permit(&self) -> Result<OwnedSemaphorePermit> {
+        acquire(&self.streams, 1, "streams of events")
+    }
+
+    pub(super) fn reserve_body(&self, bytes: usize) -> Result<OwnedSemaphorePermit> {
+        acquire(&self.body_bytes, bytes.try_into().unwrap_or(u32::MAX), "large requests")
     }
 
     pub(crate) fn requests_in_progress(&self) -> usize {

@@ -2,12 +2,14 @@
 
 use std::io::ErrorKind;
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
 use axum::body::Body;
 use axum::extract::ConnectInfo;
 use axum::http::Request;
+use futures::FutureExt;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -17,6 +19,7 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 use tower::Service;
 
+use super::connections::{Activity, Connections, WatchedStream};
 use super::tls::Tls;
 
 /// A connection is closed if the headers of its next request take longer than this, so an idle one is too.
@@ -30,6 +33,10 @@ const ACCEPT_PAUSE: Duration = Duration::from_secs(1);
 pub(crate) struct Shutdown(watch::Sender<bool>);
 
 impl Shutdown {
+    pub(crate) fn has_begun(&self) -> bool {
+        *self.0.borrow()
+    }
+
     /// Returns a future that completes once the shutdown has begun.
     pub(crate) fn begun(&self) -> impl Future<Output = ()> + Send + use<> {
         let mut has_begun = self.0.subscribe();
@@ -51,12 +58,16 @@ pub(crate) async fn run(
     stop: impl Future<Output = ()>,
 ) {
     let connections = GracefulShutdown::new();
+    let open = Connections::new();
     let mut stop = std::pin::pin!(stop);
     loop {
         let (stream, peer) = tokio::select! {
             accepted = accept(&listener) => accepted,
             () = &mut stop => break,
         };
+        let activity = open.admit().await;
+        drop(stream.set_nodelay(true));
+        let stream = WatchedStream::new(stream, activity.clone());
         let tls = tls.clone();
         let app = app.clone();
         let watcher = connections.watcher();
@@ -67,9 +78,14 @@ pub(crate) async fn run(
                 biased;
                 stream = handshake(stream, tls) => stream,
                 () = shutdown_begun => None,
+                () = activity.evicted() => None,
             };
             if let Some(stream) = stream {
-                serve_connection(stream, peer, app, watcher).await;
+                tokio::select! {
+                    biased;
+                    () = serve_connection(stream, peer, app, watcher, activity.clone()) => {}
+                    () = activity.evicted() => {}
+                }
             }
         });
     }
@@ -93,20 +109,22 @@ async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
     }
 }
 
-async fn handshake(stream: TcpStream, tls: Option<Tls>) -> Option<Box<dyn Stream>> {
-    drop(stream.set_nodelay(true));
+async fn handshake(stream: WatchedStream, tls: Option<Tls>) -> Option<Box<dyn Stream>> {
     match tls {
         Some(tls) => Some(Box::new(tls.accept(stream).await?)),
         None => Some(Box::new(stream)),
     }
 }
 
-async fn serve_connection(stream: Box<dyn Stream>, peer: SocketAddr, app: Router, watcher: Watcher) {
+async fn serve_connection(stream: Box<dyn Stream>, peer: SocketAddr, app: Router, watcher: Watcher, activity: Arc<Activity>) {
     let service = hyper::service::service_fn(move |request: Request<Incoming>| {
         let mut request = request.map(Body::new);
         request.extensions_mut().insert(ConnectInfo(peer));
         // A router is always ready.
-        app.clone().call(request)
+        let reply = app.clone().call(request);
+        let activity = activity.clone();
+        activity.set_has_request(true);
+        reply.inspect(move |_| activity.set_has_request(false))
     });
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 
 use axum::body::Body;
-use axum::http::header::{CONTENT_TYPE, LOCATION, SET_COOKIE};
+use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, LOCATION, SET_COOKIE};
 use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use graph::NodeId;
@@ -12,9 +12,29 @@ use utoipa::ToSchema;
 
 use super::describe::{OperationDoc, Reply};
 use super::media::{JSON, Media, Packed};
+use super::spool::{IsSpooled, Spooled};
 
-fn response(media_type: &'static str, body: Body) -> Response {
+/// The bytes of a reply, with their number if they come from a spool.
+pub(crate) struct Payload(Body, Option<usize>);
+
+impl<T: Into<Body>> From<T> for Payload {
+    fn from(body: T) -> Self {
+        Self(body.into(), None)
+    }
+}
+
+impl From<Spooled> for Payload {
+    fn from(Spooled { body, size }: Spooled) -> Self {
+        Self(body, Some(size))
+    }
+}
+
+fn response(media_type: &'static str, Payload(body, spooled_size): Payload) -> Response {
     let mut response = Response::new(body);
+    if let Some(size) = spooled_size {
+        response.headers_mut().insert(CONTENT_LENGTH, size.into());
+        response.extensions_mut().insert(IsSpooled);
+    }
     response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(media_type));
     response
 }
@@ -36,10 +56,10 @@ impl<T: Serialize + ToSchema> Reply for Json<T> {
 }
 
 /// JSON that is already written, and that has the schema of `T`.
-pub(crate) struct RawJson<T>(Body, PhantomData<T>);
+pub(crate) struct RawJson<T>(Payload, PhantomData<T>);
 
 impl<T> RawJson<T> {
-    pub(crate) fn new(body: impl Into<Body>) -> Self {
+    pub(crate) fn new(body: impl Into<Payload>) -> Self {
         Self(body.into(), PhantomData)
     }
 }
@@ -58,10 +78,10 @@ impl<T: ToSchema> Reply for RawJson<T> {
 }
 
 /// A body in the format `M`. It may be a stream.
-pub(crate) struct Content<M>(Body, PhantomData<M>);
+pub(crate) struct Content<M>(Payload, PhantomData<M>);
 
 impl<M> Content<M> {
-    pub(crate) fn new(body: impl Into<Body>) -> Self {
+    pub(crate) fn new(body: impl Into<Payload>) -> Self {
         Self(body.into(), PhantomData)
     }
 }

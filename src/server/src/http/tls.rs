@@ -4,12 +4,13 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::net::TcpStream;
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::{ServerConfig, crypto};
 use tokio_rustls::server::TlsStream;
+
+use super::connections::WatchedStream;
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -46,7 +47,7 @@ impl Tls {
     }
 
     /// Returns `None` if the client fails the handshake or takes too long over it.
-    pub(super) async fn accept(&self, stream: TcpStream) -> Option<TlsStream<TcpStream>> {
+    pub(super) async fn accept(&self, stream: WatchedStream) -> Option<TlsStream<WatchedStream>> {
         let handshake = TlsAcceptor::from(self.0.clone()).accept(stream);
         tokio::time::timeout(HANDSHAKE_TIMEOUT, handshake).await.ok()?.ok()
     }

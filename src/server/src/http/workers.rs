@@ -1,6 +1,7 @@
 //! Keeps slow work off the threads that serve connections.
 
 use tokio::runtime::Handle;
+use tokio::sync::Semaphore;
 
 use super::error::{ApiError, Result};
 
@@ -13,4 +14,17 @@ pub(crate) async fn run_blocking<T: Send + 'static>(
 ) -> Result<T> {
     let outcome = tokio::task::spawn_blocking(|| Handle::current().block_on(work())).await;
     outcome.unwrap_or_else(|_| Err(ApiError::panicked()))
+}
+
+/// Runs one step of a streamed reply as [`run_blocking`] does. All streams share a few threads.
+pub(crate) async fn run_for_stream<T: Send + 'static>(
+    work: impl AsyncFnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    static THREADS: Semaphore = Semaphore::const_new(16);
+    let thread = THREADS.acquire().await;
+    run_blocking(async move || {
+        let _held = thread;
+        work().await
+    })
+    .await
 }

@@ -84,11 +84,12 @@ impl Annotations {
         Ok(table)
     }
 
-    /// Fails if a release's file comes from a table that the caller may not read.
+    /// Fails if a release's file comes from a table that the caller may not read. The manifest describes them all.
     pub(super) fn check_file(&self, release: &Release, file: &ReleaseFile) -> Result<()> {
         match &file.table {
             Some(name) => self.readable(&self.tables.released(release), name).map(drop),
-            None => Ok(()),
+            None if self.tables.released(release).tables().iter().all(|table| self.may_read(table)) => Ok(()),
+            None => Err(ApiError::forbidden("the manifest also describes tables that you may not read")),
         }
     }
 

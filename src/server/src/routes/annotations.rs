@@ -1,6 +1,5 @@
 //! CAVE's annotation and schema services: tables of annotations, and their rows.
 
-use serde_json::{Map, Value};
 use synapses::{About, NewTable};
 use volume::Resolution;
 
@@ -9,7 +8,7 @@ use crate::auth::Permission::{Anyone, Edit, View};
 use crate::http::error::{ApiError, Result};
 use crate::http::extract::{Path, Query};
 use crate::http::reply::Json;
-use crate::routing::{Route, delete, get, post, put};
+use crate::routing::{Route, Work, delete, get, post, put};
 use crate::wire::annotations::{
     AnnotationIds, AnnotationTable, CreatedTable, Deleted, NamePath, PostedRows, ReplacedRows, RowCount,
     RowIds, Rows, RowsQuery, SchemaPath, Schemas, TableDefinition,
@@ -25,7 +24,7 @@ pub(super) fn routes() -> Vec<Route> {
         get(&at("/{name}"), View, "The metadata of an annotation table", metadata),
         delete(&at("/{name}"), Edit, "Deletes your annotation table", delete_table),
         get(&at("/{name}/count"), View, "The number of rows in an annotation table", count),
-        get(&at("/{name}/annotations"), View, "Rows by their ids", rows),
+        get(&at("/{name}/annotations"), View, "Rows by their ids", rows).runs_as(Work::Query),
         post(&at("/{name}/annotations"), Edit, "Adds rows, and gives their ids", add_rows),
         put(&at("/{name}/annotations"), Edit, "Replaces rows, and gives their new ids", replace_rows),
         delete(&at("/{name}/annotations"), Edit, "Deletes rows", delete_rows),
@@ -90,7 +89,12 @@ async fn change_metadata(
 }
 
 async fn delete_table(annotations: Annotations, Path(path): Path<NamePath>) -> Result<Json<Deleted>> {
-    annotations.tables.delete(annotations.user(), &annotations.owned(&path.name).await?).await?;
+    let table = annotations.owned(&path.name).await?;
+    let is_hidden_referrer = |other: &synapses::Table| other.reference() == Some(table.name()) && !annotations.may_read(other);
+    if annotations.present().await?.tables().iter().any(is_hidden_referrer) {
+        return Err(ApiError::bad_request(format!("a private table refers to {}: ask an admin", table.name())));
+    }
+    annotations.tables.delete(annotations.user(), &table).await?;
     Ok(Json(Deleted(true)))
 }
 
@@ -105,8 +109,8 @@ async fn rows(
     Ok(Json(Rows(rows.into_iter().map(AnyJson).collect())))
 }
 
-fn objects(body: PostedRows) -> Vec<Map<String, Value>> {
-    body.annotations.into_iter().map(|row| row.0).collect()
+fn texts(body: &PostedRows) -> Vec<&str> {
+    body.annotations.iter().map(|row| row.get()).collect()
 }
 
 async fn add_rows(
@@ -115,7 +119,7 @@ async fn add_rows(
     Json(body): Json<PostedRows>,
 ) -> Result<Json<RowIds>> {
     let table = annotations.writable(&path.name).await?;
-    Ok(Json(RowIds(annotations.tables.post(annotations.user(), &table, &objects(body)).await?)))
+    Ok(Json(RowIds(annotations.tables.post_text(annotations.user(), &table, &texts(&body)).await?)))
 }
 
 async fn replace_rows(
@@ -125,7 +129,7 @@ async fn replace_rows(
 ) -> Result<Json<ReplacedRows>> {
     let table = annotations.writable(&path.name).await?;
     Ok(Json(ReplacedRows(keyed(
-        annotations.tables.update(annotations.user(), &table, &objects(body)).await?,
+        annotations.tables.update_text(annotations.user(), &table, &texts(&body)).await?,
     ))))
 }
 

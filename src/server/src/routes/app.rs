@@ -105,12 +105,17 @@ async fn session(
 ) -> Result<WithHeaders<Json<Session>>> {
     let mut tables = Vec::new();
     for name in app.authorizer.visible_tables(&caller).await? {
+        let graph = match app.catalog.open(&name).await {
+            // It is closed for a repair, or has just been deleted.
+            Err(graph::Error::NotFound(_)) => continue,
+            opened => opened?,
+        };
         let role = [Role::Admin, Role::Edit, Role::View].into_iter().find(|&role| caller.has(role, &name));
         tables.push(SessionTable {
             role: role.map(enums::Role),
             visibility: enums::Visibility(app.accounts.visibility(&name).await?),
             source: graphene_source(&app, &head, &name)?,
-            is_sandbox: app.catalog.open(&name).await?.is_sandbox(),
+            is_sandbox: graph.is_sandbox(),
             name,
         });
     }

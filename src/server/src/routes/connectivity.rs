@@ -8,7 +8,7 @@ use crate::auth::Permission::View;
 use crate::http::error::{ApiError, Result};
 use crate::http::extract::{Node, NodeList, Query};
 use crate::http::reply::Json;
-use crate::routing::{Route, get, post};
+use crate::routing::{Route, Work, get, post};
 use crate::wire::connectivity::{
     AccuracyQuery, ConnectivityMatrix, Partner, Partners, SynapseAccuracy, SynapsesQuery,
 };
@@ -19,14 +19,14 @@ const LARGEST_MATRIX: usize = 3000;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        get("root/{id}/partners", View, "A neuron's partners, by their number of synapses", partners),
-        post("connectivity", View, "The numbers of synapses among some neurons", matrix),
+        get("root/{id}/partners", View, "A neuron's partners, by their number of synapses", partners).runs_as(Work::Query),
+        post("connectivity", View, "The numbers of synapses among some neurons", matrix).runs_as(Work::Query),
         get(
             "root/{id}/synapse_accuracy",
             View,
             "The precision and recall of a neuron's earlier version",
             accuracy,
-        ),
+        ).runs_as(Work::Query),
     ]
 }
 
@@ -36,7 +36,7 @@ async fn open_synapses(annotations: &Annotations, query: &SynapsesQuery) -> Resu
         (Some(version), None) => annotations.version(version).await?,
         (None, time) => annotations.tables.live(until(time)).await?,
     };
-    let main = view.main_synapses();
+    let main = view.main_synapses().filter(|table| annotations.may_read(table));
     let name = query.synapse_table.as_deref().or(main.as_ref().map(Table::name)).unwrap_or(SYNAPSES);
     let table = annotations.readable(&view, name)?;
     Ok((view, table))

@@ -6,7 +6,7 @@ use crate::auth::Permission::View;
 use crate::http::error::Result;
 use crate::http::extract::{Node, Path, Query, Table};
 use crate::http::reply::Json;
-use crate::routing::{Route, get};
+use crate::routing::{Route, Work, get};
 use crate::wire::common::keyed;
 use crate::wire::contacts::{ContactSite, ContactSites, ContactsQuery, PairContactSites, PartnerPath};
 use crate::wire::ids::IdStyle;
@@ -14,9 +14,9 @@ use crate::wire::parameters::{until, voxel_box};
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        get("node/{id}/contact_sites", View, "Where other roots touch a node", of_node),
-        get("node/contact_sites_pair/{id}/{partner}", View, "Where two roots touch", of_pair),
-        get("contact_sites_pair/{id}/{partner}", View, "Where two roots touch", of_pair),
+        get("node/{id}/contact_sites", View, "Where other roots touch a node", of_node).runs_as(Work::Analysis),
+        get("node/contact_sites_pair/{id}/{partner}", View, "Where two roots touch", of_pair).runs_as(Work::Analysis),
+        get("contact_sites_pair/{id}/{partner}", View, "Where two roots touch", of_pair).runs_as(Work::Analysis),
     ]
 }
 

@@ -11,7 +11,7 @@ use crate::auth::Permission::View;
 use crate::http::error::Result;
 use crate::http::extract::{Node, Query, Table};
 use crate::http::reply::Json;
-use crate::routing::{Route, get};
+use crate::routing::{Route, Work, get};
 use crate::state::AppState;
 use crate::wire::credit::{Contribution, Contributor, Contributors, ContributorsQuery, Leaderboard};
 use crate::wire::enums::OperationKind;
@@ -20,8 +20,8 @@ use crate::wire::parameters::SpanQuery;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        get("root/{id}/contributors", View, "Who made the edits that belong to a neuron", contributors),
-        get("leaderboard", View, "Users, ranked by their edits that have not been undone", leaderboard),
+        get("root/{id}/contributors", View, "Who made the edits that belong to a neuron", contributors).runs_as(Work::Analysis),
+        get("leaderboard", View, "Users, ranked by their edits that have not been undone", leaderboard).runs_as(Work::Query),
     ]
 }
 

@@ -18,7 +18,7 @@ use crate::http::error::{ApiError, Result};
 use crate::http::extract::{Query, ReceivedBody, Table, stored};
 use crate::http::head::RequestHead;
 use crate::http::reply::Json;
-use crate::routing::{Route, post};
+use crate::routing::{Route, Work, post};
 use crate::state::AppState;
 use crate::wire::common::keyed;
 use crate::wire::edits::{
@@ -34,14 +34,14 @@ const LONGEST_KEY: usize = 255;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        post("merge", Edit, "Joins the objects at two points", merge),
-        post("merge_admin", Admin, "Joins the objects at two points, even within one root", merge_as_admin),
-        post("split", Edit, "Cuts a root between two groups of points", split),
+        post("merge", Edit, "Joins the objects at two points", merge).runs_as(Work::Edit),
+        post("merge_admin", Admin, "Joins the objects at two points, even within one root", merge_as_admin).runs_as(Work::Edit),
+        post("split", Edit, "Cuts a root between two groups of points", split).runs_as(Work::Edit),
         post("graph/split_preview", View, "What a split would do", preview_split),
-        post("batch", Edit, "Applies many merges and splits as one operation", batch),
-        post("undo", Edit, "Takes an edit back", undo),
-        post("redo", Edit, "Applies an edit again", redo),
-        post("rollback_user", Admin, "Takes a user's edits back, as one operation", roll_back),
+        post("batch", Edit, "Applies many merges and splits as one operation", batch).runs_as(Work::Edit),
+        post("undo", Edit, "Takes an edit back", undo).runs_as(Work::Edit),
+        post("redo", Edit, "Applies an edit again", redo).runs_as(Work::Edit),
+        post("rollback_user", Admin, "Takes a user's edits back, as one operation", roll_back).runs_as(Work::Edit),
     ]
 }
 
@@ -65,6 +65,7 @@ impl FromRequestParts<AppState> for EditRequest {
         editor.expected_roots = query.expected_roots.map(|ids| ids.0.into_iter().map(NodeId).collect());
         editor.key = idempotency_key(head, stored(parts))?;
         editor.resends_blindly = editor.key.is_none() && editor.expected_roots.is_none();
+        editor.queue_place = parts.extensions.get().cloned();
         Ok(Self {
             app: app.clone(),
             graph: stored::<Table>(parts).0.clone(),
@@ -113,6 +114,7 @@ impl EditRequest {
     fn announce(&self, operation: Option<&Operation>) -> EditOutcome {
         let roots = operation.map_or(&[][..], |operation| &operation.new_roots);
         self.app.feeds.wake(&self.graph);
+        self.app.unindexed.lock().insert(self.graph.name().to_owned());
         if self.remeshes {
             self.app.meshes.mesh_soon(&self.graph, roots);
         }

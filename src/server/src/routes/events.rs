@@ -10,18 +10,19 @@ use axum::http::HeaderName;
 use axum::http::header::CACHE_CONTROL;
 use futures::{StreamExt, stream};
 use graph::{Graph, Operation, OperationId, Timestamp};
+use tokio::sync::OwnedSemaphorePermit;
 use tokio::sync::broadcast::error::RecvError;
 
 use super::operations;
 use crate::auth::Permission::View;
 use crate::feed::{Cursor, PAGE, Subscription};
-use crate::http::error::Result;
+use crate::http::error::{ApiError, Result};
 use crate::http::extract::{Query, Table};
 use crate::http::head::RequestHead;
 use crate::http::media::media;
 use crate::http::parameters::parse_id;
 use crate::http::reply::{Content, WithHeaders};
-use crate::http::workers::run_blocking;
+use crate::http::workers::run_for_stream;
 use crate::routing::{Route, get};
 use crate::state::AppState;
 use crate::wire::ids::IdStyle;
@@ -52,6 +53,7 @@ struct EventStream {
     subscription: Subscription,
     /// While this is true, the stream reads the log itself until it has caught up with its subscription.
     is_behind: bool,
+    _permit: OwnedSemaphorePermit,
 }
 
 impl EventStream {
@@ -66,7 +68,8 @@ impl EventStream {
         while !self.is_behind && (operations.is_empty() || !self.subscription.is_empty()) {
             match tokio::time::timeout(HEARTBEAT, self.subscription.recv()).await {
                 Ok(Ok(operation)) => operations.push(operation),
-                Ok(Err(RecvError::Lagged(_) | RecvError::Closed)) => self.is_behind = true,
+                Ok(Err(RecvError::Lagged(_))) => self.is_behind = true,
+                Ok(Err(RecvError::Closed)) => return Err(ApiError::not_found("the table has been closed")),
                 Err(_) => break,
             }
         }
@@ -96,7 +99,7 @@ impl EventStream {
             });
             Ok(Some(if operations.is_empty() { ":\n\n".to_owned() } else { events.collect() }))
         };
-        run_blocking(write).await.ok()?
+        run_for_stream(write).await.ok()?
     }
 }
 
@@ -115,6 +118,7 @@ async fn events(
     Query(query): Query<EventsQuery>,
     ids: IdStyle,
 ) -> Result<WithHeaders<Content<Events>>> {
+    let permit = app.limits.stream_permit()?;
     let asked = match head.header("last-event-id").filter(|id| !id.is_empty()).or(query.after.as_deref()) {
         Some(event_id) => Some(cursor_after(&graph, event_id).await?),
         None => None,
@@ -126,7 +130,7 @@ async fn events(
         Cursor::At(time) => format!("id: {TIME_MARK}{}\n\n", time.millis()),
         Cursor::After(_, id) => format!("id: {id}\n\n"),
     };
-    let events = EventStream { app, graph, head, ids, cursor, subscription, is_behind: true };
+    let events = EventStream { app, graph, head, ids, cursor, subscription, is_behind: true, _permit: permit };
     let rest = stream::unfold(events, async |mut events| Some((events.next().await?, events)));
     let body = Body::from_stream(stream::iter([start]).chain(rest).map(Ok::<_, Infallible>));
     Ok(WithHeaders::new(Content::new(body))

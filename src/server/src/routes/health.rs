@@ -6,7 +6,7 @@ use crate::auth::Permission::Anyone;
 use crate::http::error::Result;
 use crate::http::media::media;
 use crate::http::reply::Content;
-use crate::routing::{Route, get};
+use crate::routing::{Route, Work, get};
 use crate::state::AppState;
 
 media!(Word, "text/plain", "One word.");
@@ -14,11 +14,11 @@ media!(Exposition, "text/plain; version=0.0.4", "Metrics in Prometheus's text fo
 
 pub(super) fn routes() -> Vec<Route> {
     let routes = [
-        get("/healthz", Anyone, "Answers 200 while the server runs", is_running),
+        get("/healthz", Anyone, "Answers 200 while the server runs", is_running).with_fast_path(|_| true, is_running),
         get("/readyz", Anyone, "Answers 200 while the server's store answers", is_ready),
-        get("/metrics", Anyone, "Counts and times of requests, for Prometheus", metrics),
+        get("/metrics", Anyone, "Counts and times of requests, for Prometheus", metrics).with_fast_path(|_| true, metrics),
     ];
-    routes.map(Route::without_load_shedding).into()
+    routes.map(|route| route.runs_as(Work::Probe)).into()
 }
 
 async fn is_running() -> Result<Content<Word>> {
@@ -31,5 +31,6 @@ async fn is_ready(State(app): State<AppState>) -> Result<Content<Word>> {
 }
 
 async fn metrics(State(app): State<AppState>) -> Result<Content<Exposition>> {
-    Ok(Content::new(app.metrics.render(app.limits.requests_in_progress())))
+    let in_pools: usize = app.pools.all().iter().map(|pool| pool.threads_in_use()).sum();
+    Ok(Content::new(app.metrics.render(app.limits.requests_in_progress() + in_pools)))
 }

@@ -9,7 +9,7 @@ use crate::auth::Permission::{Anyone, View};
 use crate::http::error::{ApiError, Result};
 use crate::http::extract::{Query, Table};
 use crate::http::reply::Json;
-use crate::routing::{Route, get, post};
+use crate::routing::{Route, Work, get, post};
 use crate::state::AppState;
 use crate::wire::common::{Number, keyed};
 use crate::wire::l2cache::{L2Cache, L2Caches, L2Ids, Measure, MeasureTypes, MeasuresByNode, MeasuresQuery};
@@ -89,7 +89,7 @@ pub(super) fn routes() -> Vec<Route> {
             "The names and types of the measures",
             measure_types,
         ),
-        post("/l2cache/api/v1/table/{table}/attributes", View, "The measures of L2 nodes", measures),
+        post("/l2cache/api/v1/table/{table}/attributes", View, "The measures of L2 nodes", measures).runs_as(Work::Analysis),
     ]
 }
 

@@ -4,13 +4,14 @@ use accounts::Role;
 use axum::extract::State;
 use graph::{Graph, LabelKind, NodeId, Timestamp};
 
+use super::paging::Paging;
 use super::user_names::UserNames;
 use crate::auth::Caller;
 use crate::auth::Permission::{Edit, View};
 use crate::http::error::{ApiError, Result};
 use crate::http::extract::{Node, Path, Query, Table};
-use crate::http::reply::Json;
-use crate::routing::{Route, delete, get, post};
+use crate::http::reply::{Json, WithHeaders};
+use crate::routing::{Route, Work, delete, get, post};
 use crate::state::AppState;
 use crate::wire::enums::LABEL_KINDS;
 use crate::wire::ids::{IdStyle, or_zero};
@@ -25,7 +26,7 @@ const LONGEST_TEXT: usize = 10_000;
 pub(super) fn routes() -> Vec<Route> {
     vec![
         get("root/{id}/labels", View, "A neuron's status, cell type and labels", of_neuron),
-        get("labels", View, "All labels, each with its root", of_table),
+        get("labels", View, "All labels, each with its root", of_table).runs_as(Work::Query),
         post("labels", Edit, "Anchors a label at a point", add),
         delete("labels/{label}", Edit, "Removes a label of yours. An admin can remove anyone's", remove),
     ]
@@ -76,15 +77,16 @@ async fn of_table(
     State(app): State<AppState>,
     Table(graph): Table,
     Query(query): Query<LabelsQuery>,
+    paging: Paging,
     ids: IdStyle,
-) -> Result<Json<TableLabels>> {
+) -> Result<WithHeaders<Json<TableLabels>>> {
     let at = until(query.timestamp);
-    let mut labels = graph.labels(None, at).await?;
-    labels.retain(|label| {
-        query.kind.is_none_or(|kind| kind.0 == label.kind)
-            && query.text.as_ref().is_none_or(|text| *text == label.text)
-    });
-    Ok(Json(TableLabels { labels: describe(&app, &graph, &labels, at, ids).await? }))
+    let wanted = |label: &graph::Label| {
+        query.kind.is_none_or(|kind| kind.0 == label.kind) && query.text.as_ref().is_none_or(|text| *text == label.text)
+    };
+    let page = graph.page_of_labels(at, wanted, &paging.after, paging.limit).await?;
+    let reply = async |labels: &[_]| Ok(Json(TableLabels { labels: describe(&app, &graph, labels, at, ids).await? }));
+    paging.reply(page, |label| (label.time, label.id), reply).await
 }
 
 async fn add(

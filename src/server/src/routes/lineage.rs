@@ -1,12 +1,19 @@
 //! When roots lived, and which came from which.
 
+use axum::extract::State;
 use graph::{Error, Timestamp};
+use indexmap::IndexSet;
 
+use super::logs::read_span;
 use crate::auth::Permission::View;
+use crate::http::columns::ColumnForm::List;
+use crate::http::columns::{self, Column};
 use crate::http::error::Result;
 use crate::http::extract::{Node, NodeList, Query, Table};
-use crate::http::reply::Json;
-use crate::routing::{Route, get, post};
+use crate::http::reply::{Json, RawJson};
+use crate::http::spool;
+use crate::routing::{Route, Work, get, post};
+use crate::state::AppState;
 use crate::wire::common::{Empty, keyed};
 use crate::wire::ids::IdStyle;
 use crate::wire::lineage::{
@@ -21,10 +28,10 @@ pub(super) fn routes() -> Vec<Route> {
         post("is_latest_roots", View, "Whether nodes are current roots", is_latest),
         post("root_timestamps", View, "When roots were born or retired", root_times),
         get("valid_nodes", View, "Which of some nodes were born in a span", valid_nodes),
-        get("root/{id}/lineage_graph", View, "A root's ancestors and descendants", lineage_of_one),
-        post("lineage_graph_multiple", View, "The ancestors and descendants of many roots", lineage),
-        get("past_id_mapping", View, "What roots were at a past time", past_ids),
-        get("delta_roots", View, "The roots that were retired and made in a span", delta_roots),
+        get("root/{id}/lineage_graph", View, "A root's ancestors and descendants", lineage_of_one).runs_as(Work::Query),
+        post("lineage_graph_multiple", View, "The ancestors and descendants of many roots", lineage).runs_as(Work::Query),
+        get("past_id_mapping", View, "What roots were at a past time", past_ids).runs_as(Work::Query),
+        get("delta_roots", View, "The roots that were retired and made in a span", delta_roots).runs_as(Work::Query),
         get("oldest_timestamp", View, "When the table was imported", oldest_time),
         get("root/{id}/last_edit", View, "When a root was born", last_edit),
     ]
@@ -114,7 +121,7 @@ async fn past_ids(
     Query(query): Query<LineageQuery>,
     ids: IdStyle,
 ) -> Result<Json<PastIdMapping>> {
-    let roots = graph.root_ids(&roots)?;
+    let roots = Vec::from_iter(IndexSet::<_>::from_iter(graph.root_ids(&roots)?));
     let past = query.timestamp_past.map_or(Timestamp::ZERO, Time::millisecond);
     let found = graph.past_roots_of(&roots, past, until(query.timestamp_future)).await?;
     let ancestors =
@@ -124,16 +131,20 @@ async fn past_ids(
 }
 
 async fn delta_roots(
+    State(app): State<AppState>,
     Table(graph): Table,
     Query(query): Query<DeltaQuery>,
     ids: IdStyle,
-) -> Result<Json<DeltaRoots>> {
-    let operations =
-        graph.operations_between(since(Some(query.timestamp_past)), until(query.timestamp_future)).await?;
-    Ok(Json(DeltaRoots {
-        old_roots: ids.nodes(operations.iter().flat_map(|operation| &operation.old_roots).map(|old| old.0)),
-        new_roots: ids.nodes(operations.iter().flat_map(|operation| &operation.new_roots).copied()),
-    }))
+) -> Result<RawJson<DeltaRoots>> {
+    let [mut old, mut new] = ["old_roots", "new_roots"].map(|name| Column::new(name, List, &app.spools));
+    let mut log = read_span(&graph, Some(query.timestamp_past), query.timestamp_future).await?;
+    while let Some(page) = log.next_page().await? {
+        for operation in page {
+            operation.old_roots.iter().try_for_each(|root| old.push(ids.node(root.0))).map_err(spool::failed)?;
+            operation.new_roots.iter().try_for_each(|&root| new.push(ids.node(root))).map_err(spool::failed)?;
+        }
+    }
+    columns::object([old, new], &app.spools).map(RawJson::new).map_err(spool::failed)
 }
 
 fn iso_time(time: Timestamp, query: &DelimiterQuery) -> Json<IsoTime> {

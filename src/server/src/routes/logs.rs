@@ -1,19 +1,23 @@
 //! PyChunkedGraph's change logs: the operations of a root, of a user, or of a whole table.
 
 use std::collections::BTreeMap;
+use std::io::Write;
 use std::sync::Arc;
 
 use axum::extract::State;
-use graph::{Action, Change, Click, Edge, Graph, NodeId, Operation, OperationId, UserId};
+use graph::{Action, Change, Click, Edge, Graph, LogReader, NodeId, Operation, OperationId, Timestamp, UserId};
 
 use super::user_names::UserNames;
 use crate::auth::Caller;
 use crate::auth::Permission::View;
+use crate::http::columns::ColumnForm::Numbered;
+use crate::http::columns::{self, Column};
 use crate::http::error::Result;
 use crate::http::extract::{Node, NodeList, Query, Table};
 use crate::http::media::media;
-use crate::http::reply::{Content, Json};
-use crate::routing::{Route, get};
+use crate::http::reply::{Content, Json, RawJson};
+use crate::http::spool;
+use crate::routing::{Route, Work, get};
 use crate::state::AppState;
 use crate::wire::common::{column, keyed};
 use crate::wire::enums::OperationKind;
@@ -22,7 +26,7 @@ use crate::wire::logs::{
     ChangeSummary, ChangeTable, ChangeTables, DetailsByOperation, DetailsQuery, EditCounts, FilteredQuery,
     MergeLog, OperationDetails, RecentOperations, RecentQuery, UserOperations, UserOperationsQuery,
 };
-use crate::wire::parameters::{SpanQuery, since, until};
+use crate::wire::parameters::{SpanQuery, Time, since, until};
 use crate::wire::time::text_time;
 
 media!(
@@ -33,14 +37,14 @@ media!(
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        get("root/{id}/change_log", View, "Counts of the edits among a root's ancestors", summary),
-        get("root/{id}/merge_log", View, "The merges among a root's ancestors", merges),
-        get("root/{id}/tabular_change_log", View, "The edits among a root's ancestors", change_table),
-        get("tabular_change_log_many", View, "The edits among the ancestors of many roots", change_tables),
-        get("tabular_change_log_recent", View, "All edits of a span", recent),
-        get("change_log", View, "All edits of a span, as CSV", recent_as_csv),
+        get("root/{id}/change_log", View, "Counts of the edits among a root's ancestors", summary).runs_as(Work::Query),
+        get("root/{id}/merge_log", View, "The merges among a root's ancestors", merges).runs_as(Work::Query),
+        get("root/{id}/tabular_change_log", View, "The edits among a root's ancestors", change_table).runs_as(Work::Query),
+        get("tabular_change_log_many", View, "The edits among the ancestors of many roots", change_tables).runs_as(Work::Query),
+        get("tabular_change_log_recent", View, "All edits of a span", recent).runs_as(Work::Query),
+        get("change_log", View, "All edits of a span, as CSV", recent_as_csv).runs_as(Work::Query),
         get("operation_details", View, "Who made some edits, when, where, and of which edges", details),
-        get("user_operations", View, "A user's edits", of_user),
+        get("user_operations", View, "A user's edits", of_user).runs_as(Work::Query),
     ]
 }
 
@@ -189,41 +193,71 @@ async fn details(Table(graph): Table, Query(query): Query<DetailsQuery>) -> Resu
 }
 
 async fn of_user(
+    State(app): State<AppState>,
     Table(graph): Table,
     caller: Caller,
     Query(query): Query<UserOperationsQuery>,
     Query(span): Query<SpanQuery>,
-) -> Result<Json<UserOperations>> {
+) -> Result<RawJson<UserOperations>> {
     let user = query.user_id.map_or(caller.user_id(), UserId);
-    let operations =
-        graph.user_operations(user, span.start(), span.end(), query.include_undone.unwrap_or(false)).await?;
-    Ok(Json(UserOperations {
-        operation_id: column(&operations, |operation| operation.id.0),
-        timestamp: column(&operations, |operation| operation.time.millis()),
-    }))
-}
-
-async fn in_span(graph: &Graph, query: &RecentQuery) -> Result<Vec<Arc<Operation>>> {
-    Ok(graph.operations_between(since(query.timestamp), until(query.timestamp_end)).await?)
-}
-
-async fn recent(Table(graph): Table, Query(query): Query<RecentQuery>) -> Result<Json<RecentOperations>> {
-    let operations = in_span(&graph, &query).await?;
-    Ok(Json(RecentOperations {
-        operation_id: column(&operations, |operation| operation.id.0),
-        timestamp: column(&operations, |operation| operation.time.millis()),
-        user_id: column(&operations, |operation| operation.user.to_string()),
-        is_merge: column(&operations, |operation| operation.is_merge()),
-    }))
-}
-
-async fn recent_as_csv(Table(graph): Table, Query(query): Query<RecentQuery>) -> Result<Content<ChangeCsv>> {
-    // No cell can hold a quote or a line break, so nothing needs escaping.
-    let mut text = String::from("user_id,action,root_ids,timestamp\n");
-    for operation in in_span(&graph, &query).await? {
-        let action = if operation.is_merge() { "merge" } else { "split" };
-        let roots = Vec::from_iter(operation.new_roots.iter().map(NodeId::to_string)).join(",");
-        text += &format!("{},{action},\"[{roots}]\",{}\n", operation.user, text_time(operation.time));
+    if span.end() < Timestamp::MAX {
+        graph.fence_span(span.end()).await?;
     }
-    Ok(Content::new(text))
+    let [mut ids, mut times] = ["operation_id", "timestamp"].map(|name| Column::new(name, Numbered, &app.spools));
+    let mut log = graph.read_log_of(user, span.start(), span.end()).await?;
+    while let Some(mut page) = log.next_page().await? {
+        if query.include_undone != Some(true) {
+            page = graph.in_force_among(page, span.end()).await?;
+        }
+        for operation in page {
+            ids.push(operation.id.0).and(times.push(operation.time.millis())).map_err(spool::failed)?;
+        }
+    }
+    columns::object([ids, times], &app.spools).map(RawJson::new).map_err(spool::failed)
+}
+
+/// Starts to read a span of the log for a client that polls. No edit can still appear in the part that has passed.
+pub(super) async fn read_span(graph: &Graph, first: Option<Time>, last: Option<Time>) -> Result<LogReader> {
+    graph.fence_span(until(last)).await?;
+    Ok(graph.read_log(since(first), until(last)))
+}
+
+async fn recent(
+    State(app): State<AppState>,
+    Table(graph): Table,
+    Query(query): Query<RecentQuery>,
+) -> Result<RawJson<RecentOperations>> {
+    let [mut ids, mut times, mut users, mut merges] =
+        ["operation_id", "timestamp", "user_id", "is_merge"].map(|name| Column::new(name, Numbered, &app.spools));
+    let mut add = |operation: &Arc<Operation>| {
+        ids.push(operation.id.0)?;
+        times.push(operation.time.millis())?;
+        users.push(operation.user.to_string())?;
+        merges.push(operation.is_merge())
+    };
+    let mut log = read_span(&graph, query.timestamp, query.timestamp_end).await?;
+    while let Some(page) = log.next_page().await? {
+        page.iter().try_for_each(&mut add).map_err(spool::failed)?;
+    }
+    columns::object([ids, times, users, merges], &app.spools).map(RawJson::new).map_err(spool::failed)
+}
+
+async fn recent_as_csv(
+    State(app): State<AppState>,
+    Table(graph): Table,
+    Query(query): Query<RecentQuery>,
+) -> Result<Content<ChangeCsv>> {
+    let mut out = app.spools.start();
+    writeln!(out, "user_id,action,root_ids,timestamp").map_err(spool::failed)?;
+    let mut log = read_span(&graph, query.timestamp, query.timestamp_end).await?;
+    while let Some(page) = log.next_page().await? {
+        for operation in page {
+            let action = if operation.is_merge() { "merge" } else { "split" };
+            let roots = Vec::from_iter(operation.new_roots.iter().map(NodeId::to_string)).join(",");
+            // No cell can hold a quote or a line break, so nothing needs escaping.
+            writeln!(out, "{},{action},\"[{roots}]\",{}", operation.user, text_time(operation.time))
+                .map_err(spool::failed)?;
+        }
+    }
+    out.finish().map(Content::new).map_err(spool::failed)
 }

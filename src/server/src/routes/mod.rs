@@ -3,6 +3,8 @@
 // These hold what several topics share, and have no routes.
 mod annotation_access;
 mod page;
+mod paging;
+mod state_store;
 mod sources;
 mod user_admin;
 mod user_names;

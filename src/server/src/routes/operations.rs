@@ -4,16 +4,16 @@ use std::sync::Arc;
 
 use accounts::Accounts;
 use axum::extract::State;
-use axum::http::HeaderName;
 use graph::{Action, NodeId, Operation, OperationId, Search, UserId};
 
+use super::paging::NEXT_AFTER;
 use super::user_names::UserNames;
 use crate::auth::Permission::View;
 use crate::http::error::{ApiError, Result};
 use crate::http::extract::{Query, Table};
 use crate::http::media::media;
 use crate::http::reply::{Content, Either, Json, WithHeaders};
-use crate::routing::{Route, get};
+use crate::routing::{Route, Work, get};
 use crate::state::AppState;
 use crate::wire::enums::Format;
 use crate::wire::ids::IdStyle;
@@ -22,7 +22,6 @@ use crate::wire::parameters::{SpanQuery, limit_within, voxel_box};
 
 const DEFAULT_LIMIT: usize = 10_000;
 const LARGEST_LIMIT: usize = 100_000;
-const NEXT_AFTER: HeaderName = HeaderName::from_static("next-after");
 
 media!(
     Csv,
@@ -38,7 +37,7 @@ media!(
 type Download = Either<Content<Csv>, Content<Parquet>>;
 
 pub(super) fn routes() -> Vec<Route> {
-    vec![get("operations", View, "A page of the operations that match, by time and then by id", operations)]
+    vec![get("operations", View, "A page of the operations that match, by time and then by id", operations).runs_as(Work::Query)]
 }
 
 pub(super) async fn rows(

@@ -3,6 +3,7 @@
 use std::cmp::Ordering::{Greater, Less};
 use std::collections::BTreeMap;
 
+use axum::extract::State;
 use axum::http::HeaderName;
 use axum::http::header::WARNING;
 use graph::{Timestamp, parse_iso};
@@ -12,11 +13,14 @@ use volume::Resolution;
 
 use super::annotation_access::Annotations;
 use crate::auth::Permission::View;
+use crate::http::body::{BodyLimit, LARGEST_BODY};
 use crate::http::error::{ApiError, Result, header_value};
 use crate::http::extract::{OptionalJson, Path, Query};
 use crate::http::media::media;
 use crate::http::reply::{Content, Either, RawJson, WithHeaders};
-use crate::routing::{Route, post};
+use crate::http::spool;
+use crate::routing::{Route, Work, post};
+use crate::state::AppState;
 use crate::wire::queries::{ColumnChoice, QueryBody, QueryOptions, QueryPath, QueryRows, Suffixes};
 use crate::wire::time::text_time;
 
@@ -40,11 +44,13 @@ const FILTERS: [(&str, Test); 9] = [
 
 pub(super) fn routes() -> Vec<Route> {
     let at = |path: &str| format!("/materialize/api/v3/datastack/{{table}}/{path}");
-    vec![
+    let routes = [
         post(&at("version/{version}/table/{name}/query"), View, "Rows of a released table", query),
         post(&at("version/{version}/query"), View, "Rows of released tables, joined", query),
         post(&at("query"), View, "Rows as they are now, or were at any time", query),
-    ]
+    ];
+    let limit = BodyLimit { bytes: LARGEST_BODY, is_json_tree: true };
+    routes.map(|route| route.runs_as(Work::Query).with_body_limit(limit)).into()
 }
 
 /// Reads a number of seconds since 1970, or text in ISO 8601.
@@ -120,6 +126,7 @@ fn tables_of(query: &synapses::Query) -> impl Iterator<Item = &String> {
 }
 
 async fn query(
+    State(app): State<AppState>,
     annotations: Annotations,
     Path(path): Path<QueryPath>,
     OptionalJson(body): OptionalJson<QueryBody>,
@@ -141,7 +148,9 @@ async fn query(
     }
 
     let wants_arrow = options.return_pyarrow.unwrap_or(true);
-    let answer = view.query(&query, if wants_arrow { Format::Arrow } else { Format::Json }).await?;
+    let mut body = app.spools.start();
+    let answer = view.query_into(&query, if wants_arrow { Format::Arrow } else { Format::Json }, &mut body).await?;
+    let body = body.finish().map_err(spool::failed)?;
     if let Some(root) = answer.absent_roots.first() {
         let message = format!(
             "{} of the roots asked for, such as {root}, did not live at {}",
@@ -162,9 +171,9 @@ async fn query(
     let [x, y, z] = answer.resolution.0;
     let resolution = header_value(&RESOLUTION, &format!("{x:?}, {y:?}, {z:?}"))?;
     let rows = if wants_arrow {
-        Either::Left(Content::new(answer.body))
+        Either::Left(Content::new(body))
     } else {
-        Either::Right(RawJson::new(answer.body))
+        Either::Right(RawJson::new(body))
     };
     let mut reply = WithHeaders::new(rows).header_value(RESOLUTION, resolution);
     for warning in &warnings {

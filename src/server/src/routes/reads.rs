@@ -1,5 +1,7 @@
 //! Look-ups of roots, leaves, edges and paths.
 
+use std::io::Write;
+
 use axum::extract::State;
 use axum::http::HeaderName;
 use axum::http::request::Parts;
@@ -12,7 +14,8 @@ use crate::http::extract::{Node, NodeList, PackedIds, Query, Table, stored};
 use crate::http::head::RequestHead;
 use crate::http::media::Packed;
 use crate::http::reply::{Content, Json, RawJson, WithHeaders};
-use crate::routing::{Route, get, post};
+use crate::http::spool;
+use crate::routing::{Route, Work, get, post};
 use crate::state::AppState;
 use crate::wire::common::keyed;
 use crate::wire::ids::{IdStyle, ReplyIds, RootIds, or_zero};
@@ -23,10 +26,12 @@ use crate::wire::reads::{
     L2Graph, Leaves, LeavesByNode, LeavesQuery, Root, RootQuery, Subgraph,
 };
 
-/// Bounds the memory of one reply, which overlapping ids could otherwise multiply.
+/// Bounds the size of one reply, which overlapping ids could otherwise multiply.
 const MOST_LEAVES: usize = 50_000_000;
-/// `leaves_many` reads its ids in at most about this many groups, and checks the limit after each.
-const LEAF_GROUPS: usize = 64;
+/// `leaves_many` reads its ids in groups, and sizes each so that it should have about this many leaves.
+const LEAVES_PER_GROUP: usize = 200_000;
+const FIRST_GROUP: usize = 16;
+const LARGEST_GROUP: usize = 4096;
 const USED_BOUNDS: HeaderName = HeaderName::from_static("used-bounds");
 
 pub(super) fn routes() -> Vec<Route> {
@@ -39,10 +44,10 @@ pub(super) fn routes() -> Vec<Route> {
         get("node/{id}/children", ViewNode, "The children of a node", children),
         get("node/{id}/leaves", ViewNode, "The leaves of a node", leaves)
             .with_fast_path(is_in_one_chunk, leaves),
-        post("node/leaves_many", View, "The leaves of many nodes", leaves_many),
-        post("leaves_many", View, "The leaves of many nodes", leaves_many),
+        post("node/leaves_many", View, "The leaves of many nodes", leaves_many).runs_as(Work::Query),
+        post("leaves_many", View, "The leaves of many nodes", leaves_many).runs_as(Work::Query),
         get("node/{id}/lvl2_graph", ViewNode, "The edges between a node's L2 nodes", l2_graph),
-        get("node/{id}/subgraph", ViewNode, "The known edges among a node's supervoxels", subgraph),
+        get("node/{id}/subgraph", ViewNode, "The known edges among a node's supervoxels", subgraph).runs_as(Work::Query),
         get("l2_chunk_children/{id}", View, "A chunk's L2 nodes and their supervoxels", chunk_children),
         get(
             "l2_chunk_children_binary/{id}",
@@ -55,7 +60,7 @@ pub(super) fn routes() -> Vec<Route> {
             View,
             "The highest nodes that hold exactly these nodes",
             minimal_cover,
-        ),
+        ).runs_as(Work::Query),
         post("graph/find_path", View, "The shortest path between two points", find_path),
     ]
 }
@@ -146,26 +151,34 @@ async fn leaves(
 }
 
 async fn leaves_many(
+    State(app): State<AppState>,
     Table(graph): Table,
     NodeList(nodes): NodeList,
     Query(query): Query<LeavesQuery>,
     ids: IdStyle,
-) -> Result<Json<LeavesByNode>> {
+) -> Result<RawJson<LeavesByNode>> {
     let nodes = graph::distinct(nodes);
-    let mut found = Vec::new();
+    let mut out = app.spools.start();
+    out.write_all(b"{").map_err(spool::failed)?;
     let mut count = 0;
-    for group in nodes.chunks(LEAF_GROUPS.max(nodes.len() / LEAF_GROUPS)) {
+    let mut left = &nodes[..];
+    let mut group_size = FIRST_GROUP;
+    while let Some(group) = left.split_off(..group_size.min(left.len())).filter(|group| !group.is_empty()) {
+        let before = count;
         for (&id, leaves) in group.iter().zip(leaves_of(&graph, group, &query).await?) {
             count += leaves.len();
-            found.push((id, ids.nodes(if id.layer() == 1 { vec![id] } else { leaves })));
+            let leaves = ids.nodes(if id.layer() == 1 { vec![id] } else { leaves });
+            write!(out, "{}\"{id}\":", if id == nodes[0] { "" } else { "," }).map_err(spool::failed)?;
+            serde_json::to_writer(&mut out, &leaves).map_err(|error| spool::failed(error.into()))?;
         }
         if count > MOST_LEAVES {
             return Err(ApiError::bad_request(format!(
                 "these ids have more than {MOST_LEAVES} leaves: ask for fewer at a time"
             )));
         }
+        group_size = (group_size * LEAVES_PER_GROUP / (count - before + 1)).clamp(1, (4 * group_size).min(LARGEST_GROUP));
     }
-    Ok(Json(LeavesByNode(keyed(found))))
+    out.write_all(b"}").and_then(|()| out.finish()).map(RawJson::new).map_err(spool::failed)
 }
 
 async fn l2_graph(

@@ -1,20 +1,18 @@
 //! Makes, schedules, lists, compares and serves releases.
 
-use std::io;
-
-use axum::body::Body;
 use axum::http::header::CONTENT_LENGTH;
-use volume::Files;
 
 use super::annotation_access::Annotations;
+use super::voxels::stream_file;
 use crate::auth::Permission::{Admin, View};
-use crate::http::error::Result;
+use crate::http::error::{ApiError, Result};
 use crate::http::extract::{OptionalJson, Path, Query};
 use crate::http::head::RequestHead;
 use crate::http::media::File;
 use crate::http::reply::{Content, Json, WithHeaders};
-use crate::http::workers::run_blocking;
-use crate::routing::{Route, get, post};
+use crate::routing::{Route, Work, delete, get, post};
+use crate::wire::annotations::Deleted;
+use crate::wire::queries::VersionPath;
 use crate::wire::common::keyed;
 use crate::wire::ids::IdStyle;
 use crate::wire::parameters::{TimeQuery, until};
@@ -25,14 +23,15 @@ use crate::wire::releases::{
 pub(super) fn routes() -> Vec<Route> {
     vec![
         get("releases", View, "All releases with their files, and the schedule", list),
-        post("releases", Admin, "Makes a release, and answers when it is complete", make),
+        post("releases", Admin, "Makes a release, and answers when it is complete", make).runs_as(Work::Job),
         post("releases/schedule", Admin, "Sets the interval between automatic releases", schedule),
         get(
             "releases/{version}/diff/{other}",
             View,
             "What has changed from one release to another",
             difference,
-        ),
+        ).runs_as(Work::Query),
+        delete("releases/{version}", Admin, "Deletes a release with its files", delete_release).runs_as(Work::Job),
         get("releases/{version}/{*file}", View, "A file of a release", file),
     ]
 }
@@ -96,24 +95,13 @@ async fn file(
     let release = annotations.tables.find_release(&path.version).await?;
     let file = release.files.iter().find(|file| file.name == path.file).ok_or_else(|| head.no_such_file())?;
     annotations.check_file(&release, file)?;
-    let body = stream_file(annotations.tables.release_files(&release), path.file, file.bytes);
+    let body = stream_file(annotations.tables.release_files(&release), path.file, 0..file.bytes);
     Ok(WithHeaders::new(Content::new(body)).header_value(CONTENT_LENGTH, file.bytes.into()))
 }
 
-/// Reads a file one part at a time as the client takes it, because a release can be larger than memory.
-fn stream_file(folder: Files, name: String, size: u64) -> Body {
-    let next_part = move |sent: u64| {
-        let folder = folder.clone();
-        let name = name.clone();
-        async move {
-            if sent >= size {
-                return Ok(None);
-            }
-            let part = run_blocking(async move || Ok(folder.read_part(&name, sent).await?.0)).await;
-            let part = part.map_err(|error| io::Error::other(error.to_string()))?;
-            let sent = sent + part.len() as u64;
-            io::Result::Ok(Some((part, sent)))
-        }
-    };
-    Body::from_stream(futures::stream::try_unfold(0, next_part))
+async fn delete_release(annotations: Annotations, Path(path): Path<VersionPath>) -> Result<Json<Deleted>> {
+    let release = annotations.tables.find_release(&path.version).await?;
+    let deletion = annotations.tables.delete_release(annotations.user(), &release).await;
+    deletion.map_err(|error| ApiError::from(error).after_partial_change("the release may have been deleted"))?;
+    Ok(Json(Deleted(true)))
 }

@@ -1,29 +1,32 @@
-//! Opens a table, or some of its neurons, to everyone, and makes sandboxes.
+//! Opens a table, or some of its neurons, to everyone, makes sandboxes, and deletes tables.
 
 use accounts::Role;
 use axum::extract::State;
 use graph::{Graph, NodeId};
 
+use super::paging::Paging;
 use crate::auth::Caller;
 use crate::auth::Permission::{Admin, Describe};
 use crate::http::error::{ApiError, Result};
 use crate::http::extract::{NodeList, Query, Table};
-use crate::http::reply::Json;
-use crate::routing::{Route, get, post};
+use crate::http::reply::{Json, WithHeaders};
+use crate::routing::{Route, Work, delete, get, post};
 use crate::state::AppState;
+use crate::wire::annotations::Deleted;
 use crate::wire::enums::Visibility;
 use crate::wire::ids::{IdStyle, RootIds};
 use crate::wire::parameters::{TimeQuery, until};
-use crate::wire::sharing::{NewSandbox, Sandbox, TableVisibility};
+use crate::wire::sharing::{Confirmation, NewSandbox, Sandbox, TableVisibility};
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
         get("visibility", Describe, "How much of the table anyone may read", visibility),
         post("visibility", Admin, "Sets how much of the table anyone may read", set_visibility),
-        get("published", Describe, "The published roots", published),
+        get("published", Describe, "The published roots", published).runs_as(Work::Query),
         post("publish", Admin, "Publishes roots as they are", publish),
         post("unpublish", Admin, "Withdraws published roots", unpublish),
         post("fork", Admin, "Makes a private sandbox of the table, with you as its admin", fork),
+        delete("/segmentation/api/v1/table/{table}", Admin, "Deletes a table or a sandbox for good", delete_table).runs_as(Work::Job),
     ]
 }
 
@@ -40,8 +43,9 @@ async fn set_visibility(
     Ok(Json(body))
 }
 
-async fn published(Table(graph): Table, ids: IdStyle) -> Result<Json<RootIds>> {
-    Ok(Json(RootIds { root_ids: ids.nodes(graph.published_root_ids().await?) }))
+async fn published(Table(graph): Table, paging: Paging, ids: IdStyle) -> Result<WithHeaders<Json<RootIds>>> {
+    let page = graph.page_of_published(&paging.after, paging.limit).await?;
+    paging.reply(page, |&root| root, async |roots: &[_]| Ok(Json(RootIds { root_ids: ids.nodes(roots.iter().copied()) }))).await
 }
 
 async fn set_published(
@@ -85,4 +89,22 @@ async fn fork(
         granted.map_err(|error| ApiError::from(error).after_partial_change(&done))?;
     }
     Ok(Json(Sandbox { table: name, timestamp: at.seconds() }))
+}
+
+async fn delete_table(
+    State(app): State<AppState>,
+    Table(graph): Table,
+    Query(Confirmation { confirm }): Query<Confirmation>,
+) -> Result<Json<Deleted>> {
+    let name = graph.name();
+    if confirm.as_deref() != Some(name) {
+        return Err(ApiError::bad_request(format!("this deletes {name} and its history for good: add confirm={name}")));
+    }
+    let remove_the_rest = async |graph| {
+        app.annotations.of(&graph).delete_everything().await?;
+        app.accounts.forget_table(name).await
+    };
+    let done = format!("run `chunkedgraph delete {name}` to finish");
+    app.catalog.delete(name, remove_the_rest).await.map_err(|error| ApiError::from(error).after_partial_change(&done))?;
+    Ok(Json(Deleted(true)))
 }

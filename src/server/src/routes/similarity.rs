@@ -15,7 +15,7 @@ use crate::http::extract::{Node, NodeList, Query, Table, Upload, stored};
 use crate::http::head::RequestHead;
 use crate::http::media::Swc;
 use crate::http::reply::Json;
-use crate::routing::{Route, get, post};
+use crate::routing::{Route, Work, get, post};
 use crate::state::AppState;
 use crate::wire::ids::IdStyle;
 use crate::wire::parameters::until;
@@ -26,12 +26,15 @@ use crate::wire::similarity::{
 const DEFAULT_LIMIT: usize = 10;
 const MOST_CANDIDATES: usize = 10_000;
 const LARGEST_MATRIX: usize = 2000;
+/// A request holds at most this many points at once, each of which takes about 100 bytes.
+const MOST_POINTS: u64 = 2_000_000;
+const CANDIDATES_AT_ONCE: usize = 32;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        get("root/{id}/similar", View, "The neurons that are most like a root", similar_to_root),
-        post("similar", View, "The neurons that are most like an SWC file", similar_to_swc),
-        post("nblast", View, "The scores of some neurons with each other, and their clusters", matrix),
+        get("root/{id}/similar", View, "The neurons that are most like a root", similar_to_root).runs_as(Work::Analysis),
+        post("similar", View, "The neurons that are most like an SWC file", similar_to_swc).runs_as(Work::Analysis),
+        post("nblast", View, "The scores of some neurons with each other, and their clusters", matrix).runs_as(Work::Analysis),
     ]
 }
 
@@ -71,8 +74,7 @@ impl Input for Comparison {
 
 impl Comparison {
     async fn dotprops(&self, roots: &[NodeId]) -> Result<Vec<Dotprops>> {
-        Ok(nblast::dotprops_of_roots(&self.graph, roots, self.skeletons, self.spacing_nm, &|_, _, _| ())
-            .await?)
+        Ok(nblast::limited_dotprops(&self.graph, roots, self.skeletons, self.spacing_nm, MOST_POINTS).await?)
     }
 
     /// Finds the roots that are most like `shape`. If that is the shape of a root, `itself` leaves it out.
@@ -87,14 +89,18 @@ impl Comparison {
         if count > MOST_CANDIDATES {
             return Err(ApiError::bad_request(format!("candidates may be at most {MOST_CANDIDATES}")));
         }
-        let at = self.graph.snapshot().await?.min(until(query.timestamp));
+        let at = self.graph.latest_snapshot().await?.min(until(query.timestamp));
         let mut roots = nblast::candidates(&self.graph, shape, at, count).await?;
         roots.retain(|&root| Some(root) != itself);
         let limit = query.limit.unwrap_or(DEFAULT_LIMIT);
-        let best = nblast::best(shape, &self.dotprops(&roots).await?, &self.scoring, self.score, limit);
-        let similar =
-            best.into_iter().map(|(index, score)| SimilarNeuron { root_id: ids.node(roots[index]), score });
-        Ok(Json(SimilarNeurons { similar: similar.collect(), compared: roots.len() }))
+        let mut similar = Vec::new();
+        for some in roots.chunks(CANDIDATES_AT_ONCE) {
+            let best = nblast::best(shape, &self.dotprops(some).await?, &self.scoring, self.score, limit);
+            similar.extend(best.into_iter().map(|(index, score)| SimilarNeuron { root_id: ids.node(some[index]), score }));
+        }
+        similar.sort_by(|a, b| b.score.total_cmp(&a.score));
+        similar.truncate(limit);
+        Ok(Json(SimilarNeurons { similar, compared: roots.len() }))
     }
 }
 
@@ -115,7 +121,10 @@ async fn similar_to_swc(
     ids: IdStyle,
 ) -> Result<Json<SimilarNeurons>> {
     let shape = Skeleton::from_swc(&swc.bytes, unit.map(|unit| unit.0))
-        .and_then(|skeleton| Dotprops::of(&skeleton, comparison.spacing_nm))
+        .and_then(|skeleton| match skeleton.cable_length_nm() / comparison.spacing_nm > MOST_POINTS as f64 {
+            true => Err(format!("its cable makes over {MOST_POINTS} points: check the unit, or choose a larger spacing")),
+            false => Dotprops::of(&skeleton, comparison.spacing_nm),
+        })
         .map_err(|fault| ApiError::bad_request(format!("the body cannot be used as SWC: {fault}")))?;
     comparison.search(&shape, None, &query, ids).await
 }

@@ -1,19 +1,23 @@
-//! CAVE's skeleton service. No request has to wait in a queue, because a missing skeleton is made at once.
+//! CAVE's skeleton service. A missing skeleton is made while its request waits.
 
 use std::io::Write;
 use std::sync::Arc;
 
 use analysis::Basis;
+use axum::extract::State;
 use graph::{Graph, NodeId, in_parallel};
 
 use super::skeletons;
+use crate::auth::Caller;
 use crate::auth::Permission::{Anyone, Describe, View, ViewNode};
 use crate::http::error::{ApiError, Result};
 use crate::http::extract::{Node, NodeList, Path, Table};
 use crate::http::media::{BINARY, media};
 use crate::http::parameters::parse_id;
-use crate::http::reply::{Content, Json};
-use crate::routing::{Route, get, post};
+use crate::http::reply::{Content, Json, RawJson};
+use crate::http::spool;
+use crate::routing::{Route, Work, get, post};
+use crate::state::AppState;
 use crate::wire::common::{ApiVersions, ServiceVersion, keyed};
 use crate::wire::ids::IdStyle;
 use crate::wire::skeletons::{
@@ -26,6 +30,7 @@ const SERVICE_VERSION: ServiceVersion = ServiceVersion("0.23.9");
 /// CAVE's versions of the skeleton format differ in what they leave out. We give the fullest for all of them.
 const FORMAT_VERSIONS: [i8; 6] = [-1, 0, 1, 2, 3, 4];
 const MOST_ROOTS: usize = 10_000;
+const SKELETONS_AT_ONCE: usize = 64;
 
 media!(GzippedSkeleton, BINARY, "A gzipped file: the JSON of a Skeleton with a key `meta`, or SWC.");
 media!(RefusalList, BINARY, "A gzipped file that is empty.");
@@ -48,20 +53,20 @@ pub(super) fn routes() -> Vec<Route> {
             View,
             "The skeletons that are stored",
             list_stored,
-        ),
-        get(&file("{id}"), ViewNode, "A precomputed skeleton", skeletons::precomputed),
-        get(&file("{form}/{id}"), ViewNode, "A precomputed skeleton", skeletons::precomputed),
-        get(&file("{form}/{id}/{encoding}"), ViewNode, "A skeleton, gzipped", one),
-        get(&at("async/get_skeleton/{form}/{id}/{encoding}"), ViewNode, "A skeleton, gzipped", one),
-        post(&file("exists"), View, "Whether skeletons are stored", exist),
-        post(&at("bulk/gen_skeletons"), View, "Makes and stores skeletons", generate),
+        ).runs_as(Work::Query),
+        get(&file("{id}"), ViewNode, "A precomputed skeleton", skeletons::precomputed).runs_as(Work::Analysis),
+        get(&file("{form}/{id}"), ViewNode, "A precomputed skeleton", skeletons::precomputed).runs_as(Work::Analysis),
+        get(&file("{form}/{id}/{encoding}"), ViewNode, "A skeleton, gzipped", one).runs_as(Work::Analysis),
+        get(&at("async/get_skeleton/{form}/{id}/{encoding}"), ViewNode, "A skeleton, gzipped", one).runs_as(Work::Analysis),
+        post(&file("exists"), View, "Whether skeletons are stored", exist).runs_as(Work::Query),
+        post(&at("bulk/gen_skeletons"), View, "Makes and stores skeletons", generate).runs_as(Work::Analysis),
         get(
             &at("bulk/get_skeletons/{form}/{encoding}/{generate}/{ids}"),
             View,
             "Many skeletons",
             many_in_path,
-        ),
-        post(&at("bulk/get_cached_skeletons/{form}/{encoding}"), View, "Many skeletons", many),
+        ).runs_as(Work::Analysis),
+        post(&at("bulk/get_cached_skeletons/{form}/{encoding}"), View, "Many skeletons", many).runs_as(Work::Analysis),
     ]
 }
 
@@ -100,12 +105,13 @@ async fn refusal_list() -> Result<Content<RefusalList>> {
 
 async fn one(
     Table(graph): Table,
+    caller: Caller,
     Node(root): Node,
     Path(path): Path<EncodingPath>,
     ids: IdStyle,
 ) -> Result<Content<GzippedSkeleton>> {
     let encoding = Encoding::named(&path)?;
-    let skeleton = analysis::stored_skeleton(&graph, root, Basis::Graph).await?;
+    let skeleton = skeletons::default_skeleton(&graph, root, Basis::Graph, &caller).await?;
     Ok(Content::new(match encoding {
         Encoding::FlatDict => gzipped_flat_dict(&graph, root, &skeleton, ids),
         Encoding::Swc => gzipped(skeleton.swc_lines().as_bytes()),
@@ -119,56 +125,74 @@ fn check_count(nodes: &[NodeId]) -> Result<()> {
     Ok(())
 }
 
-/// Returns the skeletons of some roots, and stores those that were missing. Other nodes are left out.
-async fn stored_skeletons(
+/// Passes on the skeletons of some roots in the order of their ids, a few at a time. Other nodes are left out.
+async fn each_skeleton(
     graph: &Arc<Graph>,
     nodes: Vec<NodeId>,
-) -> Result<Vec<(NodeId, Arc<analysis::Skeleton>)>> {
+    caller: &Caller,
+    mut visit: impl FnMut(NodeId, &analysis::Skeleton) -> Result<()>,
+) -> Result<()> {
     check_count(&nodes)?;
     let nodes = graph::distinct(nodes);
-    let roots = nodes.iter().zip(graph.lives(&nodes).await?).filter_map(|(&id, life)| life.map(|_| id));
+    let roots = Vec::from_iter(nodes.iter().zip(graph.lives(&nodes).await?).filter_map(|(&id, life)| life.map(|_| id)));
     let load = |root| {
-        let graph = graph.clone();
-        async move { analysis::stored_skeleton(&graph, root, Basis::Graph).await.map(|skeleton| (root, skeleton)) }
+        let (graph, caller) = (graph.clone(), caller.clone());
+        async move { skeletons::default_skeleton(&graph, root, Basis::Graph, &caller).await.map(|skeleton| (root, skeleton)) }
     };
-    let mut found = Vec::new();
-    in_parallel(roots, load, |one| found.push(one)).await?;
-    found.sort_unstable_by_key(|one| one.0);
-    Ok(found)
+    for some in roots.chunks(SKELETONS_AT_ONCE) {
+        let mut found = Vec::new();
+        in_parallel(some.iter().copied(), load, |one| found.push(one)).await?;
+        found.sort_unstable_by_key(|one| one.0);
+        found.iter().try_for_each(|(root, skeleton)| visit(*root, skeleton))?;
+    }
+    Ok(())
 }
 
-async fn generate(Table(graph): Table, NodeList(roots): NodeList) -> Result<Json<SecondsLeft>> {
-    stored_skeletons(&graph, roots).await?;
+async fn generate(Table(graph): Table, caller: Caller, NodeList(roots): NodeList) -> Result<Json<SecondsLeft>> {
+    check_count(&roots)?;
+    // Nothing would be stored for a stranger, who gets each skeleton when they ask for it.
+    if !caller.is_stranger() {
+        each_skeleton(&graph, roots, &caller, |_, _| Ok(())).await?;
+    }
     Ok(Json(SecondsLeft(0.0)))
 }
 
 async fn many_in_path(
+    app: State<AppState>,
     table: Table,
+    caller: Caller,
     Path(BulkPath { ids: list }): Path<BulkPath>,
     encoding: Path<EncodingPath>,
     ids: IdStyle,
-) -> Result<Json<SkeletonFiles>> {
+) -> Result<RawJson<SkeletonFiles>> {
     let roots = list.split(',').map(|id| parse_id(id).map(NodeId)).collect::<Result<_>>()?;
-    many(table, NodeList(roots), encoding, ids).await
+    many(app, table, caller, NodeList(roots), encoding, ids).await
 }
 
 async fn many(
+    State(app): State<AppState>,
     Table(graph): Table,
+    caller: Caller,
     NodeList(roots): NodeList,
     Path(path): Path<EncodingPath>,
     ids: IdStyle,
-) -> Result<Json<SkeletonFiles>> {
+) -> Result<RawJson<SkeletonFiles>> {
     let encoding = Encoding::named(&path)?;
-    let files = stored_skeletons(&graph, roots).await?.into_iter().map(|(root, skeleton)| {
+    let mut out = app.spools.start();
+    out.write_all(b"{").map_err(spool::failed)?;
+    let mut comma = "";
+    let write = |root, skeleton: &analysis::Skeleton| {
         let file = match encoding {
-            Encoding::FlatDict => gzipped_flat_dict(&graph, root, &skeleton, ids),
+            Encoding::FlatDict => gzipped_flat_dict(&graph, root, skeleton, ids),
             // Here clients expect plain SWC, although they call it `swccompressed`.
             Encoding::Swc => skeleton.swc_lines().into_bytes(),
         };
         let digits = file.iter().flat_map(|byte| [byte >> 4, byte & 15]);
-        (root, digits.filter_map(|digit| char::from_digit(digit.into(), 16)).collect())
-    });
-    Ok(Json(SkeletonFiles(keyed(files))))
+        let hex = String::from_iter(digits.filter_map(|digit| char::from_digit(digit.into(), 16)));
+        write!(out, "{}\"{root}\":\"{hex}\"", std::mem::replace(&mut comma, ",")).map_err(spool::failed)
+    };
+    each_skeleton(&graph, roots, &caller, write).await?;
+    out.write_all(b"}").and_then(|()| out.finish()).map(RawJson::new).map_err(spool::failed)
 }
 
 async fn exist(Table(graph): Table, NodeList(roots): NodeList) -> Result<Json<SkeletonsExist>> {

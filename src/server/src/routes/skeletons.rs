@@ -8,13 +8,14 @@ use graph::{Graph, NodeId};
 
 use super::l2cache::volume_nm3;
 use super::sources::FILE_PREFIXES;
+use crate::auth::Caller;
 use crate::auth::Permission::{Describe, ViewNode};
 use crate::http::error::Result;
 use crate::http::extract::{Node, Query, Table};
 use crate::http::head::RequestHead;
 use crate::http::media::{BINARY, Swc, media};
 use crate::http::reply::{Content, Json, WithHeaders};
-use crate::routing::{Route, get};
+use crate::routing::{Route, Work, get};
 use crate::wire::ids::IdStyle;
 use crate::wire::skeletons::{NeuronMeasures, Skeleton, SkeletonInfo, SkeletonQuery, VertexAttribute};
 
@@ -22,24 +23,38 @@ media!(Precomputed, BINARY, "A skeleton in Neuroglancer's precomputed format.");
 
 pub(super) fn routes() -> Vec<Route> {
     let mut routes = vec![
-        get("root/{id}/skeleton", ViewNode, "A neuron's skeleton", as_json),
-        get("root/{id}/skeleton.swc", ViewNode, "A neuron's skeleton as an SWC file, in micrometres", as_swc),
+        get("root/{id}/skeleton", ViewNode, "A neuron's skeleton", as_json).runs_as(Work::Analysis),
+        get("root/{id}/skeleton.swc", ViewNode, "A neuron's skeleton as an SWC file, in micrometres", as_swc).runs_as(Work::Analysis),
         get(
             "root/{id}/measures",
             ViewNode,
             "A neuron's volume, area, cable length, branch points and tips",
             measures,
-        ),
+        ).runs_as(Work::Analysis),
     ];
     for prefix in FILE_PREFIXES {
         let at = |path: &str| format!("{prefix}/skeletons/{{table}}/{{basis}}/{path}");
         routes.push(get(&at("info"), Describe, "The format of precomputed skeletons", info));
-        routes.push(get(&at("{id}"), ViewNode, "A precomputed skeleton", precomputed));
+        routes.push(get(&at("{id}"), ViewNode, "A precomputed skeleton", precomputed).runs_as(Work::Analysis));
     }
     routes
 }
 
+/// Returns a skeleton with the default options. A caller without an account cannot make the server store one.
+pub(super) async fn default_skeleton(
+    graph: &Arc<Graph>,
+    root: NodeId,
+    basis: Basis,
+    caller: &Caller,
+) -> graph::Result<Arc<analysis::Skeleton>> {
+    match caller.is_stranger() {
+        true => analysis::default_skeleton(graph, root, basis).await,
+        false => analysis::stored_skeleton(graph, root, basis).await,
+    }
+}
+
 async fn skeleton_of(
+    caller: &Caller,
     graph: &Arc<Graph>,
     root: NodeId,
     query: &SkeletonQuery,
@@ -52,7 +67,7 @@ async fn skeleton_of(
     Ok(match options {
         // A skeleton from voxels is slow to make, so the one with default options is stored.
         SkeletonOptions { basis: Basis::Voxels, reach_nm: None, soma: None, .. } => {
-            analysis::stored_skeleton(graph, root, Basis::Voxels).await?
+            default_skeleton(graph, root, Basis::Voxels, caller).await?
         }
         _ => analysis::skeleton(graph, root, options).await?,
     })
@@ -60,27 +75,30 @@ async fn skeleton_of(
 
 async fn as_json(
     Table(graph): Table,
+    caller: Caller,
     Query(query): Query<SkeletonQuery>,
     Node(root): Node,
     ids: IdStyle,
 ) -> Result<Json<Skeleton>> {
-    Ok(Json(Skeleton::new(&*skeleton_of(&graph, root, &query).await?, ids)))
+    Ok(Json(Skeleton::new(&*skeleton_of(&caller, &graph, root, &query).await?, ids)))
 }
 
 async fn as_swc(
     Table(graph): Table,
+    caller: Caller,
     Query(query): Query<SkeletonQuery>,
     Node(root): Node,
 ) -> Result<Content<Swc>> {
-    Ok(Content::new(skeleton_of(&graph, root, &query).await?.swc(root)))
+    Ok(Content::new(skeleton_of(&caller, &graph, root, &query).await?.swc(root)))
 }
 
 async fn measures(
     Table(graph): Table,
+    caller: Caller,
     Query(query): Query<SkeletonQuery>,
     Node(root): Node,
 ) -> Result<Json<NeuronMeasures>> {
-    let skeleton = skeleton_of(&graph, root, &query).await?;
+    let skeleton = skeleton_of(&caller, &graph, root, &query).await?;
     let l2_nodes = analysis::measures(&graph, &graph.leaves(&[root], None, 2).await?.concat()).await?;
     let resolution = graph.layout().resolution();
     Ok(Json(NeuronMeasures {
@@ -113,10 +131,11 @@ pub(super) async fn info(head: RequestHead) -> Result<Json<SkeletonInfo>> {
 /// little-endian words of 32 bits.
 pub(super) async fn precomputed(
     Table(graph): Table,
+    caller: Caller,
     Node(root): Node,
     head: RequestHead,
 ) -> Result<WithHeaders<Content<Precomputed>>> {
-    let skeleton = analysis::stored_skeleton(&graph, root, basis_in_path(&head)?).await?;
+    let skeleton = default_skeleton(&graph, root, basis_in_path(&head)?, &caller).await?;
     let vertices = skeleton.vertices();
     let edges = Vec::from_iter(skeleton.edges());
     let words = [vertices.len() as u32, edges.len() as u32]

@@ -5,13 +5,14 @@ use axum::extract::State;
 use graph::{Correction, Edge, Graph, NodeId, Review, SupervoxelId};
 
 use super::annotation_access::Annotations;
+use super::paging::Paging;
 use super::user_names::UserNames;
 use crate::auth::Caller;
 use crate::auth::Permission::{Edit, View};
 use crate::http::error::{ApiError, Result};
 use crate::http::extract::{Query, Table};
-use crate::http::reply::Json;
-use crate::routing::{Route, get, post};
+use crate::http::reply::{Json, WithHeaders};
+use crate::routing::{Route, Work, get, post};
 use crate::state::AppState;
 use crate::wire::enums;
 use crate::wire::ids::IdStyle;
@@ -28,9 +29,9 @@ const CANDIDATES_PER_MERGE: usize = 4;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        get("suggestions", View, "Likely missed merges or false merges, best first", suggestions),
+        get("suggestions", View, "Likely missed merges or false merges, best first", suggestions).runs_as(Work::Analysis),
         post("decisions", Edit, "Records an answer to a suggestion. It does not edit the graph", decide),
-        get("decisions", View, "All answers to suggestions, oldest first", decisions),
+        get("decisions", View, "All answers to suggestions, oldest first", decisions).runs_as(Work::Query),
     ]
 }
 
@@ -137,9 +138,12 @@ async fn describe_reviews(app: &AppState, reviews: &[Review], ids: IdStyle) -> R
 async fn decisions(
     State(app): State<AppState>,
     Table(graph): Table,
+    paging: Paging,
     ids: IdStyle,
-) -> Result<Json<Decisions>> {
-    Ok(Json(Decisions { decisions: describe_reviews(&app, &graph.reviews().await?, ids).await? }))
+) -> Result<WithHeaders<Json<Decisions>>> {
+    let page = graph.page_of_reviews(&paging.after, paging.limit).await?;
+    let reply = async |reviews: &[_]| Ok(Json(Decisions { decisions: describe_reviews(&app, reviews, ids).await? }));
+    paging.reply(page, |review| (review.time, review.edge, review.user), reply).await
 }
 
 async fn decide(

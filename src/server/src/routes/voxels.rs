@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use axum::body::Body;
 use axum::http::StatusCode;
-use axum::http::header::{CACHE_CONTROL, CONTENT_ENCODING, CONTENT_RANGE, VARY};
+use axum::http::header::{CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, VARY};
 use graph::Graph;
 use volume::{Encoded, Files};
 
@@ -16,6 +17,7 @@ use crate::http::extract::{Path, Table};
 use crate::http::head::RequestHead;
 use crate::http::media::File;
 use crate::http::reply::{Content, Either, Json, RawJson, WithHeaders, WithStatus};
+use crate::http::spool::{PART_BYTES, stream_parts};
 use crate::routing::{Route, get};
 use crate::wire::common::AnyObject;
 use crate::wire::meshes::FilePath;
@@ -134,12 +136,26 @@ async fn read_range(files: &Files, name: &str, asked: Range<u64>) -> Result<Opti
             format!("ask for a range of at most 1 GiB within the file's {size} bytes"),
         ));
     }
-    let Some((bytes, _)) = files.read_range(name, range.clone()).await? else { return Ok(None) };
+    let length = range.end - range.start;
+    let content = Content::new(stream_file(files.clone(), name.to_owned(), range.clone()));
     if asked == WHOLE_FILE {
-        return Ok(Some(WithHeaders::new(Either::Left(Content::new(bytes)))));
+        return Ok(Some(WithHeaders::new(Either::Left(content)).header_value(CONTENT_LENGTH, length.into())));
     }
     let sent = header_value(&CONTENT_RANGE, &format!("bytes {}-{}/{size}", range.start, range.end - 1))?;
-    Ok(Some(
-        WithHeaders::new(Either::Right(WithStatus(Content::new(bytes)))).header_value(CONTENT_RANGE, sent),
-    ))
+    let reply = WithHeaders::new(Either::Right(WithStatus(content)));
+    Ok(Some(reply.header_value(CONTENT_RANGE, sent).header_value(CONTENT_LENGTH, length.into())))
+}
+
+/// Reads a range of a file one part at a time as the client takes it, because it can be larger than memory.
+pub(super) fn stream_file(folder: Files, name: String, range: Range<u64>) -> Body {
+    // Each request to a bucket takes tens of milliseconds, so its parts are larger.
+    let part_bytes = if folder.is_local() { PART_BYTES } else { 8 * PART_BYTES };
+    stream_parts(range, part_bytes, move |part: Range<u64>| {
+        let (folder, name) = (folder.clone(), name.clone());
+        async move {
+            let found = folder.read_range(&name, part.clone()).await?.map(|(bytes, _)| bytes);
+            let whole = found.filter(|bytes| bytes.len() as u64 == part.end - part.start);
+            whole.ok_or_else(|| ApiError::internal(format!("{name} is missing or cut short")))
+        }
+    })
 }

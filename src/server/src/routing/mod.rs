@@ -10,5 +10,5 @@ mod pattern;
 mod route;
 mod router;
 
-pub(crate) use route::{Route, TABLE_PREFIX, delete, get, post, put};
+pub(crate) use route::{Route, TABLE_PREFIX, Work, delete, get, post, put};
 pub(crate) use router::router;

@@ -10,6 +10,7 @@ use futures::future::{BoxFuture, LocalBoxFuture};
 use super::handler::Handler;
 use super::pattern::Pattern;
 use crate::auth::Permission;
+use crate::http::body::{BodyLimit, LARGEST_BODY};
 use crate::http::describe::OperationDoc;
 use crate::http::error::Result;
 use crate::state::AppState;
@@ -42,6 +43,24 @@ pub(super) struct FastPath {
     pub handler: Box<dyn Fn(Parts, AppState) -> BoxFuture<'static, Response> + Send + Sync>,
 }
 
+/// The kind of work that a route does, which decides where its requests run and what limits them.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Work {
+    /// It is answered even when the server is full, as probes and metrics must be.
+    Probe,
+    /// It takes milliseconds. This is the default. With a large body, it counts as a query or a job.
+    Quick,
+    /// It edits the graph. Part of the server is kept free for these.
+    Edit,
+    /// These three run in the pools of the same names.
+    Analysis,
+    Query,
+    Job,
+}
+
+/// A route that is not about a table takes a form or a few fields.
+const SMALL_BODY: usize = 1 << 20;
+
 pub(crate) struct Route {
     pub(super) method: Method,
     pub(super) pattern: Pattern,
@@ -49,8 +68,8 @@ pub(crate) struct Route {
     pub(super) summary: &'static str,
     /// The heading under which the documentation lists the route.
     pub(super) tag: &'static str,
-    /// Whether a request is refused when the server is full.
-    pub(super) sheds_load: bool,
+    pub(super) work: Work,
+    pub(super) body_limit: BodyLimit,
     pub(super) handler: Box<dyn ErasedHandler>,
     pub(super) fast_path: Option<FastPath>,
 }
@@ -85,16 +104,21 @@ impl Route {
     ) -> Self {
         let path = if path.starts_with('/') { path.to_owned() } else { format!("{TABLE_PREFIX}{path}") };
         let pattern = Pattern::new(path);
-        Self { method, pattern, permission, summary, tag: "", sheds_load: true, handler, fast_path: None }
+        let bytes = if pattern.names().any(|name| name == "table") { LARGEST_BODY } else { SMALL_BODY };
+        let body_limit = BodyLimit { bytes, is_json_tree: false };
+        Self { method, pattern, permission, summary, tag: "", work: Work::Quick, body_limit, handler, fast_path: None }
     }
 
     pub(crate) fn tagged(self, tag: &'static str) -> Self {
         Self { tag, ..self }
     }
 
-    /// Makes the route answer even when the server is full, as probes and metrics must.
-    pub(crate) fn without_load_shedding(self) -> Self {
-        Self { sheds_load: false, ..self }
+    pub(crate) fn runs_as(self, work: Work) -> Self {
+        Self { work, ..self }
+    }
+
+    pub(crate) fn with_body_limit(self, body_limit: BodyLimit) -> Self {
+        Self { body_limit, ..self }
     }
 
     /// Lets `handler` answer on the connection's own thread, if the request has no body and `applies` to it.

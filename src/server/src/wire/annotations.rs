@@ -165,7 +165,8 @@ pub(crate) struct Rows(pub Vec<AnyJson>);
 pub(crate) struct PostedRows {
     /// At most 200,000 rows, with the keys of the table's schema. A replacement also has the `id` of the old row.
     #[serde(deserialize_with = "at_most::<MOST_ROWS, _, _>")]
-    pub annotations: Vec<AnyObject>,
+    #[schema(value_type = Vec<AnyObject>)]
+    pub annotations: Vec<Box<serde_json::value::RawValue>>,
 }
 
 /// The rows to delete.

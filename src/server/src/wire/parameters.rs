@@ -181,3 +181,12 @@ impl SpanQuery {
 pub(crate) fn limit_within(limit: usize, largest: usize) -> Result<usize, String> {
     if (1..=largest).contains(&limit) { Ok(limit) } else { Err(format!("limit must be from 1 to {largest}")) }
 }
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct PageQuery {
+    /// The most items to list, up to 500,000. Each page is sorted, but the pages come in no particular order.
+    pub limit: Option<usize>,
+    /// The `Next-After` header of the page before.
+    pub after: Option<String>,
+}

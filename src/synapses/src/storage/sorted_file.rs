@@ -126,10 +126,6 @@ impl BlockRun {
         self.blocks.len()
     }
 
-    pub(crate) fn last_key(&self) -> u64 {
-        *self.block_index[self.blocks.end - 1].keys.end()
-    }
-
     /// Reads the blocks, and converts each record whose key is within `ranges` with `read`.
     ///
     /// If `read` returns `None`, the file is reported as damaged.
