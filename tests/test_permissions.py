@@ -29,7 +29,7 @@ ALLOWED = {
     "site_admin": set(),
 }
 # These lists repeat what the routes declare, so that a mistake in a route's own declaration fails a test.
-OPEN = r"/|/(healthz|readyz|metrics|openapi.json|auth_info|app|viewer|assets/.*|auth/api/v1/session)|[^{]*/(versions?|datastacks|table_mapping|attribute_metadata)|/schema/.*|/auth/(login|logout|invitation/.*|oidc/.*)"
+OPEN = r"/|/(healthz|readyz|metrics|docs|openapi.json|auth_info|app|viewer|assets/.*|auth/api/v1/session)|[^{]*/(versions?|datastacks|table_mapping|attribute_metadata)|/schema/.*|/auth/(login|logout|invitation/.*|oidc/.*)"
 EDITS = {
     "merge",
     "split",

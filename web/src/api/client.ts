@@ -1,5 +1,7 @@
 /** Sends requests to the server that these pages came from. */
 
+import type { Schemas } from "./types";
+
 export type Query = Record<string, string | number | boolean | undefined>;
 
 // The scripts are served from `assets`, so their own URL shows where a proxy has mounted the server.
@@ -47,6 +49,6 @@ export async function request<T>(
   const reply = await fetch(buildUrl(path, { ...query, int64_as_str: 1 }), options).catch(throwUnreachable);
   if (reply.ok) return (await reply.json().catch(throwUnreachable)) as T;
   if (reply.status === 401) throw new ApiError(401, "you are not logged in any more: reload the page to log in");
-  const error = (await reply.json().catch(() => ({}))) as { message?: string };
+  const error = (await reply.json().catch(() => ({}))) as Partial<Schemas["Error"]>;
   throw new ApiError(reply.status, error.message ?? `the server answered ${reply.status}`);
 }

@@ -3,7 +3,7 @@
 import type { Vector, Volume } from "../geometry";
 import { type Query, request } from "./client";
 import { canEdit } from "./session";
-import type { Id, Lineage, Operation, TableSummary } from "./types";
+import type { Id, Lineage, Operation, Schemas, TableSummary } from "./types";
 
 /** The server gives this id for a position that is in no supervoxel. */
 export const BACKGROUND: Id = "0";
@@ -36,38 +36,38 @@ export class Table {
   }
 
   async volume(): Promise<Volume> {
-    type Info = { scales: [{ resolution: Vector; voxel_offset: Vector; size: Vector }]; graph: { n_layers: number } };
-    const { scales, graph } = await request<Info>("GET", `/segmentation/table/${this.name}/info`);
-    const [finest] = scales;
+    const { scales, graph } = await request<Schemas["TableInfo"]>("GET", `/segmentation/table/${this.name}/info`);
+    // The server passes the scales on from the volume's own `info` file, so its schema does not describe them.
+    const [finest] = scales as [{ resolution: Vector; voxel_offset: Vector; size: Vector }];
     return { resolution: finest.resolution, offset: finest.voxel_offset, size: finest.size, rootLayer: graph.n_layers };
   }
 
   /** Returns the table's entry in CAVE's info service, which names its image and its synapse table. */
-  datastack(): Promise<{ aligned_volume: { image_source: string | null }; synapse_table: string }> {
+  datastack(): Promise<Schemas["Datastack"]> {
     return request("GET", `/info/api/v2/datastack/full/${this.name}`);
   }
 
   async root(node: Id, timestamp?: number): Promise<Id> {
-    return (await this.get<{ root_id: Id }>(`node/${node}/root`, { timestamp })).root_id;
+    return (await this.get<Schemas["Root"]>(`node/${node}/root`, { timestamp })).root_id;
   }
 
   async leaves(node: Id, query?: Query): Promise<Id[]> {
-    return (await this.get<{ leaf_ids: Id[] }>(`node/${node}/leaves`, query)).leaf_ids;
+    return (await this.get<Schemas["Leaves"]>(`node/${node}/leaves`, query)).leaf_ids;
   }
 
   /** Returns the node of a layer, by default the root, at each position in nanometres, or else `BACKGROUND`. */
   async nodesAt(positions: Vector[], layer?: number): Promise<Id[]> {
-    return (await this.post<{ root_ids: Id[] }>("roots_from_coords", positions, { stop_layer: layer })).root_ids;
+    return (await this.post<Schemas["RootIds"]>("roots_from_coords", positions, { stop_layer: layer })).root_ids;
   }
 
   /** Returns positions, in nanometres, along the path between two points of one neuron. */
   async findPath(ends: [Id, ...Vector][]): Promise<Vector[]> {
-    return (await this.post<{ centroids_list: Vector[] }>("graph/find_path", ends)).centroids_list;
+    return (await this.post<Schemas["FoundPath"]>("graph/find_path", ends)).centroids_list;
   }
 
   /** Returns those of the roots that an edit has replaced. */
   async outdatedAmong(roots: Id[]): Promise<Id[]> {
-    const { is_latest } = await this.post<{ is_latest: boolean[] }>("is_latest_roots", { node_ids: roots });
+    const { is_latest } = await this.post<Schemas["IsLatest"]>("is_latest_roots", { node_ids: roots });
     return roots.filter((_, index) => !is_latest[index]);
   }
 
@@ -76,7 +76,7 @@ export class Table {
     let operations: Operation[] = [];
     let after: Id | null = "0";
     while (after !== null) {
-      const page: { operations: Operation[]; next_after: Id | null } = await this.get("operations", {
+      const page: Schemas["OperationsPage"] = await this.get("operations", {
         ...query,
         after,
       });

@@ -4,7 +4,7 @@ import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import { buildUrl } from "../api/client";
 import { clickedVoxel, type Table } from "../api/table";
-import type { Contributor, Operation } from "../api/types";
+import type { Operation, Schemas } from "../api/types";
 import { Await, useRequest } from "../components/Await";
 import { capitalize, formatTime } from "../format";
 
@@ -32,7 +32,7 @@ async function fetchRecentEdits(table: Table): Promise<Operation[]> {
 function Leaderboard({ table }: { table: Table }): JSX.Element {
   const [span, setSpan] = useState<keyof typeof SPANS>("All time");
   const result = useRequest(
-    () => table.get<{ users: Contributor[] }>("leaderboard", { start_time: secondsAgo(SPANS[span]) }),
+    () => table.get<Schemas["Leaderboard"]>("leaderboard", { start_time: secondsAgo(SPANS[span]) }),
     [table.name, span],
   );
   return (

@@ -3,18 +3,12 @@
 import type { JSX } from "preact";
 import { buildUrl } from "../api/client";
 import type { Table } from "../api/table";
+import type { Schemas } from "../api/types";
 import { Await, useRequest } from "../components/Await";
 import { Form } from "../components/Form";
 import { formatBytes, formatCount, formatTime } from "../format";
 
-interface Release {
-  version: number;
-  name: string;
-  timestamp: number;
-  files: { name: string; bytes: number; rows: number }[];
-}
-
-function ReleaseCard({ table, release }: { table: Table; release: Release }): JSX.Element {
+function ReleaseCard({ table, release }: { table: Table; release: Schemas["Release"] }): JSX.Element {
   return (
     <section class="card stack">
       <div class="row">
@@ -40,7 +34,7 @@ function ReleaseCard({ table, release }: { table: Table; release: Release }): JS
 }
 
 export function Releases({ table }: { table: Table }): JSX.Element {
-  const result = useRequest(() => table.get<{ releases: Release[] }>("releases"), [table.name]);
+  const result = useRequest(() => table.get<Schemas["Releases"]>("releases"), [table.name]);
   return (
     <>
       <p class="quiet">

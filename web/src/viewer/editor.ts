@@ -3,15 +3,12 @@
 import { signal } from "@preact/signals";
 import { ApiError, hasStatus, request } from "../api/client";
 import type { Table } from "../api/table";
-import type { Id, Operation } from "../api/types";
+import type { Id, Operation, Schemas } from "../api/types";
 import { notify } from "./notifications";
 import type { NeuronSelection } from "./selection";
 import type { UndoHistory } from "./undoHistory";
 
-interface EditOutcome {
-  operation_id: Id | null;
-  new_root_ids: Id[];
-}
+type EditOutcome = Schemas["EditOutcome"];
 
 const MAX_ATTEMPTS = 4;
 const RETRY_DELAY_MS = 1000;

@@ -1,7 +1,7 @@
 /** Fetches the server's suggested edits and shows one in the scene, for both the review and the guide. */
 
 import { SUPERVOXEL_LAYER, type Table } from "../api/table";
-import type { Id, Suggestion } from "../api/types";
+import type { Id, Schemas, Suggestion } from "../api/types";
 import { mapVector, type Volume, voxelAt } from "../geometry";
 import type { SplitSides } from "./marks";
 import { findClearestPlane } from "./sampling";
@@ -23,7 +23,7 @@ export function fetchSuggestions(
   table: Table,
   kind: Suggestion["kind"],
   scope: { root_id?: Id; block?: number },
-): Promise<{ suggestions: Suggestion[]; blocks: number }> {
+): Promise<Schemas["Suggestions"]> {
   return table.get("suggestions", { kind, ...scope, limit: PAGE_SIZE, with_parts: true });
 }
 

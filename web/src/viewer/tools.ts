@@ -3,7 +3,7 @@
 import { computed, signal } from "@preact/signals";
 import { ApiError, hasStatus } from "../api/client";
 import type { Table } from "../api/table";
-import type { Id } from "../api/types";
+import type { Id, Schemas } from "../api/types";
 import { formatCount } from "../format";
 import type { Vector } from "../geometry";
 import type { Editor } from "./editor";
@@ -132,13 +132,12 @@ export class Tools {
   }
 
   private async loadSplitPreview(points: ToolPoint[]): Promise<void> {
-    type Preview = { supervoxel_connected_components: SplitSides; illegal_split: boolean };
-    const preview = await this.table.post<Preview>("graph/split_preview", this.sourcesAndSinks());
+    const preview = await this.table.post<Schemas["SplitPreview"]>("graph/split_preview", this.sourcesAndSinks());
     if (preview.illegal_split)
       throw new Error(
         "this would cut off only the marked spots: add points of both colours, closer to where the two cells meet",
       );
-    const [orange, blue] = preview.supervoxel_connected_components;
+    const [orange = [], blue = []] = preview.supervoxel_connected_components;
     if (points === this.points.value) this.preview.value = [orange, blue];
   }
 

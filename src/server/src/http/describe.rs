@@ -22,13 +22,16 @@ pub(crate) trait Reply: IntoResponse {
     fn describe(operation: &mut OperationDoc, status: StatusCode);
 }
 
+/// A media type, and the schema of a body of that type.
+type Content = (&'static str, RefOr<Schema>);
+
 /// What a route reads and what it answers.
 #[derive(Default)]
 pub(crate) struct OperationDoc {
     pub parameters: Vec<Parameter>,
     pub body: Option<RequestBody>,
-    /// Each reply has a status and, unless it is empty, a media type with a schema.
-    pub replies: Vec<(StatusCode, Option<(&'static str, RefOr<Schema>)>)>,
+    /// Each reply has a status and, unless it is empty, some content.
+    pub replies: Vec<(StatusCode, Option<Content>)>,
     /// The named schemas that the above refer to.
     pub schemas: Vec<(String, RefOr<Schema>)>,
 }

@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 use axum::Router;
 use axum::extract::{Request, State};
 use axum::http::header::{
-    ACCESS_CONTROL_EXPOSE_HEADERS, AUTHORIZATION, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, RANGE,
+    ACCESS_CONTROL_ALLOW_HEADERS, ACCESS_CONTROL_ALLOW_METHODS, ACCESS_CONTROL_EXPOSE_HEADERS, CONTENT_LENGTH,
     X_CONTENT_TYPE_OPTIONS,
 };
-use axum::http::{HeaderName, HeaderValue, Method, StatusCode};
+use axum::http::{HeaderValue, Method, StatusCode};
 use axum::middleware::{self, Next};
 use axum::response::Response;
 use graph::Catalog;
@@ -39,7 +39,7 @@ pub(crate) fn wrap(
 ) -> Router {
     let record = move |response: &Response, took: Duration, _: &Span| {
         let route = response.extensions().get::<MatchedRoute>();
-        metrics.observe(route.map(|route| &route.name), response.status(), took);
+        metrics.observe(route.map(|route| route.name.as_str()), response.status(), took);
         if (logs_requests || response.status().is_server_error())
             && let Some(summary) = response.extensions().get::<RequestSummary>()
         {
@@ -66,6 +66,7 @@ pub(crate) fn wrap(
         .layer(compression::layer())
         .layer(trace)
         .layer(middleware::from_fn_with_state(catalog, finish_response))
+        .layer(SetResponseHeaderLayer::overriding(ACCESS_CONTROL_ALLOW_HEADERS, allowed_headers))
         .layer(cors());
     Router::new().fallback_service(layers.service(router))
 }
@@ -76,9 +77,14 @@ fn cors() -> CorsLayer {
     CorsLayer::new()
         .allow_origin(Any)
         .allow_methods([Method::GET, Method::HEAD, Method::POST, Method::PUT, Method::DELETE])
-        // The star does not cover `Authorization`.
-        .allow_headers([AUTHORIZATION, CONTENT_TYPE, CONTENT_ENCODING, RANGE, HeaderName::from_static("*")])
         .max_age(Duration::from_secs(7200))
+}
+
+/// Lists the headers that a page may send, if the response answers a browser's preflight request. `CorsLayer`
+/// would write them in lower case, which is not how a release spelled them. The star does not cover `Authorization`.
+fn allowed_headers(response: &Response) -> Option<HeaderValue> {
+    let allowed = HeaderValue::from_static("Authorization, Content-Type, Content-Encoding, Range, *");
+    response.headers().contains_key(ACCESS_CONTROL_ALLOW_METHODS).then_some(allowed)
 }
 
 fn clean_headers(mut request: Request) -> Request {

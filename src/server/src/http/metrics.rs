@@ -1,52 +1,49 @@
 //! Counts and times of requests, for Prometheus.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use axum::http::StatusCode;
-use prometheus_client::metrics::family::Family;
-use prometheus_client::metrics::gauge::Gauge;
-use prometheus_client::metrics::histogram::Histogram;
-use prometheus_client::registry::Registry;
+use prometheus::{HistogramOpts, HistogramVec, IntGauge, Registry, TextEncoder};
 
 const BUCKET_SECONDS: [f64; 9] = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0];
 
-/// One histogram for each value of one label.
-type Histograms<Label> = Family<[(&'static str, Label); 1], Histogram>;
-
 pub(crate) struct Metrics {
     registry: Registry,
-    by_status: Histograms<u16>,
-    by_route: Histograms<Arc<String>>,
-    in_progress: Gauge,
+    by_status: HistogramVec,
+    by_route: HistogramVec,
+    in_progress: IntGauge,
 }
 
 impl Metrics {
     pub(crate) fn new() -> Self {
-        // Only the count and the sum are wanted for each status, so this histogram has no buckets.
-        let by_status = Histograms::new_with_constructor(|| Histogram::new([]));
-        let by_route = Histograms::new_with_constructor(|| Histogram::new(BUCKET_SECONDS));
-        let in_progress = Gauge::default();
-        let mut registry = Registry::with_prefix("chunkedgraph");
-        registry.register("request_seconds", "Time taken to answer requests, by status", by_status.clone());
-        registry.register("route_seconds", "Time taken to answer requests, by route", by_route.clone());
-        registry.register("requests_in_progress", "Requests that are being worked on", in_progress.clone());
-        Self { registry, by_status, by_route, in_progress }
+        Self::register().expect("the names of the metrics are valid and distinct")
     }
 
-    pub(super) fn observe(&self, route: Option<&Arc<String>>, status: StatusCode, took: Duration) {
-        self.by_status.get_or_create(&[("status", status.as_u16())]).observe(took.as_secs_f64());
+    fn register() -> prometheus::Result<Self> {
+        let registry = Registry::new_custom(Some("chunkedgraph".into()), None)?;
+        let histograms = |name: &str, label: &str, buckets: &[f64]| {
+            let help = format!("Time taken to answer requests, by {label}.");
+            let histograms = HistogramVec::new(HistogramOpts::new(name, help).buckets(buckets.into()), &[label])?;
+            registry.register(Box::new(histograms.clone())).map(|()| histograms)
+        };
+        // Only the count and the sum are wanted for each status, so one bucket holds everything.
+        let by_status = histograms("request_seconds", "status", &[f64::INFINITY])?;
+        let by_route = histograms("route_seconds", "route", &BUCKET_SECONDS)?;
+        let in_progress = IntGauge::new("requests_in_progress", "Requests that are being worked on.")?;
+        registry.register(Box::new(in_progress.clone()))?;
+        Ok(Self { registry, by_status, by_route, in_progress })
+    }
+
+    pub(super) fn observe(&self, route: Option<&str>, status: StatusCode, took: Duration) {
+        self.by_status.with_label_values(&[status.as_str()]).observe(took.as_secs_f64());
         if let Some(route) = route {
-            self.by_route.get_or_create(&[("route", route.clone())]).observe(took.as_secs_f64());
+            self.by_route.with_label_values(&[route]).observe(took.as_secs_f64());
         }
     }
 
     /// Returns all metrics in Prometheus's text format.
     pub(crate) fn render(&self, requests_in_progress: usize) -> String {
         self.in_progress.set(requests_in_progress as i64);
-        let mut text = String::new();
-        prometheus_client::encoding::text::encode(&mut text, &self.registry)
-            .expect("writing to memory works");
-        text
+        TextEncoder.encode_to_string(&self.registry.gather()).expect("writing to memory works")
     }
 }

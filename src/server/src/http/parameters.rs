@@ -33,6 +33,11 @@ pub(crate) fn parse_id(text: &str) -> Result<u64> {
     text.parse().map_err(|_| ApiError::bad_request(not_an_id(text)))
 }
 
+/// Reads the value of a parameter that is true or false. `name` is for the error message.
+pub(crate) fn parse_flag(name: &str, text: &str) -> Result<bool> {
+    Text(text).flag().map_err(|fault| ApiError::bad_request(format!("{name} {fault}")))
+}
+
 /// Fills a struct's fields from the pairs of the same names. Other pairs are ignored.
 pub(super) fn parse<T: DeserializeOwned>(pairs: &[(String, String)], source: Source) -> Result<T> {
     let fields = Fields { pairs, source, names: &[], current: ("", "") };

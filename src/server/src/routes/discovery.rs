@@ -70,7 +70,7 @@ async fn table_info(
     Ok(Json(TableInfo {
         volume,
         data_dir,
-        mesh: mesher.folder().into(),
+        mesh: mesher.folder(),
         mesh_metadata: MeshMetadata {
             uniform_draco_grid_size: Number::whole_if_possible(mesher.grid_step()),
             max_meshed_layer: mesher.settings().max_layer,

@@ -15,8 +15,8 @@ use crate::http::reply::{Either, Json, Redirect};
 use crate::routing::{Route, delete, get, post};
 use crate::state::AppState;
 use crate::wire::accounts::{
-    Invitation, InvitationLink, PeopleForm, RoleChange, User, UserChange, UserIdsQuery, UserName, UserNames, UserPath,
-    Users,
+    Invitation, InvitationLink, PeopleForm, RoleChange, User, UserChange, UserIdsQuery, UserName, UserNames,
+    UserPath, Users,
 };
 use crate::wire::common::Empty;
 use crate::wire::enums;

@@ -17,6 +17,7 @@ use crate::http::body::{BodyLimit, LARGEST_BODY};
 use crate::http::error::{ApiError, Result, header_value};
 use crate::http::extract::{OptionalJson, Path, Query};
 use crate::http::media::media;
+use crate::http::parameters::parse_flag;
 use crate::http::reply::{Content, Either, RawJson, WithHeaders};
 use crate::http::spool;
 use crate::routing::{Route, Work, post};
@@ -157,7 +158,8 @@ async fn query(
             answer.absent_roots.len(),
             text_time(view.time().min(annotations.graph.now()))
         );
-        if path.version.is_none() && options.allow_invalid_root_ids != Some(true) {
+        let is_allowed = options.allow_invalid_root_ids.as_deref().unwrap_or("false");
+        if path.version.is_none() && !parse_flag("allow_invalid_root_ids", is_allowed)? {
             return Err(ApiError::bad_request(format!(
                 "{message}: look up the roots of that time, or set allow_invalid_root_ids"
             )));

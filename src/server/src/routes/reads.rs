@@ -202,7 +202,7 @@ async fn subgraph(
     let subgraph = Subgraph {
         nodes: edges.iter().map(|known| ids.pair(known.edge.ends())).collect(),
         affinities: edges.iter().map(|known| known.affinity.into()).collect(),
-        areas: edges.iter().map(|known| known.area.into()).collect(),
+        areas: edges.iter().map(|known| known.area).collect(),
     };
     Ok(RawJson::new(subgraph.to_json()))
 }

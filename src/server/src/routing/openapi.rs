@@ -1,6 +1,6 @@
 //! Builds the OpenAPI document from the list of routes.
 
-use axum::http::Method;
+use axum::http::{Method, StatusCode};
 use utoipa::openapi::extensions::ExtensionsBuilder;
 use utoipa::openapi::path::{Operation, OperationBuilder, Parameter, ParameterBuilder, ParameterIn};
 use utoipa::openapi::security::{ApiKey, ApiKeyValue, Http, HttpAuthScheme, SecurityScheme};
@@ -140,6 +140,10 @@ fn operation(route: &Route, mut described: OperationDoc, error: &RefOr<Schema>) 
     let gives_only_files = !media_types.is_empty() && !media_types.contains(&JSON);
     if route.pattern.names().any(|name| name == "table") && !gives_only_files {
         described.add_query::<IdStyleQuery>();
+    }
+    if route.method == Method::GET && route.permission != Permission::Anyone {
+        // A browser is sent on to the login page, or to the same address without the token that it held.
+        described.add_empty_reply(StatusCode::SEE_OTHER);
     }
     let permission = serde_json::to_value(route.permission).expect("a permission is a string");
     OperationBuilder::new()

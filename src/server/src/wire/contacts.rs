@@ -46,5 +46,6 @@ pub(crate) struct PairContactSites {
     pub contact_sites: Vec<([f64; 3], u64)>,
     /// The names of those two values.
     pub contact_sites_key: [&'static str; 2],
+    #[schema(value_type = (ReplyId, ReplyId))]
     pub root_ids: [ReplyId; 2],
 }

@@ -45,6 +45,7 @@ pub(crate) struct AppInfo {
 #[derive(Serialize, ToSchema)]
 pub(crate) struct GraphLayout {
     /// The size of a chunk of layer 2, in voxels.
+    #[schema(value_type = (i64, i64, i64))]
     pub chunk_size: [i64; 3],
     pub n_layers: u8,
     pub n_bits_for_layer_id: u8,
@@ -53,6 +54,7 @@ pub(crate) struct GraphLayout {
     /// For each layer, how many bits of an id hold each coordinate of the chunk.
     pub spatial_bit_masks: IndexMap<String, u8>,
     /// The size of the volume in voxels.
+    #[schema(value_type = (usize, usize, usize))]
     pub bounding_box: [usize; 3],
 }
 

@@ -6,8 +6,8 @@ use graph::NodeId;
 use serde::de::{Error, IgnoredAny, SeqAccess, Unexpected, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use utoipa::openapi::schema::SchemaType;
-use utoipa::openapi::{ArrayBuilder, ObjectBuilder, Ref, Type};
-use utoipa::{IntoParams, ToSchema};
+use utoipa::openapi::{ArrayBuilder, ObjectBuilder, OneOfBuilder, Ref, RefOr, Schema, Type};
+use utoipa::{IntoParams, PartialSchema, ToSchema};
 
 use super::schema::{impl_schema, scalar};
 
@@ -98,12 +98,27 @@ impl Ids {
 }
 
 /// The nodes that a request is about.
-#[derive(Deserialize, ToSchema)]
+#[derive(Deserialize)]
 #[serde(expecting = "an object with a list of ids")]
 pub(crate) struct NodeIds {
-    /// The key may also be spelled `root_ids`.
     #[serde(alias = "root_ids")]
     pub node_ids: Ids,
+}
+
+// A derived schema would not show the alias.
+impl PartialSchema for NodeIds {
+    fn schema() -> RefOr<Schema> {
+        let with_key = |key| ObjectBuilder::new().property(key, Ref::from_schema_name(Ids::name())).required(key);
+        let description = "The nodes that a request is about, under either of two keys.";
+        OneOfBuilder::new().item(with_key("node_ids")).item(with_key("root_ids")).description(Some(description)).into()
+    }
+}
+
+impl ToSchema for NodeIds {
+    fn schemas(schemas: &mut Vec<(String, RefOr<Schema>)>) {
+        schemas.push((Ids::name().into(), Ids::schema()));
+        Ids::schemas(schemas);
+    }
 }
 
 #[derive(Deserialize, IntoParams)]

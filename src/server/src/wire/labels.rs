@@ -49,6 +49,7 @@ pub(crate) struct Label {
     pub root_id: ReplyId,
     pub supervoxel_id: ReplyId,
     /// The voxel that was clicked.
+    #[schema(value_type = (i64, i64, i64))]
     pub position: [i64; 3],
     pub user_id: u64,
     pub user_name: String,

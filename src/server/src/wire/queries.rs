@@ -63,7 +63,9 @@ pub(crate) struct QueryOptions {
     /// Keep about this many of the table's rows, chosen at random.
     pub random_sample: Option<u64>,
     /// If true, a root that did not live at the time gives no rows in place of an error.
-    pub allow_invalid_root_ids: Option<bool>,
+    // Releases read this only when there is such a root, so a program may send any text otherwise.
+    #[param(value_type = Option<bool>)]
+    pub allow_invalid_root_ids: Option<String>,
 }
 
 /// Columns of the first table, or the columns of each table by its name.
@@ -107,6 +109,7 @@ pub(crate) struct QueryBody {
     pub offset: Option<usize>,
     pub limit: Option<usize>,
     /// The unit of the positions in the reply, in nanometres.
+    #[schema(value_type = Option<(f64, f64, f64)>)]
     pub desired_resolution: Option<[f64; 3]>,
     #[serde(flatten)]
     pub filters: BTreeMap<String, Value>,

@@ -109,6 +109,7 @@ pub(crate) struct LeavesByNode(pub IndexMap<String, ReplyIds>);
 #[derive(Serialize, ToSchema)]
 pub(crate) struct L2Graph {
     /// The pairs of L2 nodes that an active edge joins.
+    #[schema(value_type = Vec<(ReplyId, ReplyId)>)]
     pub edge_graph: Vec<[ReplyId; 2]>,
 }
 
@@ -116,6 +117,7 @@ pub(crate) struct L2Graph {
 #[derive(Serialize, ToSchema)]
 pub(crate) struct Subgraph {
     /// The two supervoxels of each edge.
+    #[schema(value_type = Vec<(ReplyId, ReplyId)>)]
     pub nodes: Vec<[ReplyId; 2]>,
     /// An infinite affinity is written as the bare word `Infinity`, which Python reads but strict JSON parsers do not.
     pub affinities: Vec<f64>,
@@ -175,6 +177,7 @@ pub(crate) struct FindPathQuery {
 pub(crate) struct FoundPath {
     pub l2_path: ReplyIds,
     /// A position in nanometres for each L2 node of the path that is not in `failed_l2_ids`.
+    #[schema(value_type = Vec<(f64, f64, f64)>)]
     pub centroids_list: Vec<[f64; 3]>,
     /// The L2 nodes of the path that have no mesh.
     pub failed_l2_ids: ReplyIds,

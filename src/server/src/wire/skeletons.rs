@@ -29,8 +29,10 @@ pub(crate) struct SkeletonQuery {
 #[derive(Serialize, ToSchema)]
 pub(crate) struct Skeleton {
     /// The position of each vertex in nanometres.
+    #[schema(value_type = Vec<(f64, f64, f64)>)]
     pub vertices: Vec<[f64; 3]>,
     /// The index of each vertex but the root, with the index of its parent.
+    #[schema(value_type = Vec<(usize, usize)>)]
     pub edges: Vec<[usize; 2]>,
     /// The radius at each vertex in nanometres.
     pub radius: Vec<f64>,

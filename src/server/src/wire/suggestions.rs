@@ -54,11 +54,14 @@ pub(crate) struct Suggestion {
     /// A higher score means that the error is more likely.
     pub score: f64,
     /// The ends of the edge that stands for this suggestion in a decision.
+    #[schema(value_type = (ReplyId, ReplyId))]
     pub supervoxel_ids: [ReplyId; 2],
     /// The two roots of a merge, or the one root of a split.
     pub root_ids: ReplyIds,
+    #[schema(value_type = (f64, f64, f64))]
     pub position_nm: [f64; 3],
     /// The number of supervoxels on each side.
+    #[schema(value_type = (usize, usize))]
     pub sizes: [usize; 2],
     /// The mean affinity of the contact, or null if that is not a finite number.
     #[schema(required)]
@@ -97,6 +100,7 @@ pub(crate) struct NewDecision {
 #[derive(Serialize, ToSchema)]
 pub(crate) struct Decision {
     pub kind: Correction,
+    #[schema(value_type = (ReplyId, ReplyId))]
     pub supervoxel_ids: [ReplyId; 2],
     pub decision: Verdict,
     pub user_id: u64,

@@ -2,7 +2,7 @@
 
 import type { JSX } from "preact";
 import { request } from "../../api/client";
-import type { Id } from "../../api/types";
+import type { Id, Schemas } from "../../api/types";
 import { Await, useRequest } from "../../components/Await";
 import { Form } from "../../components/Form";
 import type { Vector } from "../../geometry";
@@ -11,12 +11,7 @@ import { reportErrors } from "../notifications";
 import { findPointOn } from "../sampling";
 import type { NeuronProps } from "./common";
 
-interface Labels {
-  status: keyof typeof STATUS_NAMES | null;
-  labels: { id: Id; kind: string; text: string; user_id: number; user_name: string }[];
-}
-
-const STATUS_NAMES = { in_progress: "In progress", proofread: "Proofread" };
+const STATUS_NAMES: Record<string, string> = { in_progress: "In progress", proofread: "Proofread" };
 
 /**
  * Chooses the point that a new label is attached to. After a split, the label belongs to the part with that point,
@@ -29,7 +24,7 @@ async function chooseAnchor({ table, scene }: ViewerController, root: Id): Promi
 
 export function LabelList({ controller, root }: NeuronProps): JSX.Element {
   const { table, session } = controller;
-  const result = useRequest(() => table.get<Labels>(`root/${root}/labels`), [root]);
+  const result = useRequest(() => table.get<Schemas["NeuronLabels"]>(`root/${root}/labels`), [root]);
   const add = async (kind: string, text: string): Promise<void> =>
     table.post("labels", { point: await chooseAnchor(controller, root), kind, text }).then(result.reload);
   const remove = (id: Id): void => reportErrors(request("DELETE", table.path(`labels/${id}`)).then(result.reload));
@@ -51,7 +46,7 @@ export function LabelList({ controller, root }: NeuronProps): JSX.Element {
                 ))}
               </div>
             ) : (
-              <p>{status ? STATUS_NAMES[status] : "Not proofread"}</p>
+              <p>{STATUS_NAMES[status ?? ""] ?? "Not proofread"}</p>
             )}
           </section>
           <section class="stack">

@@ -1,7 +1,7 @@
 /** Lists the selected neurons, and shows the labels and contributors of the focused one. */
 
 import type { JSX } from "preact";
-import type { Contributor } from "../../api/types";
+import type { Schemas } from "../../api/types";
 import { Await, useRequest } from "../../components/Await";
 import { type FieldReader, Form } from "../../components/Form";
 import { formatCount } from "../../format";
@@ -12,7 +12,7 @@ import { LabelList } from "./LabelList";
 
 function Contributors({ controller, root }: NeuronProps): JSX.Element {
   const result = useRequest(
-    () => controller.table.get<{ contributors: Contributor[] }>(`root/${root}/contributors`, { volumes: false }),
+    () => controller.table.get<Schemas["Contributors"]>(`root/${root}/contributors`, { volumes: false }),
     [root],
   );
   return (

@@ -21,7 +21,7 @@ function Question({ controller: { review, table }, suggestion }: PanelProps & { 
       {suggestion.somas > 1 && <p>This neuron has {suggestion.somas} cell bodies.</p>}
       <p class="quiet">
         Parts of {first} and {second} supervoxels meet at the white dot, over {formatCount(suggestion.area, "voxel")}.
-        Their affinity is {suggestion.affinity.toFixed(2)}.
+        {suggestion.affinity !== null && ` Their affinity is ${suggestion.affinity.toFixed(2)}.`}
       </p>
       <div class="row even">
         <button class="primary" disabled={isDisabled} onClick={() => review.answer("yes")}>

@@ -3,7 +3,7 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import { buildUrl } from "../../api/client";
-import type { Id } from "../../api/types";
+import type { Id, Schemas } from "../../api/types";
 import { Await, useRequest } from "../../components/Await";
 import { formatQuantity } from "../../format";
 import type { Vector } from "../../geometry";
@@ -22,15 +22,8 @@ const MAX_LINES = 1000;
 const BASIS_LABELS = { graph: "Coarse", voxels: "Fine" };
 
 type Basis = keyof typeof BASIS_LABELS;
-type Measures = Record<"volume_nm3" | "area_nm2" | "cable_length_nm" | "branch_points" | "tips", number>;
-
-interface Skeleton {
-  vertices: Vector[];
-  /** Each edge is a child and its parent. */
-  edges: [number, number][];
-  branch_points: number[];
-  tips: number[];
-}
+type Skeleton = Schemas["Skeleton"];
+type Measures = Schemas["NeuronMeasures"];
 
 /**
  * Turns a skeleton into lines, with a point at each tip. In a large skeleton one line stands for several edges,
@@ -97,7 +90,7 @@ function SimilarNeurons({ controller, root }: NeuronProps): JSX.Element {
   const { table, selection } = controller;
   const timestamp = selection.time.value;
   const result = useRequest(
-    () => table.get<{ similar: { root_id: Id; score: number }[] }>(`root/${root}/similar`, { timestamp, limit: 8 }),
+    () => table.get<Schemas["SimilarNeurons"]>(`root/${root}/similar`, { timestamp, limit: 8 }),
     [root, timestamp],
   );
   const show = (other: Id): void => {

@@ -3,7 +3,7 @@
 import type { JSX } from "preact";
 import { request } from "../../api/client";
 import type { Table } from "../../api/table";
-import type { Id } from "../../api/types";
+import type { Id, Schemas } from "../../api/types";
 import { Await, useRequest } from "../../components/Await";
 import { formatCount } from "../../format";
 import type { Vector } from "../../geometry";
@@ -27,13 +27,12 @@ const DIRECTIONS = [
 ] as const;
 
 type Direction = (typeof DIRECTIONS)[number];
-type Partners = Record<"inputs" | "outputs", { root_id: Id; synapses: number }[]>;
 
 /** Returns the name of the annotation table that holds the synapses, if they have been imported. */
 async function findSynapseTable(table: Table): Promise<string | undefined> {
   const [datastack, names] = await Promise.all([
     table.datastack(),
-    request<string[]>("GET", `/annotation/api/v2/aligned_volume/${table.name}/table`),
+    request<Schemas["NameList"]>("GET", `/annotation/api/v2/aligned_volume/${table.name}/table`),
   ]);
   return names.find((name) => name === datastack.synapse_table);
 }
@@ -69,7 +68,7 @@ function NeuronSynapses({ controller, root }: NeuronProps): JSX.Element {
   const result = useRequest(async () => {
     const name = await findSynapseTable(table);
     if (!name) return null;
-    const partners = await table.get<Partners>(`root/${root}/partners`);
+    const partners = await table.get<Schemas["Partners"]>(`root/${root}/partners`);
     const describe = async (direction: Direction) => ({
       direction,
       partners: partners[`${direction.name}s`],
