@@ -5,8 +5,10 @@ import csv
 import json
 import os
 import shutil
+import signal
 import subprocess
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import DracoPy
@@ -41,6 +43,14 @@ class Emulator:
         )
         self.environment = {"BIGTABLE_EMULATOR_HOST": self.process.stdout.readline().split()[-1]}
 
+    @contextmanager
+    def stalled(self):
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
+
     def __enter__(self):
         return self
 
@@ -65,7 +75,7 @@ class Site:
 
     def start(self, *arguments, **options):
         command = [str(part) for part in (*self.command, *arguments)]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}
         return subprocess.Popen(command, text=True, env=self.environment, **pipes)
 
     def run(self, *arguments):

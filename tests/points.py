@@ -54,3 +54,18 @@ def live(server, table="synapses", **body):
         f"/materialize/api/v3/datastack/{server.table}/query", {"table": table, **body}, return_pyarrow=False
     )
     return pd.DataFrame(reply)
+
+
+def tables_path(server):
+    return f"/annotation/api/v2/aligned_volume/{server.table}/table"
+
+
+def create_tags(server, name="tags", **metadata):
+    """Creates an empty annotation table whose rows are a point and a tag."""
+    metadata |= {f"voxel_resolution_{axis}": 1 for axis in "xyz"}
+    server.post(tables_path(server), {"table_name": name, "schema_type": "bound_tag", "metadata": metadata})
+
+
+def post_tags(server, tags, name="tags"):
+    rows = [{"pt": {"position": [1, 2, 3]}, "tag": tag} for tag in tags]
+    return server.post(f"{tables_path(server)}/{name}/annotations", {"annotations": rows})

@@ -3,6 +3,7 @@
 import gzip
 import json
 import re
+import socket
 import time
 from collections import Counter
 from contextlib import ExitStack
@@ -264,6 +265,21 @@ def test_a_profile_named_after_a_bucket_lets_one_command_use_two_services(serve,
     site = client(usual, AWS_ACCESS_KEY_ID="usual", AWS_SECRET_ACCESS_KEY="secret")
     assert_reads_labels(site, "s3://lab/zarr", "--image", "s3://images/image.npy")
     assert (signers(usual), signers(own)) == ({("usual", "us-east-1")}, {("own", "basement")})
+
+
+def test_a_profile_without_a_key_neither_replaces_nor_borrows_another(serve, client, home):
+    server = serve(Private)
+    put(home / ".aws/config", "[profile lab]\nregion = elsewhere\n")
+    put(home / ".cloudvolume/secrets/aws-secret.json", {"AWS_ACCESS_KEY_ID": "a", "AWS_SECRET_ACCESS_KEY": "b"})
+    assert "profile absent" in refusal(client(server, AWS_PROFILE="absent"), "--labels", "s3://lab/labels.npy")
+    assert_reads_labels(client(server), "s3://lab/labels.npy")
+
+
+def test_a_host_that_has_never_answered_is_not_retried_for_minutes(serve, client):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = "http://{}:{}/labels.npy".format(*closed.getsockname())
+        assert address in refusal(client(serve()), "--labels", address, "--retry-seconds", 86_400)
 
 
 def slowing_down(seconds):

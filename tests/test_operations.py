@@ -66,15 +66,6 @@ def test_requests_have_ids_log_lines_and_metrics_without_secrets(site, demo):
     assert f'chunkedgraph_route_seconds_bucket{{route="{route}",le="+Inf"}} 1\n' in metrics
 
 
-@contextmanager
-def stalled(emulator):
-    emulator.process.send_signal(signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        emulator.process.send_signal(signal.SIGCONT)
-
-
 def wait_for_requests(server, count):
     eventually(lambda: f"in_progress {count}\n" in requests.get(f"{server.url}/metrics").text)
 
@@ -100,7 +91,7 @@ def test_a_full_server_says_so_and_recovers(remote_site, emulator, demo):
         def send(path):
             return server.acting_as(None).send("GET", path)
 
-        with stalled(emulator):
+        with emulator.stalled():
             waiting = [pool.submit(send, "operations") for _ in range(2)]
             wait_for_requests(server, 2)
             refusal = send("operations")
@@ -118,7 +109,7 @@ def test_a_shutdown_finishes_an_edit_whose_client_has_gone(remote_site, emulator
     pair = demo.false_splits[0]
     with remote_site.serve("--grace", 60) as server:
         server.roots(pair)
-        with stalled(emulator):
+        with emulator.stalled():
             with pytest.raises(requests.ReadTimeout):
                 requests.post(
                     f"{server.url}/segmentation/api/v1/table/demo/merge", json=demo.merge(pair), timeout=1

@@ -53,6 +53,8 @@ ADMINS = {
     "fork",
     "releases",
     "schedule",
+    "{version}",
+    "{table}",
 }
 
 

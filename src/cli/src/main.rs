@@ -1,6 +1,7 @@
 //! The `chunkedgraph` program, which parses the command line and runs one command.
 
 mod atomic_file;
+mod clock;
 mod commands;
 mod config;
 mod confirm;
@@ -63,6 +64,7 @@ async fn run() -> anyhow::Result<()> {
         turn_off_telemetry()?;
     }
     storage.set_retry_time(command.is_server());
+    storage.set_records_times(command.records_times());
     command.run(&storage, &Output::new(json), Arguments::command()).await
 }
 

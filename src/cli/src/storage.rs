@@ -10,6 +10,8 @@ use graph::{Catalog, Clock, Environment, Graph, SystemClock};
 use store::{BigtableAddress, BigtableOptions, BigtableStore, LocalStore, Store};
 use volume::Files;
 
+use crate::clock;
+
 const COMMAND_RETRY_SECONDS: u32 = 600;
 
 #[derive(clap::Args)]
@@ -29,6 +31,11 @@ pub(crate) struct Storage {
     /// seconds for a server]
     #[arg(long, global = true, value_name = "SECONDS")]
     retry_seconds: Option<u32>,
+    /// Go on even if this machine's clock is far from the store's. A wrong clock then gives edits wrong times
+    #[arg(long, global = true)]
+    trust_clock: bool,
+    #[arg(skip)]
+    records_times: bool,
 }
 
 impl Storage {
@@ -42,6 +49,11 @@ impl Storage {
     pub(crate) fn set_retry_time(&mut self, is_server: bool) {
         self.retry_seconds = self.retry_seconds.or((!is_server).then_some(COMMAND_RETRY_SECONDS));
         self.retry_time().into_iter().for_each(volume::retry_remote_files_for);
+    }
+
+    /// Sets whether this process must have its clock checked before it may use the embedded store.
+    pub(crate) fn set_records_times(&mut self, records_times: bool) {
+        self.records_times = records_times;
     }
 
     fn retry_time(&self) -> Option<Duration> {
@@ -80,10 +92,17 @@ impl Storage {
                 let emulator = std::env::var("BIGTABLE_EMULATOR_HOST").ok().filter(|host| !host.is_empty());
                 let mut options = BigtableOptions::default();
                 options.retry_time = self.retry_time();
-                options.clock = Some(|| SystemClock.now());
+                options.clock = (!self.trust_clock).then_some(|| SystemClock.now());
                 Arc::new(BigtableStore::open_with(address, emulator, seed, options).await.with_context(failed)?)
             }
-            None => Arc::new(LocalStore::open(Path::new(&files.to_string())).await.with_context(failed)?),
+            None => {
+                let folder = PathBuf::from(files.to_string());
+                let store = LocalStore::open(&folder).await.with_context(failed)?;
+                if self.records_times && !self.trust_clock {
+                    clock::ensure_agrees_with(&folder).with_context(failed)?;
+                }
+                Arc::new(store)
+            }
         };
         let cache_bytes = u64::from(self.cache_mib) << 19;
         Ok(Arc::new(Catalog::new(Environment::new(store, files, Arc::new(SystemClock), seed, cache_bytes))))

@@ -1,11 +1,12 @@
-//! Counts the sequential round trips to the store, which must not grow with the neuron or the batch.
+//! Counts the sequential round trips to the store, and its rows and bytes. They must not grow with the neuron or the batch.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use chunkedgraph_graph::*;
 use store::testing::CountingStore;
 
-use crate::world::{LATEST, World};
+use crate::world::{LATEST, USER, World, apply};
 
 struct Counted {
     graph: Arc<Graph>,
@@ -65,17 +66,52 @@ async fn going_down_keeps_its_budget() {
     }
 }
 
+/// Makes an edit as the server does for a stock client, which may resend its requests.
+async fn edit(world: &World, graph: &Graph, is_merge: bool) -> Result<Arc<Operation>> {
+    let middle = world.supervoxels.len() / 2;
+    let mut editor = Editor::from(USER);
+    editor.resends_blindly = true;
+    editor.queue_place = Some(QueuePlace::default());
+    // The same edit again at once would be refused as a resent request.
+    tokio::time::sleep(Duration::from_secs(if is_merge { 60 } else { 1 })).await;
+    apply(graph, editor, &world.step(&[middle - 1], &[middle], is_merge)).await
+}
+
 #[tokio::test(start_paused = true)]
 async fn edits_keep_their_budget() {
     for world in [World::two_chains(64).imported().await, edited(64).await, edited(4).await] {
-        let cold = 6 + 2 * usize::from(world.layout.layers());
-        let middle = world.supervoxels.len() / 2;
-        let merge = async |graph: &Graph| world.merge(graph, middle - 1, middle).await;
-        let split = async |graph: &Graph| world.split(graph, &[middle - 1], &[middle]).await;
+        let layers = usize::from(world.layout.layers());
+        let cold = 6 + 2 * layers;
+        let merge = async |graph: &Graph| edit(&world, graph, true).await;
+        let split = async |graph: &Graph| edit(&world, graph, false).await;
         assert!(Counted::cold(&world).await.trips(merge).await <= cold);
         let server = Counted::cold(&world).await;
         assert!(server.trips(split).await <= cold);
-        assert!(server.trips(merge).await <= 6);
-        assert!(server.trips(split).await <= 6);
+        for is_merge in [true, false] {
+            server.store.take_traffic();
+            assert!(server.trips(async |graph| edit(&world, graph, is_merge).await).await <= 6);
+            let traffic = server.store.take_traffic();
+            assert!(traffic.rows_read <= 8 * layers && traffic.rows_written <= 10 + 8 * layers, "{traffic:?}");
+            assert!(traffic.bytes_read <= 4096, "{traffic:?}");
+        }
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn reads_write_nothing_and_read_few_rows() {
+    let world = edited(64).await;
+    world.server().await.recovery_scan().await.unwrap();
+    let layers = usize::from(world.layout.layers());
+    let server = Counted::cold(&world).await;
+    server.store.take_traffic();
+    let root = server.graph.roots_of(&world.ids()[..1], LATEST).await.unwrap()[0].unwrap();
+    let traffic = server.store.take_traffic();
+    assert!(traffic.rows_read <= 3 * layers && traffic.bytes_read <= 4096, "{traffic:?}");
+
+    let at = server.graph.latest_snapshot().await.unwrap();
+    server.graph.leaves(&[root.node()], None, 1).await.unwrap();
+    server.graph.search(&Search::default(), 10).await.unwrap();
+    server.graph.leaderboard(Timestamp::ZERO, at).await.unwrap();
+    server.graph.change_log_of(root).await.unwrap();
+    assert_eq!(server.store.take_traffic().rows_written, 0);
 }

@@ -80,7 +80,8 @@ impl Simulation {
             let known = self.transcript.borrow().retired.len();
             let ids = self.world.ids();
             let outcome = match random.u8(..20) {
-                0 => graph.recovery_scan().await,
+                0 if step % 2 == 0 => graph.recovery_scan().await,
+                0 => graph.index_log().await.map(drop),
                 1..3 => {
                     let read = async {
                         let at = match step % 2 {
@@ -118,9 +119,20 @@ impl Simulation {
         let seed = random.u64(..);
         let last_id = self.last_id.get();
         editor.key = random.bool().then(|| RequestKey { name: b"key".into(), digest: [0; 32] });
+        editor.resends_blindly = editor.key.is_none();
         let send = async |(graph, store): (Arc<Graph>, Arc<UnreliableStore>)| {
-            let outcome =
-                self.world.random_edit(&graph, editor.clone(), &mut Rng::with_seed(seed), last_id).await;
+            // An edit that must queue comes back and waits here, as it does in the server.
+            let place = QueuePlace::default();
+            let mut editor = editor.clone();
+            editor.queue_place = Some(place.clone());
+            let outcome = loop {
+                let mut random = Rng::with_seed(seed);
+                let outcome = self.world.random_edit(&graph, editor.clone(), &mut random, last_id).await;
+                if !place.is_waiting() {
+                    break outcome;
+                }
+                place.wait().await;
+            };
             (store.has_crashed() || matches!(outcome, Err(Error::OutcomeUnknown { .. })), outcome)
         };
         let mut tries =
@@ -160,6 +172,12 @@ async fn judge(world: &World, transcript: &Transcript) {
             Reply::NotApplied => assert!(logged.is_empty(), "an edit that failed was applied"),
             Reply::Unknown => assert!(logged.len() <= 1, "an edit was applied twice"),
         }
+    }
+    while graph.index_log().await.unwrap() {}
+    assert_eq!(graph.count_operations(Timestamp::ZERO, LATEST).await.unwrap(), log.len() as u64);
+    for operation in &log {
+        let indexed = graph.user_operations(operation.user, Timestamp::ZERO, LATEST, true).await.unwrap();
+        assert_eq!(indexed, std::slice::from_ref(operation), "the index has missed an edit");
     }
     let mut model = Model::of(world);
     let mut retired = BTreeSet::new();

@@ -23,7 +23,7 @@ pub(crate) trait Reply: IntoResponse {
 }
 
 /// A media type, and the schema of a body of that type.
-type Content = (&'static str, RefOr<Schema>);
+type ReplyBody = (&'static str, RefOr<Schema>);
 
 /// What a route reads and what it answers.
 #[derive(Default)]
@@ -31,7 +31,7 @@ pub(crate) struct OperationDoc {
     pub parameters: Vec<Parameter>,
     pub body: Option<RequestBody>,
     /// Each reply has a status and, unless it is empty, some content.
-    pub replies: Vec<(StatusCode, Option<Content>)>,
+    pub replies: Vec<(StatusCode, Option<ReplyBody>)>,
     /// The named schemas that the above refer to.
     pub schemas: Vec<(String, RefOr<Schema>)>,
 }

@@ -14,6 +14,7 @@ use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey as S3Key};
 use object_store::gcp::GoogleCloudStorageBuilder;
 use serde_json::Value;
 
+const AWS_KEY: &str = "aws_access_key_id";
 const METADATA_SWITCH: &str = "CHUNKEDGRAPH_CLOUD_METADATA";
 
 /// A client's settings. If it has no credentials, the text tells the user how to give it some.
@@ -118,13 +119,13 @@ fn aws_secret(name: &str) -> BTreeMap<String, String> {
     pairs.filter_map(|(key, value)| Some((key.to_lowercase(), value.as_str()?.to_owned()))).collect()
 }
 
-/// Takes the key, the region and the endpoint from `settings`, where the builder has none yet.
-fn with_defaults(mut builder: AmazonS3Builder, settings: &BTreeMap<String, String>) -> AmazonS3Builder {
+/// Takes the region, the endpoint and, if it is wanted, the key from `settings`, where the builder has none yet.
+fn with_defaults(mut builder: AmazonS3Builder, settings: &BTreeMap<String, String>, wants_key: bool) -> AmazonS3Builder {
     let mut names = vec![(S3Key::Region, "region"), (S3Key::Region, "aws_default_region")];
     names.push((S3Key::Endpoint, "endpoint_url"));
     // The parts of a key must all come from one place.
-    if builder.get_config_value(&S3Key::AccessKeyId).is_none() {
-        names.push((S3Key::AccessKeyId, "aws_access_key_id"));
+    if wants_key && builder.get_config_value(&S3Key::AccessKeyId).is_none() {
+        names.push((S3Key::AccessKeyId, AWS_KEY));
         names.push((S3Key::SecretAccessKey, "aws_secret_access_key"));
         names.push((S3Key::Token, "aws_session_token"));
     }
@@ -139,22 +140,28 @@ fn with_defaults(mut builder: AmazonS3Builder, settings: &BTreeMap<String, Strin
 pub(super) fn aws(bucket: &str) -> Configured<AmazonS3Builder> {
     // A profile that is named after a bucket replaces all other settings, so one process can use two services.
     let own_profile = aws_profile(bucket);
-    let mut has_role = false;
-    let builder = if own_profile.is_empty() {
-        has_role = variable("AWS_WEB_IDENTITY_TOKEN_FILE").and(variable("AWS_ROLE_ARN")).is_some();
-        let profile = aws_profile(&variable("AWS_PROFILE").unwrap_or("default".into()));
-        let places = [aws_secret(&format!("{bucket}-aws-secret.json")), profile, aws_secret("aws-secret.json")];
-        places.iter().filter(|_| !has_role).fold(AmazonS3Builder::from_env(), with_defaults)
+    let has_own_profile = own_profile.contains_key(AWS_KEY) || own_profile.contains_key("endpoint_url");
+    let has_role = !has_own_profile && variable("AWS_WEB_IDENTITY_TOKEN_FILE").and(variable("AWS_ROLE_ARN")).is_some();
+    let chosen_profile = variable("AWS_PROFILE").filter(|_| !has_own_profile);
+    let builder = if has_own_profile {
+        with_defaults(AmazonS3Builder::new(), &own_profile, true)
     } else {
-        with_defaults(AmazonS3Builder::new(), &own_profile)
+        let mut places = vec![aws_secret(&format!("{bucket}-aws-secret.json"))];
+        // Someone who has chosen a profile does not want to act under another key if that profile has none.
+        match &chosen_profile {
+            Some(name) => places.push(aws_profile(name)),
+            None => places.extend([aws_profile("default"), aws_secret("aws-secret.json")]),
+        }
+        places.iter().fold(AmazonS3Builder::from_env(), |builder, place| with_defaults(builder, place, !has_role))
     };
     let builder = builder.with_bucket_name(bucket);
-    let may_ask = own_profile.is_empty() && may_ask_metadata_server();
+    let may_ask = !has_own_profile && may_ask_metadata_server();
     if builder.get_config_value(&S3Key::AccessKeyId).is_some() || has_role || may_ask {
         return (builder, None);
     }
+    let place = chosen_profile.map(|name| format!(" in the profile {name}")).unwrap_or_default();
     let advice = format!(
-        "no AWS key was found: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or put them in \
+        "no AWS key was found{place}: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or put them in \
          ~/.aws/credentials, or on Amazon's machines set {METADATA_SWITCH}=1"
     );
     let missing = Arc::new(Missing(advice.clone(), PhantomData));
