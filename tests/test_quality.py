@@ -1,12 +1,16 @@
 """Tests the measures of quality: expected run length, and the precision and recall of synapses."""
 
+import json
+import math
+import random
 import time
-from itertools import pairwise
+from collections import Counter, defaultdict
 
 import numpy as np
 import pytest
-from community import cortex_points
 from edit_to_mesh import rows
+from scipy.sparse import csgraph
+from scipy.spatial import distance_matrix
 from volumes import saved
 
 FATES = ("correct", "split", "merged", "omitted")
@@ -64,45 +68,92 @@ def test_run_lengths_are_those_worked_out_on_paper(judge):
     assert judge(["aaaaaaaaa"], stub, "--merge-distance", 2200) == (0, [0, 0, 2, 0])
 
 
-def run_lengths_during_repair(site, server, points, errors, folder, *options):
-    """Repairs all errors in four steps, and scores each step against the skeletons of the repaired table."""
-    times = [time.time()]
-    # False merges come first: joining a fragment to a root that is still merged rightly lowers the score.
-    for some in np.array_split(sorted(errors), 4):
+class TrueSkeletons:
+    """A skeleton for each true neuron, made from the dataset's own files and so without the product's help.
+
+    It is the shortest tree through a voxel in each of some of the neuron's supervoxels.
+    """
+
+    def __init__(self, dataset, folder, every):
+        resolution = json.loads((dataset.folder / "ws/info").read_text())["scales"][0]["resolution"]
+        self.nm = {
+            int(row[0]): (np.array(row[1:4], int) + 0.5) * resolution
+            for row in rows(dataset.folder, "points")
+        }
+        members = defaultdict(list)
+        for supervoxel, neuron in rows(dataset.folder, "truth")[::every]:
+            members[neuron].append(int(supervoxel))
+        self.folder, self.neuron_of, self.edges = folder, {}, []
+        folder.mkdir()
+        for neuron, own in members.items():
+            if len(own) > 1:
+                self.add(neuron, own)
+
+    def add(self, neuron, supervoxels):
+        positions = np.array([self.nm[supervoxel] for supervoxel in supervoxels])
+        tree = csgraph.minimum_spanning_tree(distance_matrix(positions, positions))
+        order, parents = csgraph.breadth_first_order(tree, 0, directed=False)
+        swc = [
+            f"{n + 1} 0 {' '.join(map(str, positions[n] / 1000))} 1 {parents[n] + 1 if n else -1}"
+            for n in order
+        ]
+        (self.folder / f"{neuron}.swc").write_text("\n".join(swc))
+        self.neuron_of |= dict.fromkeys(supervoxels, neuron)
+        self.edges += [(supervoxels[n], supervoxels[parents[n]]) for n in order[1:]]
+
+    def scores(self, server):
+        """Works out the definitions in docs/evaluation.md for the server's present roots."""
+        root_of = dict(zip(self.neuron_of, server.roots(self.neuron_of), strict=True))
+        neurons_in = Counter(root for root, _ in {(root_of[one], own) for one, own in self.neuron_of.items()})
+        runs, fates, cable = Counter(), Counter(), 0
+        for a, b in self.edges:
+            fate = (
+                "split" if root_of[a] != root_of[b] else "merged" if neurons_in[root_of[a]] > 1 else "correct"
+            )
+            length = math.dist(self.nm[a], self.nm[b])
+            fates[fate] += 1
+            cable += length
+            runs[root_of[a]] += length if fate == "correct" else 0
+        expected = sum(run**2 for run in runs.values()) / cable
+        return {"expected_run_length_nm": expected, **{f"{fate}_edges": fates[fate] for fate in FATES}}
+
+
+def scores_during_repair(site, server, dataset, truth):
+    """Repairs all errors in a random order, and checks the scores before, between and after two halves."""
+    errors = rows(dataset.folder, "errors")
+    random.Random(0).shuffle(errors)
+    steps = []
+    for some in ([], errors[::2], errors[1::2]):
         for kind, *pair in some:
-            a, b = (points[int(end)] for end in pair)
+            a, b = ([int(end), *truth.nm[int(end)]] for end in pair)
             request = (
                 ("merge", [a, b]) if kind == "false_split" else ("split", {"sources": [a], "sinks": [b]})
             )
             if (server.root(a[0]) == server.root(b[0])) == (kind == "false_merge"):
                 server.post(*request, remesh=0)
-        times.append(time.time())
+        steps.append((time.time(), truth.scores(server)))
         time.sleep(0.01)
-    site.run("export", server.table, "--swc", folder, *options)
-    return [site.run("evaluate", server.table, "--skeletons", folder, "--at", at) for at in times]
+    found = [site.run("evaluate", server.table, "--skeletons", truth.folder, "--at", at) for at, _ in steps]
+    for ours, (_, expected) in zip(found, steps, strict=True):
+        assert {key: ours[key] for key in expected} == pytest.approx(expected, rel=1e-5)
+    assert found[0]["split_edges"] > 0 and found[0]["merged_edges"] > 0
+    assert found[0]["expected_run_length_nm"] < found[-1]["expected_run_length_nm"]
+    return found
 
 
-def check_rise(found):
-    for key in ("expected_run_length_nm", "edge_accuracy"):
-        assert all(earlier[key] < later[key] for earlier, later in pairwise(found)), [
-            one[key] for one in found
-        ]
-    assert found[-1]["expected_run_length_nm"] == pytest.approx(found[-1]["max_run_length_nm"])
-
-
-def test_run_length_rises_as_the_demo_is_repaired(server, site, demo, tmp_path):
-    points = {supervoxel: demo.point(supervoxel) for supervoxel in demo.voxel}
-    check_rise(run_lengths_during_repair(site, server, points, demo.rows("errors"), tmp_path / "truth"))
+def test_run_lengths_against_the_true_neurons_follow_the_repair_of_the_demo(server, site, demo, tmp_path):
+    truth = TrueSkeletons(demo, tmp_path / "truth", every=1)
+    repaired = scores_during_repair(site, server, demo, truth)[-1]
+    assert repaired["expected_run_length_nm"] == pytest.approx(repaired["max_run_length_nm"])
     assert "check their unit" in site.refusal(
-        "evaluate", "demo", "--skeletons", tmp_path / "truth", "--swc-unit", 1e6
+        "evaluate", "demo", "--skeletons", truth.folder, "--swc-unit", 1e6
     )
 
 
-def test_run_length_rises_as_the_cortex_is_repaired(site, cortex, tmp_path):
+def test_run_lengths_against_the_true_neurons_follow_the_repair_of_the_cortex(site, cortex, tmp_path):
     site.load(cortex)
     with site.serve(table="cortex") as server:
-        points, errors = cortex_points(cortex.folder), rows(cortex.folder, "errors")
-        check_rise(run_lengths_during_repair(site, server, points, errors, tmp_path / "truth"))
+        scores_during_repair(site, server, cortex, TrueSkeletons(cortex, tmp_path / "truth", every=10))
 
 
 def test_synapse_precision_and_recall_equal_a_count_by_hand(server, site, demo, oracle, synapses):

@@ -3,9 +3,12 @@
 import csv
 import gzip
 
+import numpy as np
 import pytest
-from harness import Site, partition
-from suggestions import is_right_at_contact
+import tifffile
+from harness import Site, partition, shared
+from suggestions import is_right_as_a_whole, is_right_at_contact, load_truth
+from volumes import ingest, saved
 
 
 def suggestions(server, kind, **query):
@@ -109,3 +112,18 @@ def test_most_of_the_first_hundred_are_right_on_cortex(site, cortex):
         for kind, least in (("merge", 80), ("split", 50)):
             rows = suggestions(server, kind, limit=100)
             assert sum(is_right_at_contact(row, truth) for row in rows) >= least
+
+
+def test_suggestions_for_the_real_errors_of_a_network_are_no_worse_than_they_were(site, tmp_path):
+    """Nobody planted these errors: they are those of a small U-Net on a corner of FIB-25."""
+    corner = np.s_[..., :64, :128, :128]
+    with gzip.open(shared("data/fib25-affinities/test-affinities.npy.gz")) as file:
+        ingest(site, "t", "--affinities", saved(tmp_path / "affinities.npy", np.load(file)[corner]))
+    tifffile.imwrite(tmp_path / "labels.tif", tifffile.imread(shared("data/fib25/test/labels.tif"))[corner])
+    with site.serve(table="t") as server:
+        truth = load_truth(server.url, "t", tmp_path / "labels.tif")
+        # Each floor is one below what the ranking achieves. Real errors are much harder than planted ones.
+        for kind, at_contact, as_a_whole in (("merge", 8, 4), ("split", 4, 8)):
+            rows = suggestions(server, kind, limit=20, with_parts=1)
+            assert sum(is_right_at_contact(row, truth) for row in rows) >= at_contact
+            assert sum(is_right_as_a_whole(row, server.leaves, truth) for row in rows) >= as_a_whole
