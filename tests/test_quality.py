@@ -145,6 +145,8 @@ def test_run_lengths_against_the_true_neurons_follow_the_repair_of_the_demo(serv
     truth = TrueSkeletons(demo, tmp_path / "truth", every=1)
     repaired = scores_during_repair(site, server, demo, truth)[-1]
     assert repaired["expected_run_length_nm"] == pytest.approx(repaired["max_run_length_nm"])
+    cable = sum(math.dist(truth.nm[a], truth.nm[b]) for a, b in truth.edges)
+    assert sum(row["cable_length_nm"] for row in site.run("cable", truth.folder)) == pytest.approx(cable)
     assert "check their unit" in site.refusal(
         "evaluate", "demo", "--skeletons", truth.folder, "--swc-unit", 1e6
     )
