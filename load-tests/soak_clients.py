@@ -226,6 +226,10 @@ class Clients:
                 for client in clients:
                     with contextlib.suppress(ConnectionError):
                         sent.append(client.begin(path, body, headers))
+                        # The server may wait for the rest of a body that was promised, unless we end it.
+                        if "Content-Length" in headers:
+                            with contextlib.suppress(OSError):
+                                sent[-1].sock.shutdown(socket.SHUT_WR)
                 outcomes = ["closed"] * (len(clients) - len(sent))
                 for connection in sent:
                     try:
