@@ -9,10 +9,10 @@ use graph::{
 use ingest::{Ingest, IngestOptions, Start};
 use store::testing::MemoryStore;
 use store::{Cell, Key, KeyRange, RowWrite, Store};
-use tokio::runtime::Runtime;
 use volume::{Files, PointNm, Resolution};
 
-use crate::{fuzz, volumes};
+use crate::parser::{Parser, RUNTIME};
+use crate::volumes;
 
 pub(crate) const TABLE: &str = "t";
 const FIRST_CHUNK: Chunk = Chunk { layer: 2, position: [0; 3] };
@@ -37,14 +37,14 @@ pub(crate) struct Site {
 }
 
 impl Site {
-    pub(crate) fn new(runtime: &Runtime) -> Self {
+    pub(crate) fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
         let files = Files::in_memory();
-        let _entered = runtime.enter();
+        let _entered = RUNTIME.enter();
         std::fs::write(folder.path().join("labels.npy"), volumes::npy()).unwrap();
         let ingest = Ingest::open(options_for(folder.path(), None), &files).unwrap();
         ingest.run(&|_, _, _| ()).unwrap();
-        runtime.block_on(async {
+        RUNTIME.block_on(async {
             let store: Arc<dyn Store> = Arc::new(MemoryStore::default());
             let catalog = catalog(store.clone(), files.clone());
             ingest.build(&catalog, &|_, _, _| ()).await.unwrap();
@@ -96,49 +96,44 @@ fn with_checksum(place: &[u8], body: &[u8]) -> Vec<u8> {
     [body, &crc32fast::hash(&[place, body].concat()).to_le_bytes()].concat()
 }
 
-#[test]
-fn stored_records() {
-    let runtime = Runtime::new().unwrap();
-    let site = Site::new(&runtime);
-    fuzz(
-        &runtime,
-        &Vec::from_iter(site.cells.iter().map(|(_, cell)| without_checksum(&cell.value))),
-        |place, body| {
+pub(crate) fn stored_records() -> Parser {
+    let site = Site::new();
+    Parser::new(
+        Vec::from_iter(site.cells.iter().map(|(_, cell)| without_checksum(&cell.value))),
+        move |place, body| {
             let changed = |at, key: &Key| (at == place).then(|| with_checksum(key, body));
-            runtime.block_on(async { site.read_all(&*site.copy(changed).await).await.is_ok() })
+            RUNTIME.block_on(async { site.read_all(&*site.copy(changed).await).await.is_ok() })
         },
-    );
+    )
 }
 
-#[test]
-fn compressed_records() {
+pub(crate) fn compressed_records() -> Parser {
     let large = record::encode(b"", &Vec::from_iter(0..2000u64));
-    fuzz(&Runtime::new().unwrap(), &[without_checksum(&large)], |_, body| {
+    Parser::new(vec![without_checksum(&large)], |_, body| {
         record::decode::<Vec<u64>>(b"", &with_checksum(b"", body)).is_ok()
-    });
+    })
 }
 
-#[test]
-fn stored_edge_files() {
-    let runtime = Runtime::new().unwrap();
-    let site = Site::new(&runtime);
-    let graph = runtime.block_on(async { site.copy(|_, _| None).await.open(TABLE).await.unwrap() });
-    let files = graph.imported_files();
+pub(crate) fn stored_edge_files() -> Parser {
+    let site = Site::new();
+    let graph = RUNTIME.block_on(async { site.copy(|_, _| None).await.open(TABLE).await.unwrap() });
+    let files = graph.imported_files().clone();
     let name = "edges/0_0_0";
     let chunk = graph.layout().id(2, [0; 3], 0).0;
-    let file = runtime.block_on(files.read(name)).unwrap().unwrap();
+    let file = RUNTIME.block_on(files.read(name)).unwrap().unwrap();
     let (contents, page) = file[4..].split_at(file[0].into());
-    fuzz(&runtime, &[without_checksum(contents), without_checksum(page)], |place, body| {
+    let (contents, page) = (contents.to_vec(), page.to_vec());
+    Parser::new(vec![without_checksum(&contents), without_checksum(&page)], move |place, body| {
         let (contents, page) = if place == 0 {
-            (with_checksum(&chunk.to_be_bytes(), body), page.to_vec())
+            (with_checksum(&chunk.to_be_bytes(), body), page.clone())
         } else {
             let page = with_checksum(&(chunk + 1).to_be_bytes(), body);
             (record::encode(&chunk.to_be_bytes(), &vec![(chunk + 1, page.len())]).to_vec(), page)
         };
         let file = [&(contents.len() as u32).to_le_bytes()[..], &contents, &page].concat();
-        runtime.block_on(async {
+        RUNTIME.block_on(async {
             files.write(name, file.into()).await.unwrap();
             site.read_all(&*site.copy(|_, _| None).await).await.is_ok()
         })
-    });
+    })
 }

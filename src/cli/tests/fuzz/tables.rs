@@ -5,56 +5,50 @@ use analysis::nblast::Scoring;
 use graph::UserId;
 use ingest::{Ingest, Start};
 use synapses::{Annotations, ImportOptions};
-use tokio::runtime::Runtime;
 use volume::Files;
 
+use crate::parser::{Parser, RUNTIME};
 use crate::records::{Site, TABLE, options_for};
-use crate::{fuzz, fuzz_files, volumes};
+use crate::volumes;
 
-#[test]
-fn skeletons() {
+pub(crate) fn skeletons() -> Parser {
     let swc =
         "# A cell\n1 1 0 0 0 5.5 -1\n2 3 10 0 0 1 1\n4 3 20 5 0 1 2\n3 3 20 -5 1e1 1 2\n9 0 1 1 1 1 -1\n";
-    fuzz(&Runtime::new().unwrap(), &[swc.into()], |_, bytes| {
+    Parser::new(vec![swc.into()], |_, bytes| {
         Skeleton::from_swc(bytes, None).map(|skeleton| skeleton.swc_lines()).is_ok()
-    });
+    })
 }
 
-#[test]
-fn score_matrices() {
+pub(crate) fn score_matrices() -> Parser {
     let matrix = "\"\",\"(0,0.5]\",\"(0.5,1]\"\n\"(0,2]\",9.5,11.4\n\"(2,40]\",1,2\n\"(40,500]\",-9,-10\n";
-    fuzz(&Runtime::new().unwrap(), &[matrix.into()], |_, bytes| Scoring::from_csv(bytes).is_ok());
+    Parser::new(vec![matrix.into()], |_, bytes| Scoring::from_csv(bytes).is_ok())
 }
 
-#[test]
-fn agglomeration_tables() {
+pub(crate) fn agglomeration_tables() -> Parser {
     let table = "Export\nsupervoxel;body\n1;7\n2;7.0\n3;8\n";
     let files = [("bodies.csv", table.into()), ("labels.npy", volumes::npy())];
-    fuzz_files(&Runtime::new().unwrap(), &files, |folder, _| {
+    Parser::of_files(&files, |folder, _| {
         Ingest::open(options_for(folder, Some("bodies.csv")), &Files::in_memory()).is_ok()
-    });
+    })
 }
 
-#[test]
-fn cell_bodies() {
+pub(crate) fn cell_bodies() -> Parser {
     let mut affinities = volumes::npy();
     let shape = b"(3,5,9,4) ";
     let at = affinities.iter().position(|&byte| byte == b'(').unwrap();
     affinities[at..][..shape.len()].copy_from_slice(shape);
     let files = [("somas.csv", "id,pt_position\n1,\"[1, 2, 3]\"\n2,[3 2 3]\n".into()), ("a.npy", affinities)];
-    fuzz_files(&Runtime::new().unwrap(), &files, |folder, _| {
+    Parser::of_files(&files, |folder, _| {
         let mut options = options_for(folder, None);
         options.start =
             Start::Affinities { location: folder.join("a.npy").display().to_string(), is_x_first: false };
         options.somas = Some(folder.join("somas.csv"));
         Ingest::open(options, &Files::in_memory()).is_ok()
-    });
+    })
 }
 
-#[test]
-fn synapse_tables() {
-    let runtime = Runtime::new().unwrap();
-    let site = Site::new(&runtime);
+pub(crate) fn synapse_tables() -> Parser {
+    let site = Site::new();
     let files = [
         (
             "a.csv",
@@ -66,8 +60,8 @@ fn synapse_tables() {
             r#"[{"id": 4, "location_pre": [10, 10, 10], "location_post": [20, 20, 90], "score": 2.5, "is": true}]"#,
         ),
     ].map(|(name, text)| (name, text.into()));
-    fuzz_files(&runtime, &files, |folder, name| {
-        runtime.block_on(async {
+    Parser::of_files(&files, move |folder, name| {
+        RUNTIME.block_on(async {
             let catalog = site.copy(|_, _| None).await;
             let tables = Annotations::new(catalog.clone(), Some(folder.into()))
                 .of(&catalog.open(TABLE).await.unwrap());
@@ -76,5 +70,5 @@ fn synapse_tables() {
                 .await
                 .is_ok()
         })
-    });
+    })
 }
