@@ -55,6 +55,7 @@ fn chosen_parser() -> Parser {
 fn write_good_inputs(parser: &Parser) {
     let Some(corpus) = env::var_os("CORPUS") else { return };
     for (place, input) in parser.inputs.iter().enumerate() {
+        assert!(parser.accepts(place, input), "input {place} is refused as it is");
         let path = Path::new(&corpus).join(format!("good-{place}"));
         fs::write(path, [&[place as u8], &input[..]].concat()).expect("the corpus can be written");
     }
