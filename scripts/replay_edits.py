@@ -71,12 +71,14 @@ def requests_for(edit: Json, resolution: list[float], new_ids: dict[int, int]) -
     if "added_edges" in edit:
         ends = points(edit["added_edges"][0], edit["source_coords"] + edit["sink_coords"])
         return [("merge_admin?remesh=0&allow_same_segment_merge=1&chebyshev_distance=9999", ends)]
-    sources, sinks = (points(edit[f"{side}_ids"], edit[f"{side}_coords"]) for side in ("source", "sink"))
-    firsts, seconds = ([[edge[end], *sources[0][1:]] for edge in edit["removed_edges"]] for end in (0, 1))
-    return [
-        ("split?remesh=0&mincut=0", {"sources": firsts, "sinks": seconds}),
-        ("split?remesh=0", {"sources": sources, "sinks": sinks}),
-    ]
+    edges, clicked = edit["removed_edges"], edit["source_coords"][:1]
+    firsts, seconds = (points([edge[end] for edge in edges], clicked * len(edges)) for end in (0, 1))
+    requests = [("split?remesh=0&mincut=0", {"sources": firsts, "sinks": seconds})]
+    # PyChunkedGraph logs the clicked supervoxels only of a split that sought a cut.
+    if "source_ids" in edit:
+        sources, sinks = (points(edit[f"{side}_ids"], edit[f"{side}_coords"]) for side in ("source", "sink"))
+        requests.append(("split?remesh=0", {"sources": sources, "sinks": sinks}))
+    return requests
 
 
 def replay(old: Table, new: Table) -> list[int]:

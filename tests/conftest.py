@@ -24,7 +24,9 @@ os.environ.update(HOME=HOME.name, NO_GCE_CHECK="true", AWS_EC2_METADATA_DISABLED
 NOWHERE = socket.socket()
 NOWHERE.bind(("127.0.0.1", 0))
 ADDRESS = "{}:{}".format(*NOWHERE.getsockname())
-os.environ.update(GCE_METADATA_HOST=ADDRESS, GCE_METADATA_IP=ADDRESS, AWS_METADATA_ENDPOINT=f"http://{ADDRESS}")
+os.environ.update(
+    GCE_METADATA_HOST=ADDRESS, GCE_METADATA_IP=ADDRESS, AWS_METADATA_ENDPOINT=f"http://{ADDRESS}"
+)
 
 # The binary finds ONNX Runtime through this Python, and pip may fetch nothing.
 os.environ.update(ORT_DISABLE_TELEMETRY="1", PIP_NO_INDEX="1")

@@ -162,7 +162,7 @@ class Server:
         prefix = "" if path.startswith("/") else f"/segmentation/api/v1/table/{self.table}/"
         data = body if body is None or isinstance(body, bytes) else json.dumps(body, default=int)
         url = self.url + prefix + path
-        return self.http.request(method, url, data=data, params=query, headers=headers, timeout=60)
+        return self.http.request(method, url, data=data, params=query, headers=headers, timeout=300)
 
     def ask(self, method, path, body=None, **query):
         reply = self.send(method, path, body, **query)

@@ -425,7 +425,8 @@ def crate_roots(base: Path) -> Iterator[tuple[str, Path]]:
     for folder, subfolders, files in os.walk(base):
         subfolders[:] = sorted(name for name in subfolders if name not in SKIPPED_FOLDERS and name[0] != ".")
         manifest = tomllib.loads(Path(folder, "Cargo.toml").read_text()) if "Cargo.toml" in files else {}
-        if "package" in manifest:
+        # The fuzz target is a workspace of its own, and borrows its modules from a crate's tests.
+        if "package" in manifest and not manifest["package"].get("metadata", {}).get("cargo-fuzz"):
             targets = [manifest.get("lib", {}), *manifest.get("bin", [])]
             paths = {"src/lib.rs", "src/main.rs", *(target["path"] for target in targets if "path" in target)}
             for path in sorted(paths):

@@ -300,6 +300,17 @@ def test_the_pages_of_people_tokens_activity_releases_and_sandboxes(server, demo
     with ada.page.expect_download() as download:
         ada.press("synapses.parquet", "link")
     assert download.value.path().read_bytes() == server.send("GET", "releases/1/synapses.parquet").content
+
+    def delete(name):
+        ada.press("Delete")
+        ada.page.get_by_label("To go ahead").fill("something else")
+        ada.key("Enter")
+        ada.reads(f"delete it, type {name}")
+        ada.page.get_by_label("To go ahead").fill(name)
+        ada.press("Delete for good")
+
+    delete(server.get("releases")["releases"][0]["name"])
+    ada.reads("There are no releases yet")
     ada.press("Sandboxes", "link")
     ada.reads("You have none yet")
     ada.page.get_by_label("Name").fill("demo")
@@ -310,6 +321,9 @@ def test_the_pages_of_people_tokens_activity_releases_and_sandboxes(server, demo
     ada.key("Enter")
     ada.page.get_by_label("practice").get_by_role("link", name="Open").click()
     ada.reads("Sandbox")
+    ada.visit("/app#/demo/sandboxes")
+    delete("practice")
+    ada.reads("You have none yet")
     ada.visit("/app#/demo")
     ada.press("Merge", "link")
     ada.sees(*edit["new_root_ids"])

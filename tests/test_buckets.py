@@ -270,8 +270,13 @@ def test_a_profile_named_after_a_bucket_lets_one_command_use_two_services(serve,
 def test_a_profile_without_a_key_neither_replaces_nor_borrows_another(serve, client, home):
     server = serve(Private)
     put(home / ".aws/config", "[profile lab]\nregion = elsewhere\n")
-    put(home / ".cloudvolume/secrets/aws-secret.json", {"AWS_ACCESS_KEY_ID": "a", "AWS_SECRET_ACCESS_KEY": "b"})
-    assert "profile absent" in refusal(client(server, AWS_PROFILE="absent"), "--labels", "s3://lab/labels.npy")
+    put(
+        home / ".cloudvolume/secrets/aws-secret.json",
+        {"AWS_ACCESS_KEY_ID": "a", "AWS_SECRET_ACCESS_KEY": "b"},
+    )
+    assert "profile absent" in refusal(
+        client(server, AWS_PROFILE="absent"), "--labels", "s3://lab/labels.npy"
+    )
     assert_reads_labels(client(server), "s3://lab/labels.npy")
 
 

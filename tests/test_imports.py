@@ -1,10 +1,11 @@
-"""The checker of import cycles finds each kind of fault in small generated projects."""
+"""The project has no import cycle, and the checker finds each kind of fault in small generated projects."""
 
 import subprocess
 import sys
 
 import imports
 import pytest
+from harness import PROJECT
 
 A_USES_B = {"lib.rs": "mod a; mod b;", "a.rs": "use crate::b::B; pub struct A;"}
 FOLDER = {"lib.rs": "mod f;", "f/mod.rs": "mod a; mod b;"}
@@ -130,3 +131,8 @@ def test_the_command_fails_and_names_the_lines(tmp_path):
     )
     assert result.returncode == 1
     assert "src/a.rs:1: crate::b::B" in result.stdout and "src/b.rs:3: crate::a::A" in result.stdout
+
+
+def test_this_project_has_no_cycle():
+    faults = imports.find_faults(PROJECT)
+    assert not faults, "\n\n".join(faults)

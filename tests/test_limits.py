@@ -49,7 +49,9 @@ def test_many_edits_of_one_neuron_queue_without_using_up_the_permits(site, demo)
         replies = list(pool.map(edit, range(200)))
         assert {reply.status_code for reply in replies} == {200, 400}
         applied = sorted(reply.json()["operation_id"] for reply in replies if reply.ok)
-        assert applied == sorted(edit["operation_id"] for edit in server.get("operations", limit=500)["operations"])
+        assert applied == sorted(
+            edit["operation_id"] for edit in server.get("operations", limit=500)["operations"]
+        )
     assert site.run("check", "demo")["roots"]
 
 
@@ -86,7 +88,7 @@ def test_streams_of_events_are_limited_and_a_closed_one_frees_its_place(site, de
 @pytest.mark.parametrize("authenticates", [True])
 def test_a_caller_is_checked_before_the_body_is_read(server):
     with connect(server) as connection:
-        head = f"POST {TABLE}/roots HTTP/1.1\r\nHost: a\r\nContent-Length: 99999999\r\nExpect: 100-continue\r\n\r\n"
+        head = f"POST {TABLE}/roots HTTP/1.1\r\nHost: a\r\nContent-Length: 99999999\r\n\r\n"
         connection.sendall(head.encode())
         assert connection.recv(12) == b"HTTP/1.1 401"
 
@@ -137,7 +139,9 @@ def test_posted_rows_that_outgrow_memory_keep_their_history_in_sandboxes(server,
 
     create_tags(server)
     words = [f"{number:0200}" for number in range(40_000)]
-    ids = [row for first in range(0, 40_000, 10_000) for row in post_tags(server, words[first : first + 10_000])]
+    ids = [
+        row for first in range(0, 40_000, 10_000) for row in post_tags(server, words[first : first + 10_000])
+    ]
     original = dict(zip(ids, words, strict=True))
     server.post("releases")
     server.post("fork", {"name": "sandbox"})

@@ -38,7 +38,9 @@ class CheckedConversation(Conversation):
 
     def send(self, request):
         answer = super().send(request)
-        route = route_of(self.document, request)
+        # The server ignores doubled and trailing slashes.
+        path = "/" + "/".join(filter(None, request["target"].split("?")[0].split("/")))
+        route = route_of(self.document, {**request, "target": path})
         if route and request["method"] != "HEAD":
             faults = [*self.reply_faults(route, answer), *self.request_faults(route, request, answer)]
             self.faults += [f"{route[0]} {route[1]}: {fault}" for fault in faults]
@@ -98,7 +100,9 @@ def test_of_two_routes_that_match_a_path_the_more_specific_is_listed_first(docum
     listed = [(method, path) for method, path, _ in operations(document)]
     for index, (method, path) in enumerate(listed):
         pattern = re.sub(r"\\\{\w+\\\}", "[^/]+", re.escape(path).replace(r"\{file\}", ".+"))
-        hidden = [later for same, later in listed[index + 1 :] if same == method and re.fullmatch(pattern, later)]
+        hidden = [
+            later for same, later in listed[index + 1 :] if same == method and re.fullmatch(pattern, later)
+        ]
         assert hidden == [], path
 
 

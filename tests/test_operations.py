@@ -1,11 +1,10 @@
 """Tests what operators rely on: settings, logs, metrics, and behaviour under overload and at shutdown."""
 
 import json
-import signal
 import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from urllib.parse import urlsplit
 
 import pytest
@@ -88,21 +87,25 @@ def test_a_full_server_says_so_and_recovers(remote_site, emulator, demo):
             )
         assert server.roots(demo.size)
 
-        def send(path):
-            return server.acting_as(None).send("GET", path)
+        def send(path, body=None):
+            return server.acting_as(None).send("POST" if body else "GET", path, body)
 
+        pair = demo.false_splits[0]
+        root = f"node/{pair[0]}/root"
         with emulator.stalled():
-            waiting = [pool.submit(send, "operations") for _ in range(2)]
+            waiting = [pool.submit(send, root) for _ in range(2)]
             wait_for_requests(server, 2)
-            refusal = send("operations")
-            assert (refusal.status_code, refusal.headers["Retry-After"]) == (
-                503,
-                "1",
-            ) and "of this kind" in refusal.text
-            waiting += [pool.submit(send, "decisions") for _ in range(2)]
+            refusal = send(root)
+            assert (refusal.status_code, refusal.headers["Retry-After"]) == (503, "1")
+            assert "of this kind" in refusal.text
+            waiting.append(pool.submit(send, "roots", {"node_ids": pair}))
+            wait_for_requests(server, 3)
+            assert send("oldest_timestamp").status_code == 503
+            # The last permit is kept for edits.
+            waiting.append(pool.submit(send, "merge", demo.merge(pair)))
             wait_for_requests(server, 4)
-            assert send("oldest_timestamp").status_code == 503 and send("/healthz").ok
-        assert all(reply.result().ok for reply in waiting) and send("operations").ok
+            assert send("/healthz").ok
+        assert all(reply.result().ok for reply in waiting) and send(root).ok
 
 
 def test_a_shutdown_finishes_an_edit_whose_client_has_gone(remote_site, emulator, demo):

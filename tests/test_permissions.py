@@ -287,7 +287,7 @@ def test_without_authentication_a_foreign_page_cannot_edit(site, demo):
             for method, path in writes:
                 reply = server.send(
                     method,
-                    path.format(table="demo", label=1, name="x"),
+                    path.format(table="demo", label=1, name="x", version=1),
                     demo.merge(demo.false_splits[0]),
                     headers,
                 )

@@ -24,7 +24,9 @@ def everything_shown_to(person, paths, node):
             if method == "post" and not path.endswith("query"):
                 continue
             for file in files if "{file}" in path else [None]:
-                filled = re.sub(r"{(\w+)}", lambda part, file=file: str({**values, "file": file}.get(part[1], 1)), path)
+                filled = re.sub(
+                    r"{(\w+)}", lambda part, file=file: str({**values, "file": file}.get(part[1], 1)), path
+                )
                 options = {"json": {"table": "tags"}, "stream": True, "allow_redirects": False}
                 query = {"return_pyarrow": 0, "from": 1, "to": 2}
                 with person.http.request(method, person.url + filled, params=query, **options) as reply:

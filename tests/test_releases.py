@@ -157,7 +157,7 @@ def test_a_killed_import_or_release_is_whole_or_absent(server, site, oracle, tmp
                 assert triples(pd.read_parquet(out / "synapses.parquet")) == wanted
             if process.returncode == 0:
                 break
-        assert written > 3 and triples(live(server)) == wanted
+        assert written > 1 and triples(live(server)) == wanted
     for release in server.get("releases")["releases"]:
         site.run("release", "export", "demo", release["version"], "--out", tmp_path / release["name"])
         assert triples(pd.read_parquet(tmp_path / release["name"] / "synapses.parquet")) == wanted

@@ -179,7 +179,9 @@ impl MeshService {
     }
 
     async fn mesh_unless_retired(&self, graph: &Arc<Graph>, node: NodeId) -> Result<()> {
-        if graph.is_outdated() || graph.lives(&[node]).await?[0].is_some_and(|life| !life.includes(Timestamp::MAX)) {
+        if graph.is_outdated()
+            || graph.lives(&[node]).await?[0].is_some_and(|life| !life.includes(Timestamp::MAX))
+        {
             return Ok(());
         }
         self.mesher(graph).await?.mesh_edited(node).await

@@ -29,7 +29,7 @@ pub use roots::all_roots;
 pub use run_length::{RunLength, run_length};
 pub use scores::{Scores, evaluate};
 pub use skeleton::{
-    Basis, Skeleton, SkeletonOptions, Soma, Vertex, default_skeleton, is_skeleton_stored, roots_with_stored_skeletons,
-    skeleton, skeletons, stored_skeleton,
+    Basis, Skeleton, SkeletonOptions, Soma, Vertex, default_skeleton, is_skeleton_stored,
+    roots_with_stored_skeletons, skeleton, skeletons, stored_skeleton,
 };
 pub use suggestions::{Contact, Scope, Suggestion, block_count, soma_splits, suggest, weigh_by_tips};

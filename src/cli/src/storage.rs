@@ -93,7 +93,9 @@ impl Storage {
                 let mut options = BigtableOptions::default();
                 options.retry_time = self.retry_time();
                 options.clock = (!self.trust_clock).then_some(|| SystemClock.now());
-                Arc::new(BigtableStore::open_with(address, emulator, seed, options).await.with_context(failed)?)
+                Arc::new(
+                    BigtableStore::open_with(address, emulator, seed, options).await.with_context(failed)?,
+                )
             }
             None => {
                 let folder = PathBuf::from(files.to_string());

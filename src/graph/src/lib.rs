@@ -80,11 +80,13 @@ pub use history::lineage::{PastRoots, RootLineage};
 pub use history::search::Search;
 pub use ids::{L2Id, NodeId, OperationId, RootId, SupervoxelId, UserId, node_ids};
 pub use model::{
-    Action, Chunk, Click, Counts, Edge, Editor, Event, KnownEdge, Layout, Life, Operation, Point, QueuePlace, Redating,
-    RequestKey,
+    Action, Chunk, Click, Counts, Edge, Editor, Event, KnownEdge, Layout, Life, Operation, Point, QueuePlace,
+    Redating, RequestKey,
 };
 pub use read::{ContactSite, Outline, Subgraph};
 pub use storage::{Environment, LogReader, Page, Records, copy_files, copy_missing_files};
 pub use store::Timestamp;
 pub use store::time::parse_iso;
-pub use support::{Cached, Cancellation, Clock, Progress, Shard, SystemClock, counting, distinct, in_parallel, report};
+pub use support::{
+    Cached, Cancellation, Clock, Progress, Shard, SystemClock, counting, distinct, in_parallel, report,
+};

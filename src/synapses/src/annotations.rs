@@ -37,10 +37,16 @@ impl Annotations {
     /// Returns the annotation tables of one graph.
     pub fn of(&self, graph: &Arc<Graph>) -> Arc<Tables> {
         let mut opened = self.opened.lock();
-        if let Some(tables) = opened.get(graph.identity()).filter(|tables| Arc::ptr_eq(tables.graph(), graph)) {
+        if let Some(tables) = opened.get(graph.identity()).filter(|tables| Arc::ptr_eq(tables.graph(), graph))
+        {
             return tables.clone();
         }
-        let files = AnnotationFiles::new(self.catalog.clone(), graph, self.scratch.clone(), self.block_indexes.clone());
+        let files = AnnotationFiles::new(
+            self.catalog.clone(),
+            graph,
+            self.scratch.clone(),
+            self.block_indexes.clone(),
+        );
         let tables = Arc::new(Tables::new(&self.catalog, self.replays.clone(), graph.clone(), files));
         // A graph that is being deleted must not be kept, nor take the place of one that is in use.
         if !graph.is_outdated() {

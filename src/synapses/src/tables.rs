@@ -94,7 +94,12 @@ pub struct Tables {
 }
 
 impl Tables {
-    pub(crate) fn new(catalog: &Catalog, replays: Arc<Replays>, graph: Arc<Graph>, files: AnnotationFiles) -> Self {
+    pub(crate) fn new(
+        catalog: &Catalog,
+        replays: Arc<Replays>,
+        graph: Arc<Graph>,
+        files: AnnotationFiles,
+    ) -> Self {
         let files = Arc::new(files);
         let journal = Arc::new(Journal::new(replays, graph.clone()));
         Self {
@@ -200,7 +205,12 @@ impl Tables {
     /// # Errors
     ///
     /// Fails if a text is not a JSON object, and for the same reasons as [`Self::post`].
-    pub async fn post_text(self: &Arc<Self>, user: UserId, table: &Table, annotations: &[&str]) -> Result<Vec<u64>> {
+    pub async fn post_text(
+        self: &Arc<Self>,
+        user: UserId,
+        table: &Table,
+        annotations: &[&str],
+    ) -> Result<Vec<u64>> {
         self.row_editor.post(user, table, &mut annotations.iter().map(|text| parse_object(text))).await
     }
 

@@ -268,7 +268,7 @@ export interface components {
     /** @description An answer that someone has given to a suggestion. */
     Decision: {
       kind: components["schemas"]["Correction"];
-      supervoxel_ids: components["schemas"]["ReplyId"][];
+      supervoxel_ids: [number | string, number | string];
       decision: components["schemas"]["Verdict"];
       /** Format: int64 */
       user_id: number;
@@ -339,14 +339,14 @@ export interface components {
     FoundPath: {
       l2_path: components["schemas"]["ReplyIds"];
       /** @description A position in nanometres for each L2 node of the path that is not in `failed_l2_ids`. */
-      centroids_list: number[][];
+      centroids_list: [number, number, number][];
       /** @description The L2 nodes of the path that have no mesh. */
       failed_l2_ids: components["schemas"]["ReplyIds"];
     };
     /** @description How a table is cut into chunks and layers, and how its ids are laid out. */
     GraphLayout: {
       /** @description The size of a chunk of layer 2, in voxels. */
-      chunk_size: number[];
+      chunk_size: [number, number, number];
       /** Format: int32 */
       n_layers: number;
       /** Format: int32 */
@@ -361,7 +361,7 @@ export interface components {
         [key: string]: number;
       };
       /** @description The size of the volume in voxels. */
-      bounding_box: number[];
+      bounding_box: [number, number, number];
     };
     /** @description An id from 0 to 2^64 - 1, as an integer or as a string of digits. */
     Id: number | string;
@@ -379,6 +379,12 @@ export interface components {
        * @default
        */
       name: string;
+      /**
+       * @description How the user will log in from now on. With `provider`, the browser goes to the login provider first. With
+       *     `token`, the reply is a page that shows a new token. Without it, the user gets only a session.
+       * @default
+       */
+      login: string;
     };
     /** @description A link that logs a user in once. */
     InvitationLink: {
@@ -404,7 +410,7 @@ export interface components {
     /** @description The graph of a node's L2 nodes. */
     L2Graph: {
       /** @description The pairs of L2 nodes that an active edge joins. */
-      edge_graph: components["schemas"]["ReplyId"][][];
+      edge_graph: [number | string, number | string][];
     };
     /** @description The L2 nodes to measure. */
     L2Ids: {
@@ -420,7 +426,7 @@ export interface components {
       root_id: components["schemas"]["ReplyId"];
       supervoxel_id: components["schemas"]["ReplyId"];
       /** @description The voxel that was clicked. */
-      position: number[];
+      position: [number, number, number];
       /** Format: int64 */
       user_id: number;
       user_name: string;
@@ -616,11 +622,14 @@ export interface components {
        */
       seconds: number | null;
     };
-    /** @description The nodes that a request is about. */
-    NodeIds: {
-      /** @description The key may also be spelled `root_ids`. */
-      node_ids: components["schemas"]["Ids"];
-    };
+    /** @description The nodes that a request is about, under either of two keys. */
+    NodeIds:
+      | {
+          node_ids: components["schemas"]["Ids"];
+        }
+      | {
+          root_ids: components["schemas"]["Ids"];
+        };
     /** @description A number, which may be written without a decimal point. */
     Number: number;
     /** @description The id of a label that could not be described. */
@@ -715,13 +724,25 @@ export interface components {
       operations: components["schemas"]["OperationRow"][];
       next_after: components["schemas"]["ReplyId"] | null;
     };
+    /** @description One of your stored viewer states. */
+    OwnState: {
+      /** Format: int64 */
+      id: number;
+      /**
+       * Format: int64
+       * @description How much of your allowance the state takes.
+       */
+      bytes: number;
+    };
+    /** @description Your stored viewer states. */
+    OwnStates: components["schemas"]["OwnState"][];
     /** @description The sites where two roots touch. */
     PairContactSites: {
       /** @description The position of each site in nanometres, and its area. */
       contact_sites: [number[], number][];
       /** @description The names of those two values. */
       contact_sites_key: string[];
-      root_ids: components["schemas"]["ReplyId"][];
+      root_ids: [number | string, number | string];
     };
     /** @description A neuron that another has synapses with. */
     Partner: {
@@ -813,7 +834,7 @@ export interface components {
       offset?: number | null;
       limit?: number | null;
       /** @description The unit of the positions in the reply, in nanometres. */
-      desired_resolution?: number[] | null;
+      desired_resolution?: [number, number, number] | null;
     } & {
       [key: string]: unknown;
     };
@@ -1036,9 +1057,9 @@ export interface components {
     /** @description A skeleton, with the keys of CAVE's skeleton service. */
     Skeleton: {
       /** @description The position of each vertex in nanometres. */
-      vertices: number[][];
+      vertices: [number, number, number][];
       /** @description The index of each vertex but the root, with the index of its parent. */
-      edges: number[][];
+      edges: [number, number][];
       /** @description The radius at each vertex in nanometres. */
       radius: number[];
       /** @description The SWC type of each vertex. */
@@ -1084,7 +1105,7 @@ export interface components {
     /** @description The known edges among a node's supervoxels. The three lists are parallel. */
     Subgraph: {
       /** @description The two supervoxels of each edge. */
-      nodes: components["schemas"]["ReplyId"][][];
+      nodes: [number | string, number | string][];
       /** @description An infinite affinity is written as the bare word `Infinity`, which Python reads but strict JSON parsers do not. */
       affinities: number[];
       areas: number[];
@@ -1119,12 +1140,12 @@ export interface components {
        */
       score: number;
       /** @description The ends of the edge that stands for this suggestion in a decision. */
-      supervoxel_ids: components["schemas"]["ReplyId"][];
+      supervoxel_ids: [number | string, number | string];
       /** @description The two roots of a merge, or the one root of a split. */
       root_ids: components["schemas"]["ReplyIds"];
-      position_nm: number[];
+      position_nm: [number, number, number];
       /** @description The number of supervoxels on each side. */
-      sizes: number[];
+      sizes: [number, number];
       /**
        * Format: double
        * @description The mean affinity of the contact, or null if that is not a finite number.

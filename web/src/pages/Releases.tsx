@@ -1,20 +1,29 @@
-/** Lists a table's releases with their files, and lets an admin make a new one. */
+/** Lists a table's releases with their files, and lets an admin make a new one or delete one. */
 
 import type { JSX } from "preact";
-import { buildUrl } from "../api/client";
+import { buildUrl, request } from "../api/client";
 import type { Table } from "../api/table";
 import type { Schemas } from "../api/types";
 import { Await, useRequest } from "../components/Await";
+import { DeleteButton } from "../components/DeleteButton";
 import { Form } from "../components/Form";
 import { formatBytes, formatCount, formatTime } from "../format";
 
-function ReleaseCard({ table, release }: { table: Table; release: Schemas["Release"] }): JSX.Element {
+interface ReleaseCardProps {
+  table: Table;
+  release: Schemas["Release"];
+  reload: () => void;
+}
+
+function ReleaseCard({ table, release, reload }: ReleaseCardProps): JSX.Element {
+  const remove = (): Promise<void> => request("DELETE", table.path(`releases/${release.version}`)).then(reload);
   return (
     <section class="card stack">
       <div class="row">
         <h2>{release.name}</h2>
         <span class="tag">Version {release.version}</span>
         <span class="quiet grow number">{formatTime(release.timestamp)}</span>
+        {table.isAdmin && <DeleteButton name={release.name} onDelete={remove} />}
       </div>
       <table style="table-layout: fixed">
         {release.files.map((file) => (
@@ -59,7 +68,9 @@ export function Releases({ table }: { table: Table }): JSX.Element {
           ) : (
             releases
               .toReversed()
-              .map((release) => <ReleaseCard key={release.version} table={table} release={release} />)
+              .map((release) => (
+                <ReleaseCard key={release.version} table={table} release={release} reload={result.reload} />
+              ))
           )
         }
       </Await>

@@ -1,8 +1,10 @@
-/** Lists the user's sandboxes, and lets an admin make a new one from a table. */
+/** Lists the user's sandboxes, and lets an admin make a new one from a table, or delete one. */
 
 import type { JSX } from "preact";
+import { request } from "../api/client";
 import type { Table } from "../api/table";
 import type { Session } from "../api/types";
+import { DeleteButton } from "../components/DeleteButton";
 import { type FieldReader, Form } from "../components/Form";
 import { TableCard } from "./TableCard";
 
@@ -21,6 +23,8 @@ export function Sandboxes({
     await table.post("fork", { name: field("name") }, { timestamp });
     reload();
   };
+  const remove = (name: string): Promise<void> =>
+    request("DELETE", `/segmentation/api/v1/table/${name}`, undefined, { confirm: name }).then(reload);
   return (
     <>
       <p class="quiet">A sandbox is a private copy for training or experiments. Its edits never touch the original.</p>
@@ -38,7 +42,9 @@ export function Sandboxes({
       )}
       <h2>Your sandboxes</h2>
       {sandboxes.map((sandbox) => (
-        <TableCard key={sandbox.name} table={sandbox} />
+        <TableCard key={sandbox.name} table={sandbox}>
+          {sandbox.role === "admin" && <DeleteButton name={sandbox.name} onDelete={() => remove(sandbox.name)} />}
+        </TableCard>
       ))}
       {sandboxes.length === 0 && (
         <p class="empty">You have none yet. An admin of a table can make one, and let you in.</p>

@@ -1,6 +1,6 @@
 /** Shows one table in a list, with links to its pages and to the viewer. */
 
-import type { JSX } from "preact";
+import type { ComponentChildren, JSX } from "preact";
 import { buildUrl } from "../api/client";
 import { canEdit, canView } from "../api/session";
 import type { TableSummary } from "../api/types";
@@ -20,7 +20,7 @@ export function TableLinks({ name, current }: { name: string; current?: string }
   );
 }
 
-export function TableCard({ table }: { table: TableSummary }): JSX.Element {
+export function TableCard({ table, children }: { table: TableSummary; children?: ComponentChildren }): JSX.Element {
   const { name, role, visibility } = table;
   return (
     <section class="card row" aria-label={name}>
@@ -41,6 +41,7 @@ export function TableCard({ table }: { table: TableSummary }): JSX.Element {
           </p>
         )}
       </div>
+      {children}
       {canEdit(table) && (
         <a class="button" href={buildUrl("/viewer", { table: name, guide: "" })}>
           Guide me

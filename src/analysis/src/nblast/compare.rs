@@ -49,7 +49,13 @@ pub fn scores(queries: &[Dotprops], targets: &[Dotprops], scoring: &Scoring, kin
     let one_way = |queries: &[Dotprops], targets: &[Dotprops]| -> Vec<Vec<f64>> {
         let row = |query: &Dotprops| {
             let whole = if kind == Score::Raw { 1.0 } else { scoring.self_score(query) };
-            let share = |target| if whole == 0.0 || cancellation.is_cancelled() { 0.0 } else { scoring.raw_score(query, target) / whole };
+            let share = |target| {
+                if whole == 0.0 || cancellation.is_cancelled() {
+                    0.0
+                } else {
+                    scoring.raw_score(query, target) / whole
+                }
+            };
             targets.par_iter().map(share).collect()
         };
         queries.par_iter().map(row).collect()

@@ -91,7 +91,8 @@ impl Command {
 
     /// Tells whether the command may store the present time, and so needs a clock that is right.
     pub(crate) fn records_times(&self) -> bool {
-        let analyses = matches!(self, Self::Evaluate(_) | Self::Measure(_) | Self::Cable(_) | Self::Nblast(_));
+        let analyses =
+            matches!(self, Self::Evaluate(_) | Self::Measure(_) | Self::Cable(_) | Self::Nblast(_));
         let copies = matches!(self, Self::Export(_) | Self::Copy(_) | Self::Backup(_) | Self::Restore(_));
         !(analyses || copies || matches!(self, Self::Check(_) | Self::Mesh(_) | Self::Delete(_)))
     }

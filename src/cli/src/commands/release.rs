@@ -153,9 +153,13 @@ impl Release {
             Some(ReleaseCommand::Delete { table, release, confirmation }) => {
                 let tables = storage.table_with_annotations(table).await?.1;
                 let found = tables.find_release(release).await?;
-                confirmation.require(&format!("deletes release {} of {table} for good", found.version), release)?;
+                confirmation
+                    .require(&format!("deletes release {} of {table} for good", found.version), release)?;
                 tables.delete_release(ANONYMOUS, &found).await?;
-                (format!("Release {} is deleted.", found.version), json!({"version": found.version, "deleted": true}))
+                (
+                    format!("Release {} is deleted.", found.version),
+                    json!({"version": found.version, "deleted": true}),
+                )
             }
             Some(ReleaseCommand::Export { table, release, out }) => {
                 let tables = storage.table_with_annotations(table).await?.1;

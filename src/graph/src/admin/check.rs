@@ -142,6 +142,13 @@ impl Checker {
         let roots = distinct((0..supervoxels.len()).filter_map(|index| ancestry.root(index)));
         for (root, life) in roots.iter().zip(self.hierarchy.root_lives(&roots).await?) {
             ensure(life.includes(at), || format!("supervoxels lead to root {root}, which is not current"))?;
+            // The check reads as of the newest edit in the log, so it would not notice otherwise if that were lost.
+            if let Some(end) = life.retired_by {
+                let logged = self.stores.log.read(end.time, end.time).into_all().await?;
+                ensure(logged.iter().any(|operation| operation.id == end.operation), || {
+                    format!("its log lacks operation {}, which retired root {root}", end.operation)
+                })?;
+            }
         }
         Ok(Trees { supervoxels, ancestry, nodes: nodes.into_iter().map(|node| (node.id, node)).collect() })
     }

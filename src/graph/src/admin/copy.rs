@@ -71,17 +71,27 @@ impl<'a> Copier<'a> {
         let table = &self.copy.table;
         let key = table.key(Kind::Intermediate, 0);
         let encoded = |bookmark| record::encode(&key, bookmark);
-        let unchanged = old.map_or(Condition::Absent(VALUE.into()), |old| Condition::Equals(VALUE.into(), encoded(old)));
+        let unchanged =
+            old.map_or(Condition::Absent(VALUE.into()), |old| Condition::Equals(VALUE.into(), encoded(old)));
         let mut tries = 0;
         loop {
-            let written = table.store().write_if(unchanged.clone(), record::put(key.clone(), VALUE, new)).await;
+            let written =
+                table.store().write_if(unchanged.clone(), record::put(key.clone(), VALUE, new)).await;
             // The store retries a read for much longer than a conditional write, so this outlasts an outage.
-            if table.store().read_row(key.clone()).await?.get(VALUE).is_some_and(|cell| cell.value == encoded(new)) {
+            if table
+                .store()
+                .read_row(key.clone())
+                .await?
+                .get(VALUE)
+                .is_some_and(|cell| cell.value == encoded(new))
+            {
                 return Ok(());
             }
             tries += 1;
             match written {
-                Ok(_) => return Err(Error::Refused(format!("another process is making table {}", table.name()))),
+                Ok(_) => {
+                    return Err(Error::Refused(format!("another process is making table {}", table.name())));
+                }
                 Err(error) if tries == 4 => return Err(error.into()),
                 Err(_) => {}
             }
@@ -123,7 +133,13 @@ impl<'a> Copier<'a> {
     }
 
     /// Copies some pages of rows from the start of `left`. With a chunk's index, it copies the chunk's edges.
-    async fn copy_rows(&self, kind: Kind, left: &mut KeyRange, pages: usize, progress: Progress<'_>) -> Result<()> {
+    async fn copy_rows(
+        &self,
+        kind: Kind,
+        left: &mut KeyRange,
+        pages: usize,
+        progress: Progress<'_>,
+    ) -> Result<()> {
         let source = &self.source.table;
         let copy = &self.copy.table;
         let title = if kind == Kind::ChunkIndex { "copying edges" } else { "copying nodes" };

@@ -64,7 +64,11 @@ impl Graph {
     /// # Errors
     ///
     /// Fails only if the store does.
-    pub async fn in_force_among(&self, operations: Vec<Arc<Operation>>, at: Timestamp) -> Result<Vec<Arc<Operation>>> {
+    pub async fn in_force_among(
+        &self,
+        operations: Vec<Arc<Operation>>,
+        at: Timestamp,
+    ) -> Result<Vec<Arc<Operation>>> {
         self.history.in_force_among(operations, at).await
     }
 

@@ -95,12 +95,19 @@ impl History {
         first: Timestamp,
         last: Timestamp,
     ) -> Result<BTreeMap<UserId, Tally>> {
-        let totals = self.totals_between(first, last).await?.into_iter().filter(|(_, total)| *total != [0; 2]);
-        let tally = |[merges, splits]: [i64; 2]| Tally { merges: merges.max(0) as u64, splits: splits.max(0) as u64 };
+        let totals =
+            self.totals_between(first, last).await?.into_iter().filter(|(_, total)| *total != [0; 2]);
+        let tally =
+            |[merges, splits]: [i64; 2]| Tally { merges: merges.max(0) as u64, splits: splits.max(0) as u64 };
         Ok(totals.map(|(user, total)| (user, tally(total))).collect())
     }
 
-    pub(crate) async fn user_log(&self, user: UserId, first: Timestamp, last: Timestamp) -> Result<LogReader> {
+    pub(crate) async fn user_log(
+        &self,
+        user: UserId,
+        first: Timestamp,
+        last: Timestamp,
+    ) -> Result<LogReader> {
         self.index.read(&[Term::User(user)], &(first..=last)).await
     }
 

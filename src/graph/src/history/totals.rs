@@ -25,7 +25,8 @@ fn cursor_of(operation: &Operation) -> LogCursor {
 fn count(totals: &mut Totals, edit: &Operation, sign: i64) {
     let total = totals.entry(edit.user).or_default();
     for step in edit.action.steps() {
-        total[usize::from(matches!(step, Action::Split { .. }))] += sign;
+        total[0] += sign * i64::from(matches!(step, Action::Merge(_)));
+        total[1] += sign * i64::from(matches!(step, Action::Split { .. }));
     }
 }
 
@@ -56,8 +57,11 @@ impl History {
     /// Moves a checkpoint past the operations that follow it.
     async fn advance(&self, checkpoint: &mut Checkpoint, page: &[Arc<Operation>]) -> Result<()> {
         let Some(end) = page.last().map(|last| cursor_of(last)) else { return Ok(()) };
-        clicked_edits_in_force(page.to_vec()).iter().for_each(|edit| count(&mut checkpoint.in_force, edit, 1));
-        let reversals = page.iter().filter(|operation| !operation.action.reversed().is_empty()).cloned().collect();
+        clicked_edits_in_force(page.to_vec())
+            .iter()
+            .for_each(|edit| count(&mut checkpoint.in_force, edit, 1));
+        let reversals =
+            page.iter().filter(|operation| !operation.action.reversed().is_empty()).cloned().collect();
         let span = [checkpoint.cursor, end];
         self.count_reversed(&mut checkpoint.in_force, reversals, span, &mut Set::default()).await?;
         checkpoint.cursor = end;
@@ -89,7 +93,8 @@ impl History {
         // The two ends are counted one after the other, so no edit may still appear before the first.
         self.snapshots.fence_until(self.snapshots.newest_edit().await?.min(first)).await?;
         let Checkpoint { cursor: end, in_force: mut totals, .. } = self.totals_at(last).await?;
-        let Checkpoint { cursor: start, in_force: mut earlier, operations } = self.totals_before(first).await?;
+        let Checkpoint { cursor: start, in_force: mut earlier, operations } =
+            self.totals_before(first).await?;
         if end <= start {
             return Ok(Totals::new());
         }
@@ -116,7 +121,8 @@ impl History {
         while let Some(edit) = edits.pop() {
             oldest = oldest.min(edit.time);
             terms.extend(edit.action.clicks().iter().flat_map(|click| self.index.cells_at(click.voxel)));
-            edits.extend(edit.action.reversed().iter().filter_map(|id| all.get(id).map(|subject| &**subject)));
+            edits
+                .extend(edit.action.reversed().iter().filter_map(|id| all.get(id).map(|subject| &**subject)));
         }
         if !operation.action.reversed().is_empty() {
             terms.push(Term::Reach((operation.time.millis() - oldest.millis()).max(1).ilog(16) + 1));

@@ -136,7 +136,11 @@ impl std::fmt::Debug for QueuePlace {
 impl RootQueues {
     /// Waits until `guard` is at the head of the queues of `roots`, and leaves any other queues that it held.
     /// Also returns whether it had to wait, in which case the roots have probably been replaced.
-    pub(crate) fn wait_for(&self, mut guard: QueueGuard, roots: &[RootId]) -> BoxFuture<'static, (QueueGuard, bool)> {
+    pub(crate) fn wait_for(
+        &self,
+        mut guard: QueueGuard,
+        roots: &[RootId],
+    ) -> BoxFuture<'static, (QueueGuard, bool)> {
         let mut all = self.0.lock();
         let queues = roots.iter().map(|&root| all.of(root)).collect();
         Box::pin(async move {

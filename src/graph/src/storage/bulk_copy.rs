@@ -29,7 +29,13 @@ pub async fn copy_missing_files(from: &Files, to: &Files, title: &str, progress:
     copy_named(names, from, to, title, progress).await
 }
 
-async fn copy_named(names: Vec<String>, from: &Files, to: &Files, title: &str, progress: Progress<'_>) -> Result<()> {
+async fn copy_named(
+    names: Vec<String>,
+    from: &Files,
+    to: &Files,
+    title: &str,
+    progress: Progress<'_>,
+) -> Result<()> {
     let total = names.len() as u64;
     let copy = |name: String| {
         let from = from.clone();
@@ -52,8 +58,13 @@ async fn copy_named(names: Vec<String>, from: &Files, to: &Files, title: &str, p
 pub(crate) async fn copy_volume(volume: &LabelVolume, to: &Files, progress: Progress<'_>) -> Result<()> {
     volume.ensure_present().await?;
     for scale in volume.scales() {
-        copy_missing_files(&volume.files().join(&scale.key), &to.join(&scale.key), "copying the volume", progress)
-            .await?;
+        copy_missing_files(
+            &volume.files().join(&scale.key),
+            &to.join(&scale.key),
+            "copying the volume",
+            progress,
+        )
+        .await?;
     }
     Ok(to.write("info", volume.info().to_string().into()).await?)
 }

@@ -53,9 +53,10 @@ impl Term {
             Self::Kind(kind) => vec![1, kind as u8],
             Self::Reach(power) => vec![2, power as u8],
             // Cells that are billions apart may share a key, which costs nothing but a wasted read.
-            Self::Cell(grid, cell) => {
-                [3 + grid as u8].into_iter().chain(cell.into_iter().flat_map(|at| (at as u32).to_be_bytes())).collect()
-            }
+            Self::Cell(grid, cell) => [3 + grid as u8]
+                .into_iter()
+                .chain(cell.into_iter().flat_map(|at| (at as u32).to_be_bytes()))
+                .collect(),
         }
     }
 }
@@ -79,13 +80,16 @@ pub(crate) struct LogIndex {
 }
 
 fn term_key(keys: Keys, term: Term, (time, id): LogCursor) -> Key {
-    let name = [&[Kind::LogIndex as u8], &term.bytes()[..], &time.millis().to_be_bytes(), &id.0.to_be_bytes()];
+    let name =
+        [&[Kind::LogIndex as u8], &term.bytes()[..], &time.millis().to_be_bytes(), &id.0.to_be_bytes()];
     keys.named(&name.concat())
 }
 
 /// The store scans only forwards, so the newest checkpoint gets the lowest key.
 fn checkpoint_key(keys: Keys, (time, id): LogCursor) -> Key {
-    keys.named(&[&[Kind::Checkpoint as u8], &(!time.millis()).to_be_bytes()[..], &(!id.0).to_be_bytes()].concat())
+    keys.named(
+        &[&[Kind::Checkpoint as u8], &(!time.millis()).to_be_bytes()[..], &(!id.0).to_be_bytes()].concat(),
+    )
 }
 
 /// The position that comes after every operation up to `time`, and before every later one.
@@ -132,8 +136,10 @@ impl LogIndex {
     pub(crate) async fn checkpoint_at(&self, time: Timestamp) -> Result<Checkpoint> {
         let store = self.table.env().store();
         for &(keys, until) in &*self.layers {
-            let range =
-                KeyRange { start: checkpoint_key(keys, end_of(time.min(until))), ..keys.all_of(Kind::Checkpoint) };
+            let range = KeyRange {
+                start: checkpoint_key(keys, end_of(time.min(until))),
+                ..keys.all_of(Kind::Checkpoint)
+            };
             if let Some((key, row)) = store.scan(&range, 1).await?.pop()
                 && let Some(checkpoint) = record::get(&key, &row, VALUE)?
             {
@@ -145,7 +151,12 @@ impl LogIndex {
 
     /// Starts to read the operations after a position, and up to the time `last`, that have any of the terms. It
     /// also gives other operations, if they are not indexed yet.
-    pub(crate) async fn read_after(&self, terms: &[Term], after: LogCursor, last: Timestamp) -> Result<LogReader> {
+    pub(crate) async fn read_after(
+        &self,
+        terms: &[Term],
+        after: LogCursor,
+        last: Timestamp,
+    ) -> Result<LogReader> {
         let indexed = self.checkpoint_at(last).await?.cursor;
         Ok(self.reader(terms, after, last, indexed, Box::new(|_| true)))
     }
@@ -162,8 +173,10 @@ impl LogIndex {
         let mut cursors = MergedCursors::default();
         for &(keys, until) in &*self.layers {
             let end = indexed.min(end_of(until));
-            let range =
-                |&term: &Term| KeyRange { start: term_key(keys, term, next(after)), end: term_key(keys, term, next(end)) };
+            let range = |&term: &Term| KeyRange {
+                start: term_key(keys, term, next(after)),
+                end: term_key(keys, term, next(end)),
+            };
             cursors.add(self.table.env().store(), terms.iter().map(range));
         }
         cursors.add(self.table.shared_store(), self.table.keys().log_between(after.max(indexed), last));
@@ -175,7 +188,8 @@ impl LogIndex {
         let indexed = self.checkpoint_at(*span.end()).await?.cursor;
         let wanted = terms.to_vec();
         let keeps = move |operation: &Operation| {
-            wanted.contains(&Term::User(operation.user)) || wanted.contains(&Term::kind(operation.action.kind()))
+            wanted.contains(&Term::User(operation.user))
+                || wanted.contains(&Term::kind(operation.action.kind()))
         };
         Ok(self.reader(terms, (*span.start(), OperationId(0)), *span.end(), indexed, Box::new(keeps)))
     }
@@ -190,28 +204,41 @@ impl LogIndex {
             let range = |power| {
                 let reach = Timestamp::from_millis(first.millis() + 16u64.pow(power));
                 let end = end_of(reach.min(until).min(last));
-                KeyRange { start: term_key(keys, Term::Reach(power), start), end: term_key(keys, Term::Reach(power), end) }
+                KeyRange {
+                    start: term_key(keys, Term::Reach(power), start),
+                    end: term_key(keys, Term::Reach(power), end),
+                }
             };
             cursors.add(self.table.env().store(), (1..=Timestamp::MAX.millis().ilog(16) + 1).map(range));
         }
         cursors.add(self.table.shared_store(), self.table.keys().log_between(start.max(indexed), last));
-        Ok(LogReader::new(self.log.clone(), cursors, Box::new(|operation| !operation.action.reversed().is_empty())))
+        Ok(LogReader::new(
+            self.log.clone(),
+            cursors,
+            Box::new(|operation| !operation.action.reversed().is_empty()),
+        ))
     }
 
     /// Adds to some operations all others that decide whether they are in force, and returns them oldest first.
     /// These are the edits that they are about, the undos and redos of all those, and the rollbacks.
-    pub(crate) async fn with_reversals(&self, operations: Vec<Arc<Operation>>) -> Result<Vec<Arc<Operation>>> {
+    pub(crate) async fn with_reversals(
+        &self,
+        operations: Vec<Arc<Operation>>,
+    ) -> Result<Vec<Arc<Operation>>> {
         if operations.is_empty() {
             return Ok(operations);
         }
         let mut all = self.log.with_subjects(operations).await?;
         let earliest = all.values().map(|operation| operation.time).min().unwrap_or_default();
-        let rollbacks = self.read(&[Term::kind("rollback")], &(earliest..=Timestamp::MAX)).await?.into_all().await?;
+        let rollbacks =
+            self.read(&[Term::kind("rollback")], &(earliest..=Timestamp::MAX)).await?.into_all().await?;
         all.extend(rollbacks.into_iter().map(|rollback| (rollback.id, rollback)));
         let originals = all.values().filter(|operation| operation.action.original().is_none());
         let originals = Vec::from_iter(originals.map(|operation| operation.id));
         for some in originals.chunks(1024) {
-            all.extend(self.log.reversals_of(some).await?.into_iter().map(|reversal| (reversal.id, reversal)));
+            all.extend(
+                self.log.reversals_of(some).await?.into_iter().map(|reversal| (reversal.id, reversal)),
+            );
         }
         let mut all: Vec<_> = all.into_values().collect();
         all.sort_unstable_by_key(|operation| (operation.time, operation.id));
@@ -220,11 +247,20 @@ impl LogIndex {
 
     pub(crate) async fn write_terms(&self, terms: Vec<(Term, LogCursor)>) -> Result<()> {
         let keys = distinct(terms.into_iter().map(|(term, cursor)| term_key(self.layers[0].0, term, cursor)));
-        Ok(self.table.env().store().write(keys.into_iter().map(|key| record::put(key, VALUE, &())).collect()).await?)
+        Ok(self
+            .table
+            .env()
+            .store()
+            .write(keys.into_iter().map(|key| record::put(key, VALUE, &())).collect())
+            .await?)
     }
 
     /// Writes a checkpoint, and then deletes one that it makes needless. All terms up to it must be written.
-    pub(crate) async fn write_checkpoint(&self, checkpoint: &Checkpoint, replaced: Option<LogCursor>) -> Result<()> {
+    pub(crate) async fn write_checkpoint(
+        &self,
+        checkpoint: &Checkpoint,
+        replaced: Option<LogCursor>,
+    ) -> Result<()> {
         let key = |cursor| checkpoint_key(self.layers[0].0, cursor);
         let store = self.table.env().store();
         store.write(vec![record::put(key(checkpoint.cursor), VALUE, checkpoint)]).await?;

@@ -45,7 +45,8 @@ impl LogReader {
             }
             let found: Map<_, _> = self.log.by_id(cursors.iter().map(|cursor| cursor.1).collect()).await?;
             // A repair of times leaves rows in the index that give an operation's former time.
-            let listed = cursors.iter().filter_map(|(time, id)| found.get(id).filter(|found| found.time == *time));
+            let listed =
+                cursors.iter().filter_map(|(time, id)| found.get(id).filter(|found| found.time == *time));
             let page = Vec::from_iter(listed.filter(|operation| (self.keeps)(operation)).cloned());
             if !page.is_empty() {
                 return Ok(Some(page));

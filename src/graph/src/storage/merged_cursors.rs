@@ -60,7 +60,8 @@ impl MergedCursors {
                 try_join_all(reads).await?;
                 self.parts.retain(|part| !part.read.is_empty());
             }
-            let first = self.parts.iter_mut().filter(|part| !part.read.is_empty()).min_by_key(|part| part.read[0]);
+            let first =
+                self.parts.iter_mut().filter(|part| !part.read.is_empty()).min_by_key(|part| part.read[0]);
             let Some(cursor) = first.and_then(|part| part.read.pop_front()) else { break };
             if self.last.replace(cursor) != Some(cursor) {
                 taken.push(cursor);

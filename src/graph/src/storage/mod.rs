@@ -25,8 +25,8 @@ mod sandbox;
 mod stores;
 mod table;
 
-pub use bulk_copy::{copy_files, copy_missing_files};
 pub(crate) use bulk_copy::copy_volume;
+pub use bulk_copy::{copy_files, copy_missing_files};
 pub(crate) use chunk_index::{ChunkIndex, ChunkIndexStore, ChunkIndexes};
 pub(crate) use edges::EdgeStore;
 pub use environment::Environment;

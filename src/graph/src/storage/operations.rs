@@ -206,7 +206,8 @@ impl OperationLog {
     ) -> Result<Map<OperationId, Arc<Operation>>> {
         let mut all = Map::default();
         while !operations.is_empty() {
-            let mut subjects = Vec::from_iter(operations.iter().flat_map(|found| found.action.reversed()).copied());
+            let mut subjects =
+                Vec::from_iter(operations.iter().flat_map(|found| found.action.reversed()).copied());
             all.extend(operations.into_iter().map(|operation| (operation.id, operation)));
             subjects.retain(|id| !all.contains_key(id));
             operations = self.get_many(subjects).await?;
@@ -275,7 +276,8 @@ impl OperationLog {
     pub(crate) async fn reversals_of(&self, originals: &[OperationId]) -> Result<Vec<Arc<Operation>>> {
         let ids = Vec::from_iter(originals.iter().map(|id| id.0));
         let rows = self.table.rows(Kind::Operation, &ids, Timestamp::MAX).await?;
-        let attempts = rows.iter().flat_map(|(_, row)| &row.0).filter(|cell| cell.column.first() == Some(&REVERSAL));
+        let attempts =
+            rows.iter().flat_map(|(_, row)| &row.0).filter(|cell| cell.column.first() == Some(&REVERSAL));
         let attempts = Vec::from_iter(attempts.map(|cell| OperationId(Keys::id_in(&cell.column))));
         self.get_many(attempts).await
     }

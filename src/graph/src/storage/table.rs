@@ -178,7 +178,9 @@ impl TableStore {
             for (key, row) in self.store().next_page(&mut range, limit.clamp(16, 256)).await? {
                 for cell in &row.0 {
                     let position = [&key[prefix..], &cell.column].concat();
-                    if *position > *after && let Some(found) = item(&key, &row, cell)? {
+                    if *position > *after
+                        && let Some(found) = item(&key, &row, cell)?
+                    {
                         if page.items.len() == limit {
                             return Ok(Page { next: Some(last), ..page });
                         }

@@ -105,11 +105,14 @@ mod tests {
     fn nested_jobs_of_many_callers_all_finish() {
         let pool = 50 + THREADS.available_permits();
         let runtime = tokio::runtime::Builder::new_multi_thread().max_blocking_threads(pool).build().unwrap();
-        async fn sum_of<F: Future<Output = Result<u64, ()>> + Send + 'static>(job: fn(u64) -> F) -> Result<u64, ()> {
+        async fn sum_of<F: Future<Output = Result<u64, ()>> + Send + 'static>(
+            job: fn(u64) -> F,
+        ) -> Result<u64, ()> {
             let mut sum = 0;
             in_parallel(0..20, job, |part| sum += part).await.map(|()| sum)
         }
-        let caller = || Handle::current().block_on(sum_of(|_| sum_of(|number| std::future::ready(Ok(number)))));
+        let caller =
+            || Handle::current().block_on(sum_of(|_| sum_of(|number| std::future::ready(Ok(number)))));
         for sum in Vec::from_iter((0..50).map(|_| runtime.spawn_blocking(caller))) {
             assert_eq!(runtime.block_on(sum).unwrap(), Ok(20 * 190));
         }

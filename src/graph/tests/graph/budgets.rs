@@ -86,12 +86,16 @@ async fn edits_keep_their_budget() {
         let split = async |graph: &Graph| edit(&world, graph, false).await;
         assert!(Counted::cold(&world).await.trips(merge).await <= cold);
         let server = Counted::cold(&world).await;
-        assert!(server.trips(split).await <= cold);
+        // A split also reads each of the neuron's edits of the last half minute, to see whether it repeats one.
+        assert!(server.trips(split).await <= cold + 1);
         for is_merge in [true, false] {
             server.store.take_traffic();
             assert!(server.trips(async |graph| edit(&world, graph, is_merge).await).await <= 6);
             let traffic = server.store.take_traffic();
-            assert!(traffic.rows_read <= 8 * layers && traffic.rows_written <= 10 + 8 * layers, "{traffic:?}");
+            assert!(
+                traffic.rows_read <= 8 * layers && traffic.rows_written <= 10 + 8 * layers,
+                "{traffic:?}"
+            );
             assert!(traffic.bytes_read <= 4096, "{traffic:?}");
         }
     }

@@ -29,7 +29,11 @@ async fn a_copy_that_stops_at_any_write_resumes_and_takes_in_later_edits() {
         let catalog = world.catalog(target.clone(), 0, 1 << 20);
         if catalog.open("u").await.is_err() {
             world.split(&source, &[5], &[6]).await.unwrap();
-            assert_eq!(copy_to(&world, target, &source).await.unwrap().operations, 3, "after {writes} writes");
+            assert_eq!(
+                copy_to(&world, target, &source).await.unwrap().operations,
+                3,
+                "after {writes} writes"
+            );
         }
         let copy = catalog.open("u").await.unwrap();
         let roots = Model::replayed(&world, &source).await.assert_matches(&copy, LATEST).await;

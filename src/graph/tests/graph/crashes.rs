@@ -141,5 +141,7 @@ async fn check_notices_the_loss_or_damage_of_any_row_that_the_present_needs() {
     let (key, _) =
         world.store.scan_all(EVERYTHING()).await.unwrap().into_iter().find(|row| in_log(&row.0)).unwrap();
     world.store.write(vec![RowWrite { key, mutations: vec![Mutation::DeleteRow] }]).await.unwrap();
+    assert!(verdict().await.unwrap_err().to_string().contains("its log lacks operation"));
+    world.split(&*world.server().await, &[0], &[1]).await.unwrap();
     assert!(verdict().await.unwrap_err().to_string().contains("edges that are not active"));
 }

@@ -1,11 +1,17 @@
 //! Deleting a table frees its rows, its files and its name, and harms no other table.
 
 use std::sync::Arc;
+use std::time::Duration;
 
+use async_trait::async_trait;
 use chunkedgraph_graph::*;
+use fastrand::Rng;
 use futures::future::join;
+use parking_lot::Mutex;
 use store::KeyRange;
+use store::Store;
 use store::testing::StoppingStore;
+use store::testing::{Answer, Call, Relay};
 
 use crate::model::Model;
 use crate::world::{LATEST, World};
@@ -82,22 +88,29 @@ async fn a_deletion_that_stops_at_any_write_is_finished_by_the_next() {
     }
 }
 
+/// A connection to the store on which each call takes a few milliseconds.
+struct Delayed(Arc<dyn Store>, Mutex<Rng>);
+
+#[async_trait]
+impl Relay for Delayed {
+    async fn relay(&self, call: Call) -> store::Result<Answer> {
+        let millis = self.1.lock().u64(..10);
+        tokio::time::sleep(Duration::from_millis(millis)).await;
+        call.run(&*self.0).await
+    }
+}
+
 #[tokio::test(start_paused = true)]
 async fn of_a_fork_and_a_deletion_that_race_at_most_one_wins() {
-    use crate::unreliable::UnreliableStore;
     let mut winners = std::collections::BTreeSet::new();
-    for seed in 0..60 {
+    for seed in 0..100 {
         let world = World::two_chains(2).imported().await;
-        let [forker, deleter] = [0, 300].map(|offset| {
-            world.catalog(
-                Arc::new(UnreliableStore::new(world.store.clone(), 3 * seed + offset, None)),
-                0,
-                1 << 20,
-            )
+        let [forker, deleter] = [seed, seed + 100].map(|seed| {
+            world.catalog(Arc::new(Delayed(world.store.clone(), Rng::with_seed(seed).into())), 0, 1 << 20)
         });
-        let Ok(graph) = forker.open("t").await else { continue };
+        let graph = forker.open("t").await.unwrap();
         let late_deletion = async {
-            tokio::time::sleep(std::time::Duration::from_millis(seed)).await;
+            tokio::time::sleep(Duration::from_millis(seed)).await;
             delete(&deleter, "t").await
         };
         let (forked, deleted) = join(fork(&forker, "s", &graph), late_deletion).await;

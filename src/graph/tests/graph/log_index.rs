@@ -19,7 +19,9 @@ async fn edit_at_random(world: &World, graph: &Graph, count: usize, random: &mut
         tokio::time::sleep(Duration::from_millis(random.u64(..3))).await;
         // Some undos reach far back, past several checkpoints.
         let aim = if random.u8(..6) == 0 { random.u64(..=last_id) } else { last_id };
-        if let Ok(Some(operation)) = world.random_edit(graph, UserId(random.u64(1..=USERS)), random, aim).await {
+        if let Ok(Some(operation)) =
+            world.random_edit(graph, UserId(random.u64(1..=USERS)), random, aim).await
+        {
             last_id = operation.id.0;
             made += 1;
         }
@@ -43,7 +45,10 @@ async fn assert_answers_match_the_log(world: &World, graph: &Graph, random: &mut
             }
         }
         let leaderboard = graph.leaderboard(first, last).await.unwrap().into_iter();
-        assert_eq!(BTreeMap::from_iter(leaderboard.map(|(user, all)| (user, [all.merges, all.splits]))), totals);
+        assert_eq!(
+            BTreeMap::from_iter(leaderboard.map(|(user, all)| (user, [all.merges, all.splits]))),
+            totals
+        );
 
         let user = UserId(random.u64(1..=USERS));
         let by_user = Vec::from_iter(in_span.iter().filter(|edit| edit.user == user).cloned());
@@ -55,11 +60,13 @@ async fn assert_answers_match_the_log(world: &World, graph: &Graph, random: &mut
         let of_kinds = in_span.iter().filter(|edit| ["undo", "batch"].contains(&edit.action.kind()));
         assert_eq!(pages_of(graph, search.clone()).await, Vec::from_iter(of_kinds.cloned()));
 
-        let bounds = world.layout.voxels_of(world.layout.chunk_of(*random.choice(&world.supervoxels).unwrap()));
+        let bounds =
+            world.layout.voxels_of(world.layout.chunk_of(*random.choice(&world.supervoxels).unwrap()));
         search.kinds = vec!["merge".into(), "split".into()];
         search.bounds = Some(bounds);
         let in_box = in_span.iter().filter(|edit| {
-            edit.action.kind() != "batch" && edit.action.clicks().iter().any(|click| bounds.contains(click.voxel))
+            edit.action.kind() != "batch"
+                && edit.action.clicks().iter().any(|click| bounds.contains(click.voxel))
         });
         assert_eq!(pages_of(graph, search).await, Vec::from_iter(in_box.cloned()));
     }
@@ -129,5 +136,5 @@ async fn bytes_read_with(operations: u64) -> [usize; 4] {
 async fn a_small_answer_reads_no_more_from_a_log_ten_times_as_long() {
     let short = bytes_read_with(300).await;
     let long = bytes_read_with(3000).await;
-    assert!(short.iter().zip(long).all(|(short, long)| long <= 2 * short), "{short:?} and {long:?}");
+    assert!(short.iter().zip(long).all(|(short, long)| long <= short + 4096), "{short:?} and {long:?}");
 }

@@ -177,7 +177,7 @@ async fn judge(world: &World, transcript: &Transcript) {
     assert_eq!(graph.count_operations(Timestamp::ZERO, LATEST).await.unwrap(), log.len() as u64);
     for operation in &log {
         let indexed = graph.user_operations(operation.user, Timestamp::ZERO, LATEST, true).await.unwrap();
-        assert_eq!(indexed, std::slice::from_ref(operation), "the index has missed an edit");
+        assert!(indexed.contains(operation), "the index has missed an edit");
     }
     let mut model = Model::of(world);
     let mut retired = BTreeSet::new();

@@ -44,7 +44,10 @@ impl Connection {
 impl Relay for Connection {
     async fn relay(&self, call: Call) -> store::Result<Answer> {
         if matches!(call, Call::Read(..) | Call::Scan(..)) {
-            sleep(Duration::from_millis(1)).await;
+            // A check reads on blocking threads, and Tokio's paused clock stands still while those run.
+            if !self.is_read_only {
+                sleep(Duration::from_millis(1)).await;
+            }
             return call.run(&*self.store).await;
         }
         if self.is_read_only {

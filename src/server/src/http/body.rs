@@ -18,6 +18,7 @@ use super::limits::{BODY_BYTES, Limits, SMALL_BODY};
 pub(crate) const LARGEST_BODY: usize = 128 << 20;
 /// The most bytes of a refused body that are read and thrown away.
 const MOST_DISCARDED: usize = 3 * LARGEST_BODY;
+const LONGEST_WAIT_TO_REFUSE: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 /// Apart from one pause, a body must arrive at this rate, so that a trickle cannot hold its memory for ever.
 const LEAST_BYTES_PER_SECOND: u64 = 16 << 10;
@@ -126,7 +127,12 @@ impl Chunks {
 }
 
 /// Reads a whole body.
-pub(crate) async fn receive(headers: &HeaderMap, body: Body, limit: BodyLimit, limits: &Limits) -> Result<HeldBody> {
+pub(crate) async fn receive(
+    headers: &HeaderMap,
+    body: Body,
+    limit: BodyLimit,
+    limits: &Limits,
+) -> Result<HeldBody> {
     let mut held = HeldBody::default();
     if body.is_end_stream() {
         return Ok(held);
@@ -150,10 +156,11 @@ pub(crate) async fn receive(headers: &HeaderMap, body: Body, limit: BodyLimit, l
 }
 
 /// Reads the body of a refused request without keeping it. Otherwise a client that is still sending would see
-/// a broken connection in place of our reply.
+/// a broken connection in place of our reply. If the body is slow to come, the reading goes on after this returns.
 pub(crate) async fn discard(headers: &HeaderMap, body: Body) {
     // A client that sent `Expect: 100-continue` holds its body back until we start to read it.
-    if !headers.contains_key(EXPECT) {
-        Chunks::of(body).drain().await;
+    if !headers.contains_key(EXPECT) && !body.is_end_stream() {
+        let draining = tokio::spawn(async { Chunks::of(body).drain().await });
+        drop(tokio::time::timeout(LONGEST_WAIT_TO_REFUSE, draining).await);
     }
 }

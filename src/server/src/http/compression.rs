@@ -57,7 +57,8 @@ impl Predicate for LargeText {
         let is_text = header(CONTENT_TYPE) == JSON.as_bytes() || header(CONTENT_TYPE).starts_with(b"text/");
         // A stream has no known size. Its events must not wait in a compressor's buffer.
         let announced = || str::from_utf8(header(CONTENT_LENGTH)).ok()?.parse().ok();
-        let is_large = response.body().size_hint().exact().or_else(announced).is_some_and(|size| size >= SMALLEST_BODY);
+        let is_large =
+            response.body().size_hint().exact().or_else(announced).is_some_and(|size| size >= SMALLEST_BODY);
         // Such a reply may hold a token next to text from the request, and its compressed size would leak it.
         let is_secret = header(CACHE_CONTROL) == b"no-store";
         is_text && is_large && !is_secret && response.extensions().get::<LocalClient>().is_none()

@@ -68,7 +68,9 @@ impl Connections {
         if self.places.available_permits() == 0 {
             let open = Vec::from_iter(self.open.lock().iter().filter_map(std::sync::Weak::upgrade));
             let candidates = open.iter().filter(|other| !other.is_evicted.load(Relaxed));
-            if let Some(quietest) = candidates.min_by_key(|other| (other.has_request.load(Relaxed), other.last_active.load(Relaxed))) {
+            if let Some(quietest) = candidates
+                .min_by_key(|other| (other.has_request.load(Relaxed), other.last_active.load(Relaxed)))
+            {
                 quietest.is_evicted.store(true, Relaxed);
                 quietest.eviction.notify_one();
             }
@@ -115,7 +117,11 @@ impl WatchedStream {
 }
 
 impl AsyncRead for WatchedStream {
-    fn poll_read(mut self: Pin<&mut Self>, context: &mut Context, buffer: &mut ReadBuf) -> Poll<io::Result<()>> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context,
+        buffer: &mut ReadBuf,
+    ) -> Poll<io::Result<()>> {
         let read = Pin::new(&mut self.stream).poll_read(context, buffer);
         if read.is_ready() {
             self.activity.touch();

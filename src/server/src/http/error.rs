@@ -3,13 +3,13 @@
 use std::convert::Infallible;
 use std::time::Duration;
 
+use axum::Json;
 use axum::http::{HeaderName, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use graph::{Error, Timestamp};
 use store::ErrorKind;
 use volume::VolumeError;
 
-use super::reply::Json;
 use crate::wire::error::{AuthFailure, ErrorBody, ErrorDetails};
 use crate::wire::time::text_time;
 
@@ -125,7 +125,9 @@ impl From<Error> for ApiError {
             Error::Unconfirmed(_) => return Self::internal(error.to_string()),
             Error::Stale { .. } => StatusCode::CONFLICT,
             Error::KeyReused(_) => StatusCode::UNPROCESSABLE_ENTITY,
-            Error::Busy | Error::Cancelled | Error::File(VolumeError::Access { .. }) => StatusCode::SERVICE_UNAVAILABLE,
+            Error::Busy | Error::Cancelled | Error::File(VolumeError::Access { .. }) => {
+                StatusCode::SERVICE_UNAVAILABLE
+            }
             Error::Store(cause) if cause.kind() == ErrorKind::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
             Error::Store(cause) if cause.kind() == ErrorKind::Full => StatusCode::INSUFFICIENT_STORAGE,
             _ => StatusCode::INTERNAL_SERVER_ERROR,

@@ -1,19 +1,21 @@
 //! The middleware that every request passes through, whether or not it has a route.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use axum::Router;
+use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::http::header::{
-    ACCESS_CONTROL_ALLOW_HEADERS, ACCESS_CONTROL_ALLOW_METHODS, ACCESS_CONTROL_EXPOSE_HEADERS, CONTENT_LENGTH,
-    X_CONTENT_TYPE_OPTIONS,
+    ACCESS_CONTROL_ALLOW_HEADERS, ACCESS_CONTROL_ALLOW_METHODS, ACCESS_CONTROL_EXPOSE_HEADERS,
+    CONTENT_LENGTH, X_CONTENT_TYPE_OPTIONS,
 };
 use axum::http::{HeaderValue, Method, StatusCode};
 use axum::middleware::{self, Next};
 use axum::response::Response;
 use graph::Catalog;
 use tower::ServiceBuilder;
+use tower::util::BoxCloneSyncService;
 use tower_http::cors::{Any, CorsLayer};
 use tower_http::request_id::{PropagateRequestIdLayer, SetRequestIdLayer};
 use tower_http::set_header::SetResponseHeaderLayer;
@@ -28,15 +30,18 @@ use super::metrics::Metrics;
 
 const EXPOSED_HEADERS: &str = "WWW-Authenticate, Used-Bounds, Content-Range, Retry-After, Next-After, Warning, X-Request-Id, dataframe_resolution";
 
+/// Something that answers every request.
+pub(crate) type HttpService = BoxCloneSyncService<Request, Response, Infallible>;
+
 /// Wraps a router in the layers, of which the first is the outermost.
 ///
 /// The catalog's clock dates errors and log lines. Without `logs_requests`, only the server's faults are logged.
 pub(crate) fn wrap(
-    router: Router,
+    router: HttpService,
     catalog: Arc<Catalog>,
     metrics: Arc<Metrics>,
     logs_requests: bool,
-) -> Router {
+) -> HttpService {
     let record = move |response: &Response, took: Duration, _: &Span| {
         let route = response.extensions().get::<MatchedRoute>();
         metrics.observe(route.map(|route| route.name.as_str()), response.status(), took);
@@ -59,6 +64,7 @@ pub(crate) fn wrap(
         |name, value| SetResponseHeaderLayer::overriding(name, HeaderValue::from_static(value));
     let layers = ServiceBuilder::new()
         .map_request(clean_headers)
+        .map_response(|response: Response<_>| response.map(Body::new))
         .layer(SetRequestIdLayer::new(REQUEST_ID, RequestCounter::new()))
         .layer(PropagateRequestIdLayer::new(REQUEST_ID))
         .layer(fixed_header(X_CONTENT_TYPE_OPTIONS, "nosniff"))
@@ -68,7 +74,7 @@ pub(crate) fn wrap(
         .layer(middleware::from_fn_with_state(catalog, finish_response))
         .layer(SetResponseHeaderLayer::overriding(ACCESS_CONTROL_ALLOW_HEADERS, allowed_headers))
         .layer(cors());
-    Router::new().fallback_service(layers.service(router))
+    HttpService::new(layers.service(router))
 }
 
 /// Any page may call the API. That is safe with cookies, because browsers never show a page the reply to a

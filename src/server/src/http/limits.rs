@@ -16,6 +16,7 @@ pub(super) const BODY_BYTES: usize = 256 << 20;
 /// The limits that all routes share.
 pub(crate) struct Limits {
     most_requests: usize,
+    threads_per_route: usize,
     requests: Arc<Semaphore>,
     /// This is smaller than `requests`, so that there is always room for edits.
     reads: Arc<Semaphore>,
@@ -23,8 +24,19 @@ pub(crate) struct Limits {
     streams: Arc<Semaphore>,
 }
 
-/// The limit on the requests of one route.
-pub(crate) struct RouteLimit(Arc<Semaphore>);
+/// The limits on the requests of one route.
+pub(crate) struct RouteLimit {
+    requests: Arc<Semaphore>,
+    /// A quick read of a large neuron can take much memory, so only a few of one route run at once.
+    threads: Arc<Semaphore>,
+}
+
+impl RouteLimit {
+    /// Waits until a quick read may run. It may do so until the permit is dropped.
+    pub(crate) async fn thread_permit(&self) -> OwnedSemaphorePermit {
+        self.threads.clone().acquire_owned().await.expect("the semaphore is never closed")
+    }
+}
 
 /// Counts a request against its route's limit and the server's, until it is dropped.
 pub(crate) type RequestPermit = [OwnedSemaphorePermit; 3];
@@ -42,6 +54,7 @@ impl Limits {
     pub(crate) fn new(most_requests: usize, most_streams: usize) -> Self {
         Self {
             most_requests,
+            threads_per_route: 4 * std::thread::available_parallelism().map_or(1, usize::from).max(4),
             requests: Arc::new(Semaphore::new(most_requests)),
             reads: Arc::new(Semaphore::new(most_requests - most_requests / 4)),
             body_bytes: Arc::new(Semaphore::new(BODY_BYTES)),
@@ -51,12 +64,16 @@ impl Limits {
 
     /// One route may use half of all permits, so that a flood of one slow kind leaves room for the others.
     pub(crate) fn for_route(&self) -> RouteLimit {
-        RouteLimit(Arc::new(Semaphore::new(self.most_requests.div_ceil(2))))
+        let [requests, threads] = [self.most_requests.div_ceil(2), self.threads_per_route];
+        RouteLimit {
+            requests: Arc::new(Semaphore::new(requests)),
+            threads: Arc::new(Semaphore::new(threads)),
+        }
     }
 
     pub(crate) fn request_permit(&self, route: &RouteLimit, is_edit: bool) -> Result<RequestPermit> {
         Ok([
-            acquire(&route.0, 1, "requests of this kind")?,
+            acquire(&route.requests, 1, "requests of this kind")?,
             acquire(&self.reads, (!is_edit).into(), "requests")?,
             acquire(&self.requests, 1, "requests")?,
         ])

@@ -5,7 +5,6 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::Router;
 use axum::body::Body;
 use axum::extract::ConnectInfo;
 use axum::http::Request;
@@ -17,9 +16,10 @@ use hyper_util::server::graceful::{GracefulShutdown, Watcher};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
-use tower::Service;
+use tower::ServiceExt;
 
 use super::connections::{Activity, Connections, WatchedStream};
+use super::layers::HttpService;
 use super::tls::Tls;
 
 /// A connection is closed if the headers of its next request take longer than this, so an idle one is too.
@@ -53,7 +53,7 @@ impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
 pub(crate) async fn run(
     listener: TcpListener,
     tls: Option<Tls>,
-    app: Router,
+    app: HttpService,
     shutdown: &Shutdown,
     stop: impl Future<Output = ()>,
 ) {
@@ -116,12 +116,17 @@ async fn handshake(stream: WatchedStream, tls: Option<Tls>) -> Option<Box<dyn St
     }
 }
 
-async fn serve_connection(stream: Box<dyn Stream>, peer: SocketAddr, app: Router, watcher: Watcher, activity: Arc<Activity>) {
+async fn serve_connection(
+    stream: Box<dyn Stream>,
+    peer: SocketAddr,
+    app: HttpService,
+    watcher: Watcher,
+    activity: Arc<Activity>,
+) {
     let service = hyper::service::service_fn(move |request: Request<Incoming>| {
         let mut request = request.map(Body::new);
         request.extensions_mut().insert(ConnectInfo(peer));
-        // A router is always ready.
-        let reply = app.clone().call(request);
+        let reply = app.clone().oneshot(request);
         let activity = activity.clone();
         activity.set_has_request(true);
         reply.inspect(move |_| activity.set_has_request(false))

@@ -23,7 +23,8 @@ impl Metrics {
         let registry = Registry::new_custom(Some("chunkedgraph".into()), None)?;
         let histograms = |name: &str, label: &str, buckets: &[f64]| {
             let help = format!("Time taken to answer requests, by {label}.");
-            let histograms = HistogramVec::new(HistogramOpts::new(name, help).buckets(buckets.into()), &[label])?;
+            let histograms =
+                HistogramVec::new(HistogramOpts::new(name, help).buckets(buckets.into()), &[label])?;
             registry.register(Box::new(histograms.clone())).map(|()| histograms)
         };
         // Only the count and the sum are wanted for each status, so one bucket holds everything.

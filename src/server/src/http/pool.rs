@@ -17,7 +17,7 @@ use super::limits::{acquire, busy};
 /// Further requests are refused. A request that waits holds no thread.
 const MOST_WAITING: usize = 512;
 #[cfg(target_os = "linux")]
-const NICENESS: i32 = 15;
+const NICENESS: i32 = 10;
 
 /// A limited number of threads, and the requests that wait for one.
 pub(crate) struct Pool {
@@ -65,7 +65,8 @@ impl Pool {
     ) -> Result<T> {
         let deadline = Instant::now() + self.deadline;
         let waiting = acquire(&self.waiting, 1, self.name)?;
-        let thread = async { (self.share_of(user).acquire_owned().await, self.threads.clone().acquire_owned().await) };
+        let thread =
+            async { (self.share_of(user).acquire_owned().await, self.threads.clone().acquire_owned().await) };
         let thread = timeout_at(deadline, thread).await.map_err(|_| busy(self.name))?;
         drop(waiting);
 

@@ -44,7 +44,14 @@ impl Reservation {
 
     fn grow_to(&mut self, bytes: usize) -> bool {
         let more = (bytes / UNIT_BYTES).saturating_sub(self.0.num_permits());
-        more == 0 || self.0.semaphore().clone().try_acquire_many_owned(more as u32).map(|more| self.0.merge(more)).is_ok()
+        more == 0
+            || self
+                .0
+                .semaphore()
+                .clone()
+                .try_acquire_many_owned(more as u32)
+                .map(|more| self.0.merge(more))
+                .is_ok()
     }
 }
 
@@ -72,12 +79,19 @@ pub(crate) fn failed(error: io::Error) -> ApiError {
 
 impl Spools {
     pub(crate) fn new(scratch: Option<PathBuf>) -> Self {
-        let [memory, disk] = [MEMORY_BYTES, DISK_BYTES].map(|bytes| Arc::new(Semaphore::new(bytes / UNIT_BYTES)));
+        let [memory, disk] =
+            [MEMORY_BYTES, DISK_BYTES].map(|bytes| Arc::new(Semaphore::new(bytes / UNIT_BYTES)));
         Self { scratch: scratch.unwrap_or_else(std::env::temp_dir), memory, disk }
     }
 
     pub(crate) fn start(&self) -> Spool<'_> {
-        Spool { spools: self, size: 0, bytes: Vec::new(), file: None, reservation: Reservation::of(&self.memory) }
+        Spool {
+            spools: self,
+            size: 0,
+            bytes: Vec::new(),
+            file: None,
+            reservation: Reservation::of(&self.memory),
+        }
     }
 
     /// Puts a reply that a handler has made in memory under the shared budget, or else moves it to disk.
@@ -87,7 +101,8 @@ impl Spools {
             return Ok(response);
         }
         let (mut head, body) = response.into_parts();
-        let bytes = axum::body::to_bytes(body, size).await.map_err(|error| ApiError::internal(error.to_string()))?;
+        let bytes =
+            axum::body::to_bytes(body, size).await.map_err(|error| ApiError::internal(error.to_string()))?;
         let mut reservation = Reservation::of(&self.memory);
         if reservation.grow_to(size) {
             return Ok(Response::from_parts(head, Bytes::from_owner(Reserved(bytes, reservation)).into()));
@@ -147,7 +162,10 @@ impl Spool<'_> {
     pub(crate) fn finish(self) -> io::Result<Spooled> {
         let size = self.size;
         let Some(file) = self.file else {
-            return Ok(Spooled { body: Bytes::from_owner(Reserved(self.bytes, self.reservation)).into(), size });
+            return Ok(Spooled {
+                body: Bytes::from_owner(Reserved(self.bytes, self.reservation)).into(),
+                size,
+            });
         };
         let file = Arc::new(Reserved(file.into_inner()?, self.reservation));
         let read = move |range: std::ops::Range<u64>| {

@@ -90,9 +90,13 @@ async fn change_metadata(
 
 async fn delete_table(annotations: Annotations, Path(path): Path<NamePath>) -> Result<Json<Deleted>> {
     let table = annotations.owned(&path.name).await?;
-    let is_hidden_referrer = |other: &synapses::Table| other.reference() == Some(table.name()) && !annotations.may_read(other);
+    let is_hidden_referrer =
+        |other: &synapses::Table| other.reference() == Some(table.name()) && !annotations.may_read(other);
     if annotations.present().await?.tables().iter().any(is_hidden_referrer) {
-        return Err(ApiError::bad_request(format!("a private table refers to {}: ask an admin", table.name())));
+        return Err(ApiError::bad_request(format!(
+            "a private table refers to {}: ask an admin",
+            table.name()
+        )));
     }
     annotations.tables.delete(annotations.user(), &table).await?;
     Ok(Json(Deleted(true)))

@@ -19,14 +19,16 @@ const LARGEST_MATRIX: usize = 3000;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        get("root/{id}/partners", View, "A neuron's partners, by their number of synapses", partners).runs_as(Work::Query),
+        get("root/{id}/partners", View, "A neuron's partners, by their number of synapses", partners)
+            .runs_as(Work::Query),
         post("connectivity", View, "The numbers of synapses among some neurons", matrix).runs_as(Work::Query),
         get(
             "root/{id}/synapse_accuracy",
             View,
             "The precision and recall of a neuron's earlier version",
             accuracy,
-        ).runs_as(Work::Query),
+        )
+        .runs_as(Work::Query),
     ]
 }
 

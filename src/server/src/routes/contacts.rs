@@ -14,9 +14,12 @@ use crate::wire::parameters::{until, voxel_box};
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        get("node/{id}/contact_sites", View, "Where other roots touch a node", of_node).runs_as(Work::Analysis),
-        get("node/contact_sites_pair/{id}/{partner}", View, "Where two roots touch", of_pair).runs_as(Work::Analysis),
-        get("contact_sites_pair/{id}/{partner}", View, "Where two roots touch", of_pair).runs_as(Work::Analysis),
+        get("node/{id}/contact_sites", View, "Where other roots touch a node", of_node)
+            .runs_as(Work::Analysis),
+        get("node/contact_sites_pair/{id}/{partner}", View, "Where two roots touch", of_pair)
+            .runs_as(Work::Analysis),
+        get("contact_sites_pair/{id}/{partner}", View, "Where two roots touch", of_pair)
+            .runs_as(Work::Analysis),
     ]
 }
 

@@ -20,8 +20,10 @@ use crate::wire::parameters::SpanQuery;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        get("root/{id}/contributors", View, "Who made the edits that belong to a neuron", contributors).runs_as(Work::Analysis),
-        get("leaderboard", View, "Users, ranked by their edits that have not been undone", leaderboard).runs_as(Work::Query),
+        get("root/{id}/contributors", View, "Who made the edits that belong to a neuron", contributors)
+            .runs_as(Work::Analysis),
+        get("leaderboard", View, "Users, ranked by their edits that have not been undone", leaderboard)
+            .runs_as(Work::Query),
     ]
 }
 

@@ -35,13 +35,15 @@ const LONGEST_KEY: usize = 255;
 pub(super) fn routes() -> Vec<Route> {
     vec![
         post("merge", Edit, "Joins the objects at two points", merge).runs_as(Work::Edit),
-        post("merge_admin", Admin, "Joins the objects at two points, even within one root", merge_as_admin).runs_as(Work::Edit),
+        post("merge_admin", Admin, "Joins the objects at two points, even within one root", merge_as_admin)
+            .runs_as(Work::Edit),
         post("split", Edit, "Cuts a root between two groups of points", split).runs_as(Work::Edit),
         post("graph/split_preview", View, "What a split would do", preview_split),
         post("batch", Edit, "Applies many merges and splits as one operation", batch).runs_as(Work::Edit),
         post("undo", Edit, "Takes an edit back", undo).runs_as(Work::Edit),
         post("redo", Edit, "Applies an edit again", redo).runs_as(Work::Edit),
-        post("rollback_user", Admin, "Takes a user's edits back, as one operation", roll_back).runs_as(Work::Edit),
+        post("rollback_user", Admin, "Takes a user's edits back, as one operation", roll_back)
+            .runs_as(Work::Edit),
     ]
 }
 

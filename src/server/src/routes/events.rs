@@ -130,7 +130,8 @@ async fn events(
         Cursor::At(time) => format!("id: {TIME_MARK}{}\n\n", time.millis()),
         Cursor::After(_, id) => format!("id: {id}\n\n"),
     };
-    let events = EventStream { app, graph, head, ids, cursor, subscription, is_behind: true, _permit: permit };
+    let events =
+        EventStream { app, graph, head, ids, cursor, subscription, is_behind: true, _permit: permit };
     let rest = stream::unfold(events, async |mut events| Some((events.next().await?, events)));
     let body = Body::from_stream(stream::iter([start]).chain(rest).map(Ok::<_, Infallible>));
     Ok(WithHeaders::new(Content::new(body))

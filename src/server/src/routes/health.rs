@@ -14,9 +14,11 @@ media!(Exposition, "text/plain; version=0.0.4", "Metrics in Prometheus's text fo
 
 pub(super) fn routes() -> Vec<Route> {
     let routes = [
-        get("/healthz", Anyone, "Answers 200 while the server runs", is_running).with_fast_path(|_| true, is_running),
+        get("/healthz", Anyone, "Answers 200 while the server runs", is_running)
+            .with_fast_path(|_| true, is_running),
         get("/readyz", Anyone, "Answers 200 while the server's store answers", is_ready),
-        get("/metrics", Anyone, "Counts and times of requests, for Prometheus", metrics).with_fast_path(|_| true, metrics),
+        get("/metrics", Anyone, "Counts and times of requests, for Prometheus", metrics)
+            .with_fast_path(|_| true, metrics),
     ];
     routes.map(|route| route.runs_as(Work::Probe)).into()
 }

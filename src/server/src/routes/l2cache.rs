@@ -89,7 +89,8 @@ pub(super) fn routes() -> Vec<Route> {
             "The names and types of the measures",
             measure_types,
         ),
-        post("/l2cache/api/v1/table/{table}/attributes", View, "The measures of L2 nodes", measures).runs_as(Work::Analysis),
+        post("/l2cache/api/v1/table/{table}/attributes", View, "The measures of L2 nodes", measures)
+            .runs_as(Work::Analysis),
     ]
 }
 

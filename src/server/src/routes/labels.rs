@@ -82,10 +82,12 @@ async fn of_table(
 ) -> Result<WithHeaders<Json<TableLabels>>> {
     let at = until(query.timestamp);
     let wanted = |label: &graph::Label| {
-        query.kind.is_none_or(|kind| kind.0 == label.kind) && query.text.as_ref().is_none_or(|text| *text == label.text)
+        query.kind.is_none_or(|kind| kind.0 == label.kind)
+            && query.text.as_ref().is_none_or(|text| *text == label.text)
     };
     let page = graph.page_of_labels(at, wanted, &paging.after, paging.limit).await?;
-    let reply = async |labels: &[_]| Ok(Json(TableLabels { labels: describe(&app, &graph, labels, at, ids).await? }));
+    let reply =
+        async |labels: &[_]| Ok(Json(TableLabels { labels: describe(&app, &graph, labels, at, ids).await? }));
     paging.reply(page, |label| (label.time, label.id), reply).await
 }
 

@@ -28,10 +28,13 @@ pub(super) fn routes() -> Vec<Route> {
         post("is_latest_roots", View, "Whether nodes are current roots", is_latest),
         post("root_timestamps", View, "When roots were born or retired", root_times),
         get("valid_nodes", View, "Which of some nodes were born in a span", valid_nodes),
-        get("root/{id}/lineage_graph", View, "A root's ancestors and descendants", lineage_of_one).runs_as(Work::Query),
-        post("lineage_graph_multiple", View, "The ancestors and descendants of many roots", lineage).runs_as(Work::Query),
+        get("root/{id}/lineage_graph", View, "A root's ancestors and descendants", lineage_of_one)
+            .runs_as(Work::Query),
+        post("lineage_graph_multiple", View, "The ancestors and descendants of many roots", lineage)
+            .runs_as(Work::Query),
         get("past_id_mapping", View, "What roots were at a past time", past_ids).runs_as(Work::Query),
-        get("delta_roots", View, "The roots that were retired and made in a span", delta_roots).runs_as(Work::Query),
+        get("delta_roots", View, "The roots that were retired and made in a span", delta_roots)
+            .runs_as(Work::Query),
         get("oldest_timestamp", View, "When the table was imported", oldest_time),
         get("root/{id}/last_edit", View, "When a root was born", last_edit),
     ]
@@ -140,8 +143,16 @@ async fn delta_roots(
     let mut log = read_span(&graph, Some(query.timestamp_past), query.timestamp_future).await?;
     while let Some(page) = log.next_page().await? {
         for operation in page {
-            operation.old_roots.iter().try_for_each(|root| old.push(ids.node(root.0))).map_err(spool::failed)?;
-            operation.new_roots.iter().try_for_each(|&root| new.push(ids.node(root))).map_err(spool::failed)?;
+            operation
+                .old_roots
+                .iter()
+                .try_for_each(|root| old.push(ids.node(root.0)))
+                .map_err(spool::failed)?;
+            operation
+                .new_roots
+                .iter()
+                .try_for_each(|&root| new.push(ids.node(root)))
+                .map_err(spool::failed)?;
         }
     }
     columns::object([old, new], &app.spools).map(RawJson::new).map_err(spool::failed)

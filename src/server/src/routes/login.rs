@@ -201,8 +201,10 @@ async fn welcome_with_token(app: &AppState, pages: &Pages, user: &User) -> Resul
     let body = html!(
         "<p class=note>Your token is <code>{}</code></p>\
          <p>Keep it as you would a password: it will not be shown again. You need it to log in on another computer, \
-         after you log out, and after 30 days.</p><p><a class='button primary' href='{}{}'>Continue</a>",
+         after you log out, and after 30 days. You can replace it on the page \
+         <a href='{}/sticky_auth/settings/tokens'>Tokens</a>.</p><p><a class='button primary' href='{}{}'>Continue</a>",
         &token,
+        &pages.head.base_url()?,
         &pages.head.base_url()?,
         &home()
     );

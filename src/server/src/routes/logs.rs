@@ -5,7 +5,9 @@ use std::io::Write;
 use std::sync::Arc;
 
 use axum::extract::State;
-use graph::{Action, Change, Click, Edge, Graph, LogReader, NodeId, Operation, OperationId, Timestamp, UserId};
+use graph::{
+    Action, Change, Click, Edge, Graph, LogReader, NodeId, Operation, OperationId, Timestamp, UserId,
+};
 
 use super::user_names::UserNames;
 use crate::auth::Caller;
@@ -37,10 +39,13 @@ media!(
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        get("root/{id}/change_log", View, "Counts of the edits among a root's ancestors", summary).runs_as(Work::Query),
+        get("root/{id}/change_log", View, "Counts of the edits among a root's ancestors", summary)
+            .runs_as(Work::Query),
         get("root/{id}/merge_log", View, "The merges among a root's ancestors", merges).runs_as(Work::Query),
-        get("root/{id}/tabular_change_log", View, "The edits among a root's ancestors", change_table).runs_as(Work::Query),
-        get("tabular_change_log_many", View, "The edits among the ancestors of many roots", change_tables).runs_as(Work::Query),
+        get("root/{id}/tabular_change_log", View, "The edits among a root's ancestors", change_table)
+            .runs_as(Work::Query),
+        get("tabular_change_log_many", View, "The edits among the ancestors of many roots", change_tables)
+            .runs_as(Work::Query),
         get("tabular_change_log_recent", View, "All edits of a span", recent).runs_as(Work::Query),
         get("change_log", View, "All edits of a span, as CSV", recent_as_csv).runs_as(Work::Query),
         get("operation_details", View, "Who made some edits, when, where, and of which edges", details),
@@ -203,7 +208,8 @@ async fn of_user(
     if span.end() < Timestamp::MAX {
         graph.fence_span(span.end()).await?;
     }
-    let [mut ids, mut times] = ["operation_id", "timestamp"].map(|name| Column::new(name, Numbered, &app.spools));
+    let [mut ids, mut times] =
+        ["operation_id", "timestamp"].map(|name| Column::new(name, Numbered, &app.spools));
     let mut log = graph.read_log_of(user, span.start(), span.end()).await?;
     while let Some(mut page) = log.next_page().await? {
         if query.include_undone != Some(true) {
@@ -227,8 +233,8 @@ async fn recent(
     Table(graph): Table,
     Query(query): Query<RecentQuery>,
 ) -> Result<RawJson<RecentOperations>> {
-    let [mut ids, mut times, mut users, mut merges] =
-        ["operation_id", "timestamp", "user_id", "is_merge"].map(|name| Column::new(name, Numbered, &app.spools));
+    let [mut ids, mut times, mut users, mut merges] = ["operation_id", "timestamp", "user_id", "is_merge"]
+        .map(|name| Column::new(name, Numbered, &app.spools));
     let mut add = |operation: &Arc<Operation>| {
         ids.push(operation.id.0)?;
         times.push(operation.time.millis())?;

@@ -4,8 +4,8 @@
 mod annotation_access;
 mod page;
 mod paging;
-mod state_store;
 mod sources;
+mod state_store;
 mod user_admin;
 mod user_names;
 

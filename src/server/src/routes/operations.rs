@@ -37,7 +37,10 @@ media!(
 type Download = Either<Content<Csv>, Content<Parquet>>;
 
 pub(super) fn routes() -> Vec<Route> {
-    vec![get("operations", View, "A page of the operations that match, by time and then by id", operations).runs_as(Work::Query)]
+    vec![
+        get("operations", View, "A page of the operations that match, by time and then by id", operations)
+            .runs_as(Work::Query),
+    ]
 }
 
 pub(super) async fn rows(

@@ -26,7 +26,8 @@ extractor!(Paging, |parts| {
     let PageQuery { limit, after } = stored::<RequestHead>(parts).parse_query()?;
     let after = BASE64_URL_SAFE_NO_PAD.decode(after.unwrap_or_default());
     Ok(Self {
-        after: after.map_err(|_| ApiError::bad_request("after must be the Next-After header of an earlier page"))?,
+        after: after
+            .map_err(|_| ApiError::bad_request("after must be the Next-After header of an earlier page"))?,
         limit: limit_within(limit.unwrap_or(LARGEST_PAGE), LARGEST_PAGE).map_err(ApiError::bad_request)?,
         is_whole: limit.is_none(),
     })
@@ -47,13 +48,15 @@ impl Paging {
         reply: impl AsyncFnOnce(&[T]) -> Result<R>,
     ) -> Result<WithHeaders<R>> {
         if self.is_whole && page.next.is_some() {
-            let message = format!("there are more than {LARGEST_PAGE}: give a limit, and follow the Next-After header");
+            let message =
+                format!("there are more than {LARGEST_PAGE}: give a limit, and follow the Next-After header");
             return Err(ApiError::bad_request(message));
         }
         page.items.sort_by_key(key);
         let reply = WithHeaders::new(reply(&page.items).await?);
         Ok(match page.next {
-            Some(next) => reply.header_value(NEXT_AFTER, header_value(&NEXT_AFTER, &BASE64_URL_SAFE_NO_PAD.encode(next))?),
+            Some(next) => reply
+                .header_value(NEXT_AFTER, header_value(&NEXT_AFTER, &BASE64_URL_SAFE_NO_PAD.encode(next))?),
             None => reply,
         })
     }

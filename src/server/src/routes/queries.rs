@@ -150,7 +150,8 @@ async fn query(
 
     let wants_arrow = options.return_pyarrow.unwrap_or(true);
     let mut body = app.spools.start();
-    let answer = view.query_into(&query, if wants_arrow { Format::Arrow } else { Format::Json }, &mut body).await?;
+    let answer =
+        view.query_into(&query, if wants_arrow { Format::Arrow } else { Format::Json }, &mut body).await?;
     let body = body.finish().map_err(spool::failed)?;
     if let Some(root) = answer.absent_roots.first() {
         let message = format!(
@@ -172,11 +173,7 @@ async fn query(
 
     let [x, y, z] = answer.resolution.0;
     let resolution = header_value(&RESOLUTION, &format!("{x:?}, {y:?}, {z:?}"))?;
-    let rows = if wants_arrow {
-        Either::Left(Content::new(body))
-    } else {
-        Either::Right(RawJson::new(body))
-    };
+    let rows = if wants_arrow { Either::Left(Content::new(body)) } else { Either::Right(RawJson::new(body)) };
     let mut reply = WithHeaders::new(rows).header_value(RESOLUTION, resolution);
     for warning in &warnings {
         reply = reply.header_value(WARNING, header_value(&WARNING, warning)?);

@@ -47,7 +47,8 @@ pub(super) fn routes() -> Vec<Route> {
         post("node/leaves_many", View, "The leaves of many nodes", leaves_many).runs_as(Work::Query),
         post("leaves_many", View, "The leaves of many nodes", leaves_many).runs_as(Work::Query),
         get("node/{id}/lvl2_graph", ViewNode, "The edges between a node's L2 nodes", l2_graph),
-        get("node/{id}/subgraph", ViewNode, "The known edges among a node's supervoxels", subgraph).runs_as(Work::Query),
+        get("node/{id}/subgraph", ViewNode, "The known edges among a node's supervoxels", subgraph)
+            .runs_as(Work::Query),
         get("l2_chunk_children/{id}", View, "A chunk's L2 nodes and their supervoxels", chunk_children),
         get(
             "l2_chunk_children_binary/{id}",
@@ -60,7 +61,8 @@ pub(super) fn routes() -> Vec<Route> {
             View,
             "The highest nodes that hold exactly these nodes",
             minimal_cover,
-        ).runs_as(Work::Query),
+        )
+        .runs_as(Work::Query),
         post("graph/find_path", View, "The shortest path between two points", find_path),
     ]
 }
@@ -176,7 +178,8 @@ async fn leaves_many(
                 "these ids have more than {MOST_LEAVES} leaves: ask for fewer at a time"
             )));
         }
-        group_size = (group_size * LEAVES_PER_GROUP / (count - before + 1)).clamp(1, (4 * group_size).min(LARGEST_GROUP));
+        group_size = (group_size * LEAVES_PER_GROUP / (count - before + 1))
+            .clamp(1, (4 * group_size).min(LARGEST_GROUP));
     }
     out.write_all(b"}").and_then(|()| out.finish()).map(RawJson::new).map_err(spool::failed)
 }

@@ -12,10 +12,10 @@ use crate::http::media::File;
 use crate::http::reply::{Content, Json, WithHeaders};
 use crate::routing::{Route, Work, delete, get, post};
 use crate::wire::annotations::Deleted;
-use crate::wire::queries::VersionPath;
 use crate::wire::common::keyed;
 use crate::wire::ids::IdStyle;
 use crate::wire::parameters::{TimeQuery, until};
+use crate::wire::queries::VersionPath;
 use crate::wire::releases::{
     DifferencePath, NewRelease, Release, ReleaseDifference, ReleaseFilePath, Releases, Schedule,
 };
@@ -30,8 +30,10 @@ pub(super) fn routes() -> Vec<Route> {
             View,
             "What has changed from one release to another",
             difference,
-        ).runs_as(Work::Query),
-        delete("releases/{version}", Admin, "Deletes a release with its files", delete_release).runs_as(Work::Job),
+        )
+        .runs_as(Work::Query),
+        delete("releases/{version}", Admin, "Deletes a release with its files", delete_release)
+            .runs_as(Work::Job),
         get("releases/{version}/{*file}", View, "A file of a release", file),
     ]
 }
@@ -102,6 +104,7 @@ async fn file(
 async fn delete_release(annotations: Annotations, Path(path): Path<VersionPath>) -> Result<Json<Deleted>> {
     let release = annotations.tables.find_release(&path.version).await?;
     let deletion = annotations.tables.delete_release(annotations.user(), &release).await;
-    deletion.map_err(|error| ApiError::from(error).after_partial_change("the release may have been deleted"))?;
+    deletion
+        .map_err(|error| ApiError::from(error).after_partial_change("the release may have been deleted"))?;
     Ok(Json(Deleted(true)))
 }

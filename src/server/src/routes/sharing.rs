@@ -26,7 +26,13 @@ pub(super) fn routes() -> Vec<Route> {
         post("publish", Admin, "Publishes roots as they are", publish),
         post("unpublish", Admin, "Withdraws published roots", unpublish),
         post("fork", Admin, "Makes a private sandbox of the table, with you as its admin", fork),
-        delete("/segmentation/api/v1/table/{table}", Admin, "Deletes a table or a sandbox for good", delete_table).runs_as(Work::Job),
+        delete(
+            "/segmentation/api/v1/table/{table}",
+            Admin,
+            "Deletes a table or a sandbox for good",
+            delete_table,
+        )
+        .runs_as(Work::Job),
     ]
 }
 
@@ -45,7 +51,13 @@ async fn set_visibility(
 
 async fn published(Table(graph): Table, paging: Paging, ids: IdStyle) -> Result<WithHeaders<Json<RootIds>>> {
     let page = graph.page_of_published(&paging.after, paging.limit).await?;
-    paging.reply(page, |&root| root, async |roots: &[_]| Ok(Json(RootIds { root_ids: ids.nodes(roots.iter().copied()) }))).await
+    paging
+        .reply(
+            page,
+            |&root| root,
+            async |roots: &[_]| Ok(Json(RootIds { root_ids: ids.nodes(roots.iter().copied()) })),
+        )
+        .await
 }
 
 async fn set_published(
@@ -98,13 +110,18 @@ async fn delete_table(
 ) -> Result<Json<Deleted>> {
     let name = graph.name();
     if confirm.as_deref() != Some(name) {
-        return Err(ApiError::bad_request(format!("this deletes {name} and its history for good: add confirm={name}")));
+        return Err(ApiError::bad_request(format!(
+            "this deletes {name} and its history for good: add confirm={name}"
+        )));
     }
     let remove_the_rest = async |graph| {
         app.annotations.of(&graph).delete_everything().await?;
         app.accounts.forget_table(name).await
     };
     let done = format!("run `chunkedgraph delete {name}` to finish");
-    app.catalog.delete(name, remove_the_rest).await.map_err(|error| ApiError::from(error).after_partial_change(&done))?;
+    app.catalog
+        .delete(name, remove_the_rest)
+        .await
+        .map_err(|error| ApiError::from(error).after_partial_change(&done))?;
     Ok(Json(Deleted(true)))
 }

@@ -32,9 +32,12 @@ const CANDIDATES_AT_ONCE: usize = 32;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        get("root/{id}/similar", View, "The neurons that are most like a root", similar_to_root).runs_as(Work::Analysis),
-        post("similar", View, "The neurons that are most like an SWC file", similar_to_swc).runs_as(Work::Analysis),
-        post("nblast", View, "The scores of some neurons with each other, and their clusters", matrix).runs_as(Work::Analysis),
+        get("root/{id}/similar", View, "The neurons that are most like a root", similar_to_root)
+            .runs_as(Work::Analysis),
+        post("similar", View, "The neurons that are most like an SWC file", similar_to_swc)
+            .runs_as(Work::Analysis),
+        post("nblast", View, "The scores of some neurons with each other, and their clusters", matrix)
+            .runs_as(Work::Analysis),
     ]
 }
 
@@ -96,7 +99,10 @@ impl Comparison {
         let mut similar = Vec::new();
         for some in roots.chunks(CANDIDATES_AT_ONCE) {
             let best = nblast::best(shape, &self.dotprops(some).await?, &self.scoring, self.score, limit);
-            similar.extend(best.into_iter().map(|(index, score)| SimilarNeuron { root_id: ids.node(some[index]), score }));
+            similar.extend(
+                best.into_iter()
+                    .map(|(index, score)| SimilarNeuron { root_id: ids.node(some[index]), score }),
+            );
         }
         similar.sort_by(|a, b| b.score.total_cmp(&a.score));
         similar.truncate(limit);
@@ -122,7 +128,9 @@ async fn similar_to_swc(
 ) -> Result<Json<SimilarNeurons>> {
     let shape = Skeleton::from_swc(&swc.bytes, unit.map(|unit| unit.0))
         .and_then(|skeleton| match skeleton.cable_length_nm() / comparison.spacing_nm > MOST_POINTS as f64 {
-            true => Err(format!("its cable makes over {MOST_POINTS} points: check the unit, or choose a larger spacing")),
+            true => Err(format!(
+                "its cable makes over {MOST_POINTS} points: check the unit, or choose a larger spacing"
+            )),
             false => Dotprops::of(&skeleton, comparison.spacing_nm),
         })
         .map_err(|fault| ApiError::bad_request(format!("the body cannot be used as SWC: {fault}")))?;

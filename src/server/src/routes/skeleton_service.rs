@@ -53,11 +53,15 @@ pub(super) fn routes() -> Vec<Route> {
             View,
             "The skeletons that are stored",
             list_stored,
-        ).runs_as(Work::Query),
-        get(&file("{id}"), ViewNode, "A precomputed skeleton", skeletons::precomputed).runs_as(Work::Analysis),
-        get(&file("{form}/{id}"), ViewNode, "A precomputed skeleton", skeletons::precomputed).runs_as(Work::Analysis),
+        )
+        .runs_as(Work::Query),
+        get(&file("{id}"), ViewNode, "A precomputed skeleton", skeletons::precomputed)
+            .runs_as(Work::Analysis),
+        get(&file("{form}/{id}"), ViewNode, "A precomputed skeleton", skeletons::precomputed)
+            .runs_as(Work::Analysis),
         get(&file("{form}/{id}/{encoding}"), ViewNode, "A skeleton, gzipped", one).runs_as(Work::Analysis),
-        get(&at("async/get_skeleton/{form}/{id}/{encoding}"), ViewNode, "A skeleton, gzipped", one).runs_as(Work::Analysis),
+        get(&at("async/get_skeleton/{form}/{id}/{encoding}"), ViewNode, "A skeleton, gzipped", one)
+            .runs_as(Work::Analysis),
         post(&file("exists"), View, "Whether skeletons are stored", exist).runs_as(Work::Query),
         post(&at("bulk/gen_skeletons"), View, "Makes and stores skeletons", generate).runs_as(Work::Analysis),
         get(
@@ -65,8 +69,10 @@ pub(super) fn routes() -> Vec<Route> {
             View,
             "Many skeletons",
             many_in_path,
-        ).runs_as(Work::Analysis),
-        post(&at("bulk/get_cached_skeletons/{form}/{encoding}"), View, "Many skeletons", many).runs_as(Work::Analysis),
+        )
+        .runs_as(Work::Analysis),
+        post(&at("bulk/get_cached_skeletons/{form}/{encoding}"), View, "Many skeletons", many)
+            .runs_as(Work::Analysis),
     ]
 }
 
@@ -134,10 +140,16 @@ async fn each_skeleton(
 ) -> Result<()> {
     check_count(&nodes)?;
     let nodes = graph::distinct(nodes);
-    let roots = Vec::from_iter(nodes.iter().zip(graph.lives(&nodes).await?).filter_map(|(&id, life)| life.map(|_| id)));
+    let roots = Vec::from_iter(
+        nodes.iter().zip(graph.lives(&nodes).await?).filter_map(|(&id, life)| life.map(|_| id)),
+    );
     let load = |root| {
         let (graph, caller) = (graph.clone(), caller.clone());
-        async move { skeletons::default_skeleton(&graph, root, Basis::Graph, &caller).await.map(|skeleton| (root, skeleton)) }
+        async move {
+            skeletons::default_skeleton(&graph, root, Basis::Graph, &caller)
+                .await
+                .map(|skeleton| (root, skeleton))
+        }
     };
     for some in roots.chunks(SKELETONS_AT_ONCE) {
         let mut found = Vec::new();
@@ -148,7 +160,11 @@ async fn each_skeleton(
     Ok(())
 }
 
-async fn generate(Table(graph): Table, caller: Caller, NodeList(roots): NodeList) -> Result<Json<SecondsLeft>> {
+async fn generate(
+    Table(graph): Table,
+    caller: Caller,
+    NodeList(roots): NodeList,
+) -> Result<Json<SecondsLeft>> {
     check_count(&roots)?;
     // Nothing would be stored for a stranger, who gets each skeleton when they ask for it.
     if !caller.is_stranger() {

@@ -24,18 +24,21 @@ media!(Precomputed, BINARY, "A skeleton in Neuroglancer's precomputed format.");
 pub(super) fn routes() -> Vec<Route> {
     let mut routes = vec![
         get("root/{id}/skeleton", ViewNode, "A neuron's skeleton", as_json).runs_as(Work::Analysis),
-        get("root/{id}/skeleton.swc", ViewNode, "A neuron's skeleton as an SWC file, in micrometres", as_swc).runs_as(Work::Analysis),
+        get("root/{id}/skeleton.swc", ViewNode, "A neuron's skeleton as an SWC file, in micrometres", as_swc)
+            .runs_as(Work::Analysis),
         get(
             "root/{id}/measures",
             ViewNode,
             "A neuron's volume, area, cable length, branch points and tips",
             measures,
-        ).runs_as(Work::Analysis),
+        )
+        .runs_as(Work::Analysis),
     ];
     for prefix in FILE_PREFIXES {
         let at = |path: &str| format!("{prefix}/skeletons/{{table}}/{{basis}}/{path}");
         routes.push(get(&at("info"), Describe, "The format of precomputed skeletons", info));
-        routes.push(get(&at("{id}"), ViewNode, "A precomputed skeleton", precomputed).runs_as(Work::Analysis));
+        routes
+            .push(get(&at("{id}"), ViewNode, "A precomputed skeleton", precomputed).runs_as(Work::Analysis));
     }
     routes
 }

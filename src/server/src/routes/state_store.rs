@@ -50,7 +50,11 @@ fn size_key(owner: UserId, id: u64) -> Vec<u8> {
 
 impl StateStore {
     pub(super) fn new(catalog: &Catalog) -> Self {
-        Self { states: catalog.records("states"), sizes: catalog.records("state-sizes"), used: catalog.records("state-usage") }
+        Self {
+            states: catalog.records("states"),
+            sizes: catalog.records("state-sizes"),
+            used: catalog.records("state-usage"),
+        }
     }
 
     /// Makes a state count as `bytes`, or as nothing. Fails if that would exceed its owner's allowance.
@@ -75,7 +79,10 @@ impl StateStore {
     }
 
     pub(super) async fn get(&self, id: u64) -> Result<ViewerState> {
-        self.states.get(&id.to_be_bytes()).await?.ok_or_else(|| ApiError::not_found(format!("there is no state {id}")))
+        self.states
+            .get(&id.to_be_bytes())
+            .await?
+            .ok_or_else(|| ApiError::not_found(format!("there is no state {id}")))
     }
 
     pub(super) async fn exists(&self, id: u64) -> Result<bool> {
@@ -83,7 +90,12 @@ impl StateStore {
     }
 
     /// Stores a state under an id that is free, or whose state `may_replace` allows to be replaced.
-    pub(super) async fn put(&self, id: u64, state: ViewerState, may_replace: impl Fn(UserId) -> bool) -> Result<()> {
+    pub(super) async fn put(
+        &self,
+        id: u64,
+        state: ViewerState,
+        may_replace: impl Fn(UserId) -> bool,
+    ) -> Result<()> {
         let key = id.to_be_bytes();
         let refusal = || Error::Refused(format!("state {id} is someone else's"));
         let owner = match self.states.get(&key).await? {
@@ -93,7 +105,9 @@ impl StateStore {
         self.account(owner, id, Some((state.json.len() as u64).max(LEAST_BYTES))).await?;
         let state = ViewerState { owner, ..state };
         if !self.states.create(&key, &state).await? {
-            self.states.update(&key, |old| if old.owner == owner { Ok(Some(state.clone())) } else { Err(refusal()) }).await?;
+            self.states
+                .update(&key, |old| if old.owner == owner { Ok(Some(state.clone())) } else { Err(refusal()) })
+                .await?;
         }
         Ok(())
     }
@@ -107,7 +121,10 @@ impl StateStore {
     /// Lists the ids and the sizes of a user's states.
     pub(super) async fn of(&self, owner: UserId) -> Result<Vec<(u64, u64)>> {
         let sizes = self.sizes.page(&owner.0.to_be_bytes(), None, usize::MAX).await?;
-        Ok(sizes.into_iter().filter_map(|(key, bytes)| Some((u64::from_be_bytes(*key.last_chunk()?), bytes))).collect())
+        Ok(sizes
+            .into_iter()
+            .filter_map(|(key, bytes)| Some((u64::from_be_bytes(*key.last_chunk()?), bytes)))
+            .collect())
     }
 
     pub(super) async fn is_listed(&self, id: u64, owner: UserId) -> Result<bool> {

@@ -18,8 +18,8 @@ use crate::routing::{Route, Work, delete, get, post};
 use crate::state::AppState;
 use crate::wire::accounts::{StatePath, StateUrl};
 use crate::wire::annotations::Deleted;
-use crate::wire::sharing::{OwnState, OwnStates};
 use crate::wire::common::{AnyJson, ServiceVersion};
+use crate::wire::sharing::{OwnState, OwnStates};
 
 /// This is the last release of the service that did not store segment properties.
 const VERSION: ServiceVersion = ServiceVersion("0.3.0");
@@ -43,7 +43,8 @@ impl Input for ViewerState {
 pub(super) fn routes() -> Vec<Route> {
     vec![
         get("/nglstate/api/v1/version", Anyone, "The state service's version", async || Ok(Json(VERSION))),
-        post("/nglstate/api/v1/post", Member, "Stores a viewer's state, and gives its address", add).with_body_limit(LARGEST_STATE),
+        post("/nglstate/api/v1/post", Member, "Stores a viewer's state, and gives its address", add)
+            .with_body_limit(LARGEST_STATE),
         post(
             "/nglstate/api/v1/post/{state}",
             Member,
@@ -51,9 +52,15 @@ pub(super) fn routes() -> Vec<Route> {
             replace,
         )
         .with_body_limit(LARGEST_STATE),
-        get("/nglstate/api/v1/mine", User, "The ids and sizes of your stored states", list).runs_as(Work::Query),
+        get("/nglstate/api/v1/mine", User, "The ids and sizes of your stored states", list)
+            .runs_as(Work::Query),
         get("/nglstate/api/v1/{state}", User, "A stored state", read).runs_as(Work::Query),
-        delete("/nglstate/api/v1/{state}", User, "Deletes a state of yours. An admin of all tables can delete anyone's", remove),
+        delete(
+            "/nglstate/api/v1/{state}",
+            User,
+            "Deletes a state of yours. An admin of all tables can delete anyone's",
+            remove,
+        ),
     ]
 }
 

@@ -29,7 +29,8 @@ const CANDIDATES_PER_MERGE: usize = 4;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        get("suggestions", View, "Likely missed merges or false merges, best first", suggestions).runs_as(Work::Analysis),
+        get("suggestions", View, "Likely missed merges or false merges, best first", suggestions)
+            .runs_as(Work::Analysis),
         post("decisions", Edit, "Records an answer to a suggestion. It does not edit the graph", decide),
         get("decisions", View, "All answers to suggestions, oldest first", decisions).runs_as(Work::Query),
     ]
@@ -142,7 +143,8 @@ async fn decisions(
     ids: IdStyle,
 ) -> Result<WithHeaders<Json<Decisions>>> {
     let page = graph.page_of_reviews(&paging.after, paging.limit).await?;
-    let reply = async |reviews: &[_]| Ok(Json(Decisions { decisions: describe_reviews(&app, reviews, ids).await? }));
+    let reply =
+        async |reviews: &[_]| Ok(Json(Decisions { decisions: describe_reviews(&app, reviews, ids).await? }));
     paging.reply(page, |review| (review.time, review.edge, review.user), reply).await
 }
 

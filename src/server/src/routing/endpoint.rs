@@ -68,7 +68,8 @@ impl Endpoint {
 
     fn pool_for(&self, parts: &Parts, body: &HeldBody) -> Option<&Pool> {
         let is_zipped = parts.headers.contains_key("content-encoding");
-        let is_large = body.bytes.len() > if is_zipped { LARGEST_QUICK_ZIPPED_BODY } else { LARGEST_QUICK_BODY };
+        let is_large =
+            body.bytes.len() > if is_zipped { LARGEST_QUICK_ZIPPED_BODY } else { LARGEST_QUICK_BODY };
         let only_reads = self.route.method == Method::GET || self.route.permission.only_reads();
         let pools = &self.app.pools;
         match self.route.work {
@@ -90,16 +91,18 @@ impl Endpoint {
             return self.run_edit(parts, body).await;
         }
         // The permit is taken only once the body has arrived, so that a slow client holds nobody up.
-        let permit = (route.work != Work::Probe).then(|| app.limits.request_permit(limit, false)).transpose()?;
+        let permit =
+            (route.work != Work::Probe).then(|| app.limits.request_permit(limit, false)).transpose()?;
         if let Some(fast_path) = route.fast_path.as_ref().filter(|_| body.bytes.is_empty()) {
             self.prepare(&mut parts, &mut body).await?;
             if (fast_path.applies)(&parts) {
                 return Ok((fast_path.handler)(parts, app.clone()).await);
             }
         }
+        let thread = limit.thread_permit().await;
         run_blocking(async move || {
             // The work goes on if the client hangs up, and so must its share of the limits.
-            let _held = permit;
+            let _held = (permit, thread);
             self.call(parts, body).await
         })
         .await

@@ -106,7 +106,17 @@ impl Route {
         let pattern = Pattern::new(path);
         let bytes = if pattern.names().any(|name| name == "table") { LARGEST_BODY } else { SMALL_BODY };
         let body_limit = BodyLimit { bytes, is_json_tree: false };
-        Self { method, pattern, permission, summary, tag: "", work: Work::Quick, body_limit, handler, fast_path: None }
+        Self {
+            method,
+            pattern,
+            permission,
+            summary,
+            tag: "",
+            work: Work::Quick,
+            body_limit,
+            handler,
+            fast_path: None,
+        }
     }
 
     pub(crate) fn tagged(self, tag: &'static str) -> Self {

@@ -14,7 +14,8 @@ use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::any;
 use foldhash::HashMap;
-use tower::{Service, ServiceBuilder};
+use futures::FutureExt;
+use tower::{Service, ServiceBuilder, service_fn};
 use tower_http::catch_panic::CatchPanicLayer;
 
 use super::endpoint::{self, Endpoint};
@@ -23,6 +24,7 @@ use super::route::Route;
 use crate::http::body;
 use crate::http::error::ApiError;
 use crate::http::head::RequestHead;
+use crate::http::layers::HttpService;
 use crate::http::log::MatchedRoute;
 use crate::state::AppState;
 
@@ -33,7 +35,7 @@ type Routers = Arc<HashMap<Method, Router>>;
 #[derive(Clone)]
 struct SentUri(Uri);
 
-pub(crate) fn router(routes: Vec<Route>, app: &AppState) -> Router {
+pub(crate) fn router(routes: Vec<Route>, app: &AppState) -> HttpService {
     let mut routers = HashMap::<Method, Router>::default();
     for route in routes {
         let endpoint = Arc::new(Endpoint::new(route, app.clone()));
@@ -46,10 +48,11 @@ pub(crate) fn router(routes: Vec<Route>, app: &AppState) -> Router {
             routers.remove(method).unwrap_or_else(|| Router::new().fallback(no_route).with_state(()));
         routers.insert(method.clone(), router.route_service(pattern.as_str(), service));
     }
-    Router::new().fallback(dispatch).with_state(Arc::new(routers))
+    let routers = Arc::new(routers);
+    HttpService::new(service_fn(move |request| dispatch(routers.clone(), request).map(Ok)))
 }
 
-async fn dispatch(State(routers): State<Routers>, mut request: Request) -> Response {
+async fn dispatch(routers: Routers, mut request: Request) -> Response {
     remove_empty_segments(&mut request);
     let method = if request.method() == Method::HEAD { &Method::GET } else { request.method() };
     match routers.get(method).cloned() {

@@ -108,9 +108,14 @@ pub(crate) struct NodeIds {
 // A derived schema would not show the alias.
 impl PartialSchema for NodeIds {
     fn schema() -> RefOr<Schema> {
-        let with_key = |key| ObjectBuilder::new().property(key, Ref::from_schema_name(Ids::name())).required(key);
+        let with_key =
+            |key| ObjectBuilder::new().property(key, Ref::from_schema_name(Ids::name())).required(key);
         let description = "The nodes that a request is about, under either of two keys.";
-        OneOfBuilder::new().item(with_key("node_ids")).item(with_key("root_ids")).description(Some(description)).into()
+        OneOfBuilder::new()
+            .item(with_key("node_ids"))
+            .item(with_key("root_ids"))
+            .description(Some(description))
+            .into()
     }
 }
 

@@ -44,7 +44,10 @@ pub(super) async fn prepare(connection: &Connection, client: &DataClient) -> Res
             return client.read_rows(Wanted::Keys(vec![PROBE.into()]), Timestamp::MAX).await.map(|_| false);
         } else if status.code() == Code::FailedPrecondition && !was_created {
             let hint = "one cause is an app profile that does not route to a single cluster and allow single-row transactions";
-            return Err(StoreError::new(ErrorKind::Unavailable, format!("Bigtable: {}; {hint}", status.message())));
+            return Err(StoreError::new(
+                ErrorKind::Unavailable,
+                format!("Bigtable: {}; {hint}", status.message()),
+            ));
         } else if status.code() == Code::FailedPrecondition {
             // A new table refuses calls until it is ready.
             retry.after(Status::unavailable(status.message())).await?;

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use gcp_auth::{ConfigDefaultCredentials, CustomServiceAccount, MetadataServiceAccount, Token, TokenProvider};
+use gcp_auth::{
+    ConfigDefaultCredentials, CustomServiceAccount, MetadataServiceAccount, Token, TokenProvider,
+};
 use serde::Deserialize;
 
 use crate::{ErrorKind, Result, StoreError};
@@ -45,7 +47,8 @@ impl TokenProvider for UserLogin {
         if let Some(token) = held.as_ref().filter(|token| !token.has_expired()) {
             return Ok(token.clone());
         }
-        let token = self.new_token().await.map_err(|cause| gcp_auth::Error::Other("the login was refused", cause))?;
+        let token =
+            self.new_token().await.map_err(|cause| gcp_auth::Error::Other("the login was refused", cause))?;
         Ok(held.insert(Arc::new(token)).clone())
     }
 
@@ -64,7 +67,8 @@ pub(super) async fn find() -> Result<Arc<dyn TokenProvider>> {
         StoreError::new(ErrorKind::Unavailable, format!("Google credentials cannot be used: {cause}"))
     };
     if let Some(path) = std::env::var_os("GOOGLE_APPLICATION_CREDENTIALS").filter(|path| !path.is_empty()) {
-        let login = std::fs::read(&path).ok().and_then(|json| serde_json::from_slice::<UserLogin>(&json).ok());
+        let login =
+            std::fs::read(&path).ok().and_then(|json| serde_json::from_slice::<UserLogin>(&json).ok());
         return Ok(match login {
             Some(login) => Arc::new(login),
             None => Arc::new(
@@ -77,7 +81,9 @@ pub(super) async fn find() -> Result<Arc<dyn TokenProvider>> {
         return Ok(Arc::new(MetadataServiceAccount::new().await.map_err(|error| failed(&error))?));
     }
     let advice = "set GOOGLE_APPLICATION_CREDENTIALS, or run `gcloud auth application-default login`, or on Google's machines set CHUNKEDGRAPH_CLOUD_METADATA=1";
-    Ok(Arc::new(ConfigDefaultCredentials::new().await.map_err(|error| failed(&format!("{error}; {advice}")))?))
+    Ok(Arc::new(
+        ConfigDefaultCredentials::new().await.map_err(|error| failed(&format!("{error}; {advice}")))?,
+    ))
 }
 
 #[cfg(test)]
@@ -100,7 +106,8 @@ mod tests {
             while !request.ends_with(b"refresh_token=c") {
                 assert!(stream.read_buf(&mut request).await.unwrap() > 0);
             }
-            let reply = "HTTP/1.1 200 OK\r\nConnection: close\r\n\r\n{\"access_token\":\"t\",\"expires_in\":3600}";
+            let reply =
+                "HTTP/1.1 200 OK\r\nConnection: close\r\n\r\n{\"access_token\":\"t\",\"expires_in\":3600}";
             stream.write_all(reply.as_bytes()).await.unwrap();
         };
         let (first, ()) = tokio::join!(login.token(&[]), answer_once);

@@ -27,7 +27,13 @@ pub(super) struct Retry<'a> {
 
 impl<'a> Retry<'a> {
     pub(super) fn for_reads(connection: &'a Connection) -> Self {
-        Self { connection, is_read: true, retry_time: connection.retry_time(), failures: 0, since: Instant::now() }
+        Self {
+            connection,
+            is_read: true,
+            retry_time: connection.retry_time(),
+            failures: 0,
+            since: Instant::now(),
+        }
     }
 
     /// Starts counting for an unconditional write. Its cells have explicit times, so it is safe to repeat.

@@ -4,9 +4,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 
 use parking_lot::RwLock;
-use redb::{CompactionMode, Database, DatabaseError, StorageBackend};
+use redb::{CompactionMode, Database, StorageBackend};
 
 use super::cells::{CELLS, COUNTERS};
+use super::disk::{Disk, blocking};
 use crate::{ErrorKind, Result, StoreError};
 
 const CACHE_BYTES: usize = 32 << 20;
@@ -38,7 +39,9 @@ impl DatabaseFile {
     pub(super) fn compact(&self) -> Result<()> {
         self.with(|_| Ok(()))?;
         match &mut *self.open.write() {
-            Some(database) => self.catching_panics(|| Ok(database.compact(CompactionMode::Balanced).map(drop)?)),
+            Some(database) => {
+                self.catching_panics(|| Ok(database.compact(CompactionMode::Balanced).map(drop)?))
+            }
             None => Ok(()),
         }
     }
@@ -65,26 +68,33 @@ impl DatabaseFile {
         work: impl FnOnce(&Database) -> std::result::Result<T, redb::Error>,
     ) -> Result<T> {
         let result = loop {
-            if let Some(database) = &*self.open.read() {
+            if let Some(database) = &*self.open.try_read().unwrap_or_else(|| blocking(|| self.open.read())) {
                 break self.catching_panics(|| work(database));
             }
-            let mut open = self.open.write();
-            if open.is_none() {
-                *open = Some(self.catching_panics(|| Ok(self.reopen()?))?);
-            }
+            blocking(|| {
+                let mut open = self.open.write();
+                if open.is_none() {
+                    *open = Some(self.catching_panics(|| self.reopen())?);
+                }
+                Ok::<_, StoreError>(())
+            })?;
         };
         if result.as_ref().is_err_and(|error| error.kind() != ErrorKind::Damaged) {
-            self.open.write().take();
+            blocking(|| drop(self.open.write().take()));
         }
         result
     }
 
-    fn reopen(&self) -> std::result::Result<Database, DatabaseError> {
-        let size = self.path.metadata().map_or(0, |metadata| metadata.len());
-        Database::builder()
+    fn reopen(&self) -> std::result::Result<Database, redb::Error> {
+        let size = self.path.metadata()?.len();
+        // Otherwise redb would take the file for a new one.
+        if size == 0 {
+            return Err(redb::Error::Corrupted("it is empty".into()));
+        }
+        Ok(Database::builder()
             .set_cache_size(CACHE_BYTES)
             .set_check_integrity_on_open(size <= LARGEST_VERIFIED_ON_OPEN)
-            .open(&self.path)
+            .create_with_backend(Disk::open(&self.path)?)?)
     }
 
     /// Runs `work` and converts its errors. A panic counts as damage, because redb may panic on a damaged

@@ -1,6 +1,7 @@
 //! The backend that needs no set-up. It keeps everything in one redb file.
 
 mod cells;
+mod disk;
 mod file;
 mod writer;
 
@@ -8,8 +9,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use redb::{Database, ReadableDatabase, StorageBackend};
-use tokio::runtime::{Handle, RuntimeFlavor};
+use redb::{ReadableDatabase, StorageBackend};
 
 use self::cells::CELLS;
 use self::file::DatabaseFile;
@@ -45,15 +45,6 @@ impl EmbeddedStore {
         Ok(Self { file, writer })
     }
 
-    /// Runs a read. If this thread also runs other tasks, they move to another one, so a slow disk stalls none.
-    fn read_disk<T>(&self, read: impl FnOnce(&Database) -> std::result::Result<T, redb::Error>) -> Result<T> {
-        if Handle::try_current().is_ok_and(|runtime| runtime.runtime_flavor() == RuntimeFlavor::MultiThread) {
-            tokio::task::block_in_place(|| self.file.with(read))
-        } else {
-            self.file.with(read)
-        }
-    }
-
     /// Shrinks the file by the space that deleted rows took. All other calls wait meanwhile.
     ///
     /// # Errors
@@ -68,14 +59,14 @@ impl EmbeddedStore {
 impl Store for EmbeddedStore {
     async fn read(&self, keys: &[Key], at: Timestamp) -> Result<Vec<Row>> {
         limits::check_keys(keys)?;
-        self.read_disk(|database| {
+        self.file.with(|database| {
             let table = database.begin_read()?.open_table(CELLS)?;
             keys.iter().map(|key| Ok(cells::read_row(&table, key, at)?)).collect()
         })
     }
 
     async fn scan(&self, range: &KeyRange, limit: usize) -> Result<Vec<(Key, Row)>> {
-        self.read_disk(|database| Ok(cells::scan(&database.begin_read()?.open_table(CELLS)?, range, limit)?))
+        self.file.with(|database| Ok(cells::scan(&database.begin_read()?.open_table(CELLS)?, range, limit)?))
     }
 
     async fn write(&self, rows: Vec<RowWrite>) -> Result<()> {

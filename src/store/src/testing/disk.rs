@@ -62,7 +62,8 @@ impl SimulatedDisk {
         let state = self.0.lock();
         let mut random = Rng::with_seed(seed);
         let done = &state.steps[..steps];
-        let (synced, unsynced) = done.split_at(done.iter().rposition(|step| matches!(step, Step::Sync)).unwrap_or(0));
+        let (synced, unsynced) =
+            done.split_at(done.iter().rposition(|step| matches!(step, Step::Sync)).unwrap_or(0));
         let mut bytes = state.initial.clone();
         let apply = |bytes: &mut Vec<u8>, step: &Step| match step {
             Step::Write(at, data) => write_into(bytes, *at, data),

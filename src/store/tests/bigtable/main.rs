@@ -12,7 +12,8 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use chunkedgraph_store::testing::contract;
 use chunkedgraph_store::{
-    BigtableOptions, BigtableStore, Cell, Condition, ErrorKind, Key, KeyRange, Result, RowWrite, Store, Timestamp,
+    BigtableOptions, BigtableStore, Cell, Condition, ErrorKind, Key, KeyRange, Result, RowWrite, Store,
+    Timestamp,
 };
 use tonic::Code;
 
@@ -217,7 +218,9 @@ async fn a_wrong_clock_is_refused_at_the_start_and_when_it_jumps() {
         let now = UNIX_EPOCH.elapsed().unwrap().as_millis() as i64;
         Timestamp::from_millis((now + SKEW_MILLIS.load(SeqCst)) as u64)
     });
-    assert!(open_with(&emulator.host, options).await.err().unwrap().to_string().contains("ahead of Bigtable's"));
+    assert!(
+        open_with(&emulator.host, options).await.err().unwrap().to_string().contains("ahead of Bigtable's")
+    );
     SKEW_MILLIS.store(0, SeqCst);
     let store = open_with(&emulator.host, options).await.unwrap();
     SKEW_MILLIS.store(-60_000, SeqCst);
@@ -240,7 +243,8 @@ async fn a_table_whose_cells_would_expire_is_refused() {
         table: Some(admin::Table { column_families, ..Default::default() }),
         initial_splits: Vec::new(),
     };
-    let mut client = admin::bigtable_table_admin_client::BigtableTableAdminClient::new(channel.connect_lazy());
+    let mut client =
+        admin::bigtable_table_admin_client::BigtableTableAdminClient::new(channel.connect_lazy());
     client.create_table(request).await.unwrap();
     assert!(open(&emulator.host).await.err().unwrap().to_string().contains("garbage collection"));
 }

@@ -22,7 +22,8 @@ const MOST_RETARGETED: usize = 1_000_000;
 
 /// The rows of a request, each with its fields or with what is wrong with it. They are parsed one at a time,
 /// because JSON takes far more memory as values than as text.
-pub(crate) type Posted<'a> = &'a mut (dyn Iterator<Item = std::result::Result<Map<String, Json>, String>> + Send);
+pub(crate) type Posted<'a> =
+    &'a mut (dyn Iterator<Item = std::result::Result<Map<String, Json>, String>> + Send);
 
 /// Changes the rows of one graph's tables.
 pub(crate) struct RowEditor {
@@ -36,14 +37,28 @@ impl RowEditor {
         Self { graph, files, journal }
     }
 
-    pub(crate) async fn post(&self, user: UserId, table: &Table, annotations: Posted<'_>) -> Result<Vec<u64>> {
+    pub(crate) async fn post(
+        &self,
+        user: UserId,
+        table: &Table,
+        annotations: Posted<'_>,
+    ) -> Result<Vec<u64>> {
         self.commit(user, table, &[], &self.parse_and_bind(table, annotations, |_| ()).await?).await
     }
 
-    pub(crate) async fn update(&self, user: UserId, table: &Table, annotations: Posted<'_>) -> Result<Vec<(u64, u64)>> {
+    pub(crate) async fn update(
+        &self,
+        user: UserId,
+        table: &Table,
+        annotations: Posted<'_>,
+    ) -> Result<Vec<(u64, u64)>> {
         let mut old = Vec::new();
         let take_id = |row: &mut Row| {
-            old.extend(Some(std::mem::replace(&mut row[0], Value::Null)).filter(|id| !id.is_null()).map(|id| id.id()));
+            old.extend(
+                Some(std::mem::replace(&mut row[0], Value::Null))
+                    .filter(|id| !id.is_null())
+                    .map(|id| id.id()),
+            );
         };
         let rows = self.parse_and_bind(table, annotations, take_id).await?;
         if distinct(&old).len() < rows.len() {
@@ -115,7 +130,8 @@ impl RowEditor {
             let added = complete(&reader, &table, added, time).await?;
             let ids = Vec::from_iter(added.iter().map(|new| new.id));
             let successors = BTreeMap::from_iter(removed.iter().copied().zip(ids.iter().copied()));
-            let mut changes = if successors.is_empty() { Vec::new() } else { retarget(view, &table, &successors)? };
+            let mut changes =
+                if successors.is_empty() { Vec::new() } else { retarget(view, &table, &successors)? };
             changes.push(RowChanges { table: table.id(), removed: distinct(removed.iter().copied()), added });
             Ok((Change::Rows(changes), ids))
         };
@@ -138,7 +154,12 @@ async fn ensure_present(reader: &TableReader, table: &Table, ids: &[u64]) -> Res
 /// Gives new rows their creation time and any missing ids, and checks that the rows they refer to exist.
 ///
 /// No id is ever used twice in one table.
-async fn complete(reader: &TableReader, table: &Table, rows: &[PackedRow], time: Timestamp) -> Result<Vec<PackedRow>> {
+async fn complete(
+    reader: &TableReader,
+    table: &Table,
+    rows: &[PackedRow],
+    time: Timestamp,
+) -> Result<Vec<PackedRow>> {
     let definition = table.definition();
     let ids = rows.iter().map(|new| new.unpack().row.swap_remove(0));
     let given = Vec::from_iter(ids.filter(|id| !id.is_null()).map(|id| id.id()));
@@ -177,9 +198,13 @@ fn retarget(view: &JournalView, table: &Table, successors: &BTreeMap<u64, u64>) 
     let changes = |referrer: Table| {
         let column = referrer.definition().column(TARGET).expect("every reference table has this column");
         let mut history = view.history();
-        let ids = history.ids_by(referrer.id(), Section::Targets, &targets, MOST_RETARGETED)?.ok_or_else(|| {
-            refused(format!("more than {MOST_RETARGETED} rows of {} refer to these: update fewer at once", referrer.name()))
-        })?;
+        let ids =
+            history.ids_by(referrer.id(), Section::Targets, &targets, MOST_RETARGETED)?.ok_or_else(|| {
+                refused(format!(
+                    "more than {MOST_RETARGETED} rows of {} refer to these: update fewer at once",
+                    referrer.name()
+                ))
+            })?;
         let mut added = Vec::new();
         for cells in history.changed_among(referrer.id(), ids)?.into_values().flatten() {
             let mut row: Row = decode(&cells)?;

@@ -93,7 +93,9 @@ impl Entry {
     /// Returns every time that the entry holds, so that a repair can move them.
     pub(crate) fn times_mut(&mut self) -> impl Iterator<Item = &mut Timestamp> {
         let inner = match &mut self.change {
-            Change::Fence { at, .. } | Change::Inherit { at, .. } | Change::Release(Release { at, .. }) => Some(at),
+            Change::Fence { at, .. } | Change::Inherit { at, .. } | Change::Release(Release { at, .. }) => {
+                Some(at)
+            }
             _ => None,
         };
         inner.into_iter().chain([&mut self.time])
@@ -127,7 +129,8 @@ impl Inheritance {
         match &entry.change {
             Change::Create(definition, _) => {
                 let is_kept = entry.time <= self.at
-                    || definition.imported.is_some() && self.names.iter().all(|known| known.1 != definition.name);
+                    || definition.imported.is_some()
+                        && self.names.iter().all(|known| known.1 != definition.name);
                 self.names.extend(is_kept.then(|| (entry.id, definition.name.clone())));
                 is_kept
             }

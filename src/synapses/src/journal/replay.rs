@@ -119,7 +119,13 @@ impl Replay {
         Ok(())
     }
 
-    async fn inherit(&self, state: &RwLock<State>, journal: &str, length: u64, at: Timestamp) -> Result<Arc<Self>> {
+    async fn inherit(
+        &self,
+        state: &RwLock<State>,
+        journal: &str,
+        length: u64,
+        at: Timestamp,
+    ) -> Result<Arc<Self>> {
         let replay = self.replays.of(journal);
         replay.forget_if_repaired().await?;
         Box::pin(replay.catch_up()).await?;
@@ -147,7 +153,9 @@ fn apply(state: &RwLock<State>, mut entry: Entry) -> Result<()> {
         (state.history().clone(), state.moment_at(entry.time))
     };
     match &mut entry.change {
-        Change::Rows(all) => history.add_rows(std::mem::take(all), moment, |table| state.read().target_column(table))?,
+        Change::Rows(all) => {
+            history.add_rows(std::mem::take(all), moment, |table| state.read().target_column(table))?
+        }
         Change::Create(..) | Change::Describe(..) | Change::Delete(_) => history.add_entry(&entry, moment)?,
         _ => {}
     }

@@ -90,7 +90,10 @@ impl RowHistory {
 
     /// Keeps an entry about tables, for sandboxes to inherit.
     pub(super) fn add_entry(&self, entry: &Entry, moment: Moment) -> Result<()> {
-        self.own().extend(vec![(key(JOURNAL, Section::Entries, moment.entries, 0), encode(entry, Vec::new()).into())])
+        self.own().extend(vec![(
+            key(JOURNAL, Section::Entries, moment.entries, 0),
+            encode(entry, Vec::new()).into(),
+        )])
     }
 
     /// Returns those entries that come before the number `end`.
@@ -121,7 +124,10 @@ impl RowHistory {
     ) -> Result<()> {
         let mut before = self.reader(Moment { time: Timestamp::MAX, ..moment });
         let totals_record = |table, totals: Totals| -> Record {
-            (key(table, Section::Totals, !moment.time.millis(), !moment.entries), encode(&totals, Vec::new()).into())
+            (
+                key(table, Section::Totals, !moment.time.millis(), !moment.entries),
+                encode(&totals, Vec::new()).into(),
+            )
         };
         let entries = Totals { added: before.totals(JOURNAL)?.added + 1, ..Totals::default() };
         let mut records = vec![totals_record(JOURNAL, entries)];
@@ -132,13 +138,20 @@ impl RowHistory {
             totals.removed += removed.len() as u64;
             totals.highest_id = totals.highest_id.max(added.iter().map(|row| row.id).max());
             records.push(totals_record(table, totals));
-            let change = |id, is_added: bool| key(table, Section::Changes, id, 2 * moment.entries + u64::from(is_added));
+            let change = |id, is_added: bool| {
+                key(table, Section::Changes, id, 2 * moment.entries + u64::from(is_added))
+            };
             records.extend(removed.into_iter().map(|id| (change(id, false), time[..].into())));
             let target_column = target_column(table);
             for row in added {
-                let anchors = row.anchors.iter().enumerate().map(|(point, &anchor)| (Section::Anchors(point), anchor));
+                let anchors =
+                    row.anchors.iter().enumerate().map(|(point, &anchor)| (Section::Anchors(point), anchor));
                 let target = target_column.map(|column| (Section::Targets, row.unpack().row[column].id()));
-                records.extend(anchors.chain(target).map(|(section, at)| (key(table, section, at, row.id), Box::default())));
+                records.extend(
+                    anchors
+                        .chain(target)
+                        .map(|(section, at)| (key(table, section, at, row.id), Box::default())),
+                );
                 records.push((change(row.id, true), [&time, &*row.cells].concat().into()));
             }
         }
@@ -209,7 +222,11 @@ impl HistoryReader {
     }
 
     /// Returns the rows with any of these sorted ids that have been changed.
-    pub(crate) fn changed_among(&mut self, table: u128, ids: impl IntoIterator<Item = u64>) -> Result<ChangedRows> {
+    pub(crate) fn changed_among(
+        &mut self,
+        table: u128,
+        ids: impl IntoIterator<Item = u64>,
+    ) -> Result<ChangedRows> {
         let mut found = ChangedRows::new();
         for id in ids {
             self.changed_rows(table, id..=id, usize::MAX, &mut found)?;
@@ -229,10 +246,14 @@ impl HistoryReader {
         let mut ids = Vec::new();
         for (map, _) in &mut self.layers {
             for range in ranges {
-                map.visit(key(table, section, *range.start(), 0), key(table, section, *range.end(), u64::MAX), |key, _| {
-                    ids.push(key[2]);
-                    Ok(ids.len() <= most)
-                })?;
+                map.visit(
+                    key(table, section, *range.start(), 0),
+                    key(table, section, *range.end(), u64::MAX),
+                    |key, _| {
+                        ids.push(key[2]);
+                        Ok(ids.len() <= most)
+                    },
+                )?;
                 if ids.len() > most {
                     return Ok(None);
                 }

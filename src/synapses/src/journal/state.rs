@@ -70,7 +70,8 @@ impl State {
     /// Returns whether a table or a release has its files in this folder.
     pub(crate) fn uses_folder(&self, folder: &str) -> bool {
         let mut imports = self.tables.iter().filter_map(|table| table.value.definition.imported.as_ref());
-        imports.any(|imported| imported.folder == folder) || self.releases.iter().any(|release| release.folder() == folder)
+        imports.any(|imported| imported.folder == folder)
+            || self.releases.iter().any(|release| release.folder() == folder)
     }
 
     /// Returns all releases, oldest first.
@@ -134,7 +135,13 @@ impl State {
     }
 
     /// Applies a sandbox's first entry. It stands for `entries`, and for `row_entries` more that change rows.
-    pub(super) fn inherit(&mut self, history: RowHistory, entries: Vec<Entry>, row_entries: u64, newest: Timestamp) {
+    pub(super) fn inherit(
+        &mut self,
+        history: RowHistory,
+        entries: Vec<Entry>,
+        row_entries: u64,
+        newest: Timestamp,
+    ) {
         self.history = history;
         entries.into_iter().for_each(|entry| self.apply(entry));
         self.applied_entries += row_entries;

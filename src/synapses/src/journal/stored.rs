@@ -25,7 +25,13 @@ pub(crate) struct StoredEntries {
 impl StoredEntries {
     /// Starts at the number `first`, and stops before `end` or at the end of the journal.
     pub(super) fn new(catalog: &Catalog, identity: &str, first: u64, end: u64) -> Self {
-        Self { records: records(catalog, identity), next: first, end, fetched: Box::new(std::iter::empty()), at_once: 1 }
+        Self {
+            records: records(catalog, identity),
+            next: first,
+            end,
+            fetched: Box::new(std::iter::empty()),
+            at_once: 1,
+        }
     }
 
     /// Returns the next entry with its number.
@@ -43,7 +49,9 @@ impl StoredEntries {
                     return Ok(Some((self.next - 1, entry)));
                 }
                 None => {
-                    let numbers = Vec::from_iter((self.next..self.end.min(self.next + self.at_once)).map(u64::to_be_bytes));
+                    let numbers = Vec::from_iter(
+                        (self.next..self.end.min(self.next + self.at_once)).map(u64::to_be_bytes),
+                    );
                     self.fetched = Box::new(self.records.get_each(&numbers).await?);
                     self.at_once = (2 * self.at_once).min(MOST_ENTRIES_AT_ONCE);
                 }
@@ -74,7 +82,8 @@ impl<'a> ExpandedEntries<'a> {
                     self.journals.push((entries, Some(Inheritance::as_of(at))));
                 }
                 Some((_, entry)) => {
-                    let mut filters = self.journals.iter_mut().rev().filter_map(|(_, filter)| filter.as_mut());
+                    let mut filters =
+                        self.journals.iter_mut().rev().filter_map(|(_, filter)| filter.as_mut());
                     if filters.all(|filter| filter.keeps(&entry)) {
                         return Ok(Some(entry));
                     }

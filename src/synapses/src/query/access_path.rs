@@ -65,7 +65,12 @@ impl AccessPath {
                 (ranges.iter().cloned().collect(), ids.fold(0, u64::saturating_add).min(posted) as usize)
             }
             Some(point) => {
-                match reader.journal().history().ids_by(table.id(), Section::Anchors(point), &ranges, MOST_POSTED_BY_ANCHOR)? {
+                match reader.journal().history().ids_by(
+                    table.id(),
+                    Section::Anchors(point),
+                    &ranges,
+                    MOST_POSTED_BY_ANCHOR,
+                )? {
                     Some(ids) => (ids.iter().map(|&id| id..=id).collect(), ids.len()),
                     None => (VecDeque::new(), MOST_BY_ANCHOR + 1),
                 }
@@ -143,7 +148,9 @@ impl AccessPath {
     pub(super) fn next_batch(&mut self) -> Vec<BlockRun> {
         let mut batch = Vec::new();
         let mut blocks = 0;
-        while let Some(run) = self.runs.pop_front_if(|_| self.point.is_some() || blocks * BLOCK_RECORDS < ROWS_PER_BATCH) {
+        while let Some(run) =
+            self.runs.pop_front_if(|_| self.point.is_some() || blocks * BLOCK_RECORDS < ROWS_PER_BATCH)
+        {
             blocks += run.block_count();
             batch.push(run);
         }

@@ -105,7 +105,12 @@ pub(crate) async fn accuracy(
     // The earlier root's synapses are now spread over the roots that its supervoxels have ended up in.
     let supervoxels = graph.leaves(earlier_root.as_slice(), None, 1).await?.concat();
     let descendants = distinct(
-        graph.roots_of(&supervoxels, fenced.graph_time().max(then)).await?.into_iter().flatten().map(NodeId::from),
+        graph
+            .roots_of(&supervoxels, fenced.graph_time().max(then))
+            .await?
+            .into_iter()
+            .flatten()
+            .map(NodeId::from),
     );
     let on_descendants = ends_at(&fenced, table, &descendants, then).await?;
     let agreement = |sides: &[usize]| {

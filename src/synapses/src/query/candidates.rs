@@ -94,7 +94,9 @@ impl Candidates {
                 self.read_posted()?;
             }
             let queues = [&mut self.imported, &mut self.posted].into_iter().filter(|queue| !queue.is_empty());
-            let Some((_, cells)) = queues.min_by_key(|queue| queue[0].0).and_then(VecDeque::pop_front) else { break };
+            let Some((_, cells)) = queues.min_by_key(|queue| queue[0].0).and_then(VecDeque::pop_front) else {
+                break;
+            };
             rows.push(decode(&cells)?);
         }
         Ok(rows)

@@ -107,9 +107,13 @@ impl<'a> Encoder<'a> {
     pub(super) fn new(format: Format, columns: &OutputColumns, out: Output<'a>) -> Result<Self> {
         Ok(match format {
             Format::Arrow => Self::Arrow(
-                StreamWriter::try_new(out, &record_batch(columns, &[]).schema()).map_err(scratch_failed)?.into(),
+                StreamWriter::try_new(out, &record_batch(columns, &[]).schema())
+                    .map_err(scratch_failed)?
+                    .into(),
             ),
-            Format::Json => out.write_all(b"[").map(|()| Self::Json { out, has_rows: false }).map_err(scratch_failed)?,
+            Format::Json => {
+                out.write_all(b"[").map(|()| Self::Json { out, has_rows: false }).map_err(scratch_failed)?
+            }
         })
     }
 
@@ -117,9 +121,11 @@ impl<'a> Encoder<'a> {
         match self {
             Self::Arrow(stream) => stream.write(&record_batch(columns, rows)).map_err(scratch_failed),
             Self::Json { out, has_rows } => rows.iter().try_for_each(|row| {
-                let cells = columns.iter().map(|(index, column)| (&*column.name, column.kind.json(&row[*index])));
+                let cells =
+                    columns.iter().map(|(index, column)| (&*column.name, column.kind.json(&row[*index])));
                 let comma = if std::mem::replace(has_rows, true) { "," } else { "" };
-                out.write_all(format!("{comma}{}", serde_json::Value::from_iter(cells)).as_bytes()).map_err(scratch_failed)
+                out.write_all(format!("{comma}{}", serde_json::Value::from_iter(cells)).as_bytes())
+                    .map_err(scratch_failed)
             }),
         }
     }

@@ -227,7 +227,13 @@ impl<'a> Plan<'a> {
 
     /// Joins rows with each of the tables from the number `first` on, and passes them to `sink` a few at a time.
     /// Returns whether `sink` wants more.
-    pub(super) async fn join(&self, reader: &TableReader, first: usize, rows: Vec<Row>, sink: Sink<'_>) -> Result<bool> {
+    pub(super) async fn join(
+        &self,
+        reader: &TableReader,
+        first: usize,
+        rows: Vec<Row>,
+        sink: Sink<'_>,
+    ) -> Result<bool> {
         let Some(part) = self.parts.get(first) else { return sink(rows) };
         let mut groups = vec![&rows[..]];
         while let Some(rows) = groups.pop() {
@@ -235,7 +241,8 @@ impl<'a> Plan<'a> {
             let partners = match &part.loaded {
                 Some(loaded) => loaded,
                 None => {
-                    let keys = Condition::among(part.link.right, rows.iter().map(|row| row[part.link.left].clone()));
+                    let keys =
+                        Condition::among(part.link.right, rows.iter().map(|row| row[part.link.left].clone()));
                     let most = if rows.len() > 1 { SMALL_TABLE } else { MOST_ROWS };
                     match part.read(reader, Some(keys), most).await? {
                         Some(found) => asked = found,
@@ -251,7 +258,10 @@ impl<'a> Plan<'a> {
             };
             let partners_of = |row: &Row| partners.get(&row[part.link.left]).map_or(&[][..], Vec::as_slice);
             if rows.iter().map(|row| partners_of(row).len()).sum::<usize>() > MOST_ROWS {
-                return Err(refused(format!("the join with {} pairs too many rows: filter it further", part.table.name())));
+                return Err(refused(format!(
+                    "the join with {} pairs too many rows: filter it further",
+                    part.table.name()
+                )));
             }
             let mut joined = Vec::new();
             for row in rows {
@@ -283,7 +293,12 @@ impl Part {
     }
 
     /// Reads the matching rows, or returns `None` if there are more than `most`.
-    async fn read(&self, reader: &TableReader, keys: Option<Condition>, most: usize) -> Result<Option<Partners>> {
+    async fn read(
+        &self,
+        reader: &TableReader,
+        keys: Option<Condition>,
+        most: usize,
+    ) -> Result<Option<Partners>> {
         let conditions = self.conditions.iter().cloned().chain(keys).collect();
         let mut cursor = Cursor::open(reader, &self.table, conditions).await?;
         let mut by_key = Partners::new();

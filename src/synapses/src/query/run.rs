@@ -13,7 +13,12 @@ use crate::model::{Column, Kind, Row, Value, check_resolution};
 const SAMPLE_HASH_FACTOR: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// Writes the rows to `out`, and leaves the answer's body empty.
-pub(crate) async fn run(reader: &TableReader, query: &Query, format: Format, out: Output<'_>) -> Result<Answer> {
+pub(crate) async fn run(
+    reader: &TableReader,
+    query: &Query,
+    format: Format,
+    out: Output<'_>,
+) -> Result<Answer> {
     let reader = &if query.joins.is_empty() { reader.clone() } else { reader.fenced().await? };
     let mut plan = Plan::new(reader.journal(), query)?;
     let resolution = query.resolution.unwrap_or(plan.default_resolution());
@@ -56,7 +61,9 @@ pub(crate) async fn run(reader: &TableReader, query: &Query, format: Format, out
         count = (total as usize).saturating_sub(query.offset);
     } else {
         while let Some(mut found) = cursor.next().await? {
-            found.retain(|row| share.is_none_or(|share| row[0].id().wrapping_mul(SAMPLE_HASH_FACTOR) <= share));
+            found.retain(|row| {
+                share.is_none_or(|share| row[0].id().wrapping_mul(SAMPLE_HASH_FACTOR) <= share)
+            });
             if !plan.join(reader, 1, found, &mut sink).await? {
                 break;
             }

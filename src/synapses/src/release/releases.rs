@@ -29,7 +29,12 @@ fn parse_version(name: &str) -> Option<u64> {
 }
 
 impl Releases {
-    pub(crate) fn new(catalog: &Catalog, graph: Arc<Graph>, files: Arc<AnnotationFiles>, journal: Arc<Journal>) -> Self {
+    pub(crate) fn new(
+        catalog: &Catalog,
+        graph: Arc<Graph>,
+        files: Arc<AnnotationFiles>,
+        journal: Arc<Journal>,
+    ) -> Self {
         Self { graph, files, journal, may_have_schedule: catalog.records("schedules") }
     }
 
@@ -100,7 +105,10 @@ impl Releases {
 
     /// Takes a release out of the journal, and then deletes its files.
     pub(crate) async fn delete(&self, user: UserId, release: &Release) -> Result<()> {
-        let plan = async |_: &JournalView, _| match self.journal.state(|state| state.uses_folder(release.folder())) {
+        let plan = async |_: &JournalView, _| match self
+            .journal
+            .state(|state| state.uses_folder(release.folder()))
+        {
             true => Ok((Change::DeleteRelease(release.version), ())),
             false => Err(Error::NotFound(format!("there is no release {}", release.name))),
         };
@@ -174,7 +182,8 @@ impl Releases {
         let reader = self.reader_at(fence);
         let destination = self.files.folder(&folder);
         let commit = async |files| {
-            let contents = ReleaseContents { at: fence.time, entries: fence.entries, folder: folder.clone(), files };
+            let contents =
+                ReleaseContents { at: fence.time, entries: fence.entries, folder: folder.clone(), files };
             let plan = async |_: &JournalView, _| {
                 self.check_name(name)?;
                 let version = self.journal.state(State::next_release_version);

@@ -86,7 +86,11 @@ impl AnnotationFiles {
 
     /// Deletes `folder` after `commit` has made the journal stop referring to it. If this process is killed in
     /// between, a later sweep finishes the work.
-    pub(crate) async fn commit_and_delete(&self, folder: &str, commit: impl Future<Output = Result<()>>) -> Result<()> {
+    pub(crate) async fn commit_and_delete(
+        &self,
+        folder: &str,
+        commit: impl Future<Output = Result<()>>,
+    ) -> Result<()> {
         self.jobs.start(folder, self.catalog.now()).await?;
         commit.await?;
         self.folder(folder).delete_all().await?;

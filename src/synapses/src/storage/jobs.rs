@@ -48,13 +48,16 @@ pub(super) struct Jobs(pub(super) Records<Job>);
 
 impl Jobs {
     pub(super) async fn start(&self, folder: &str, now: Timestamp) -> Result<()> {
-        let job = Job { stage: Stage::Writing, started: now, machine: this_machine(), process: std::process::id() };
+        let job =
+            Job { stage: Stage::Writing, started: now, machine: this_machine(), process: std::process::id() };
         self.0.create(folder.as_bytes(), &job).await.map(drop)
     }
 
     /// Moves a job on from the stage that it is expected in, and returns whether it was there.
     async fn advance(&self, folder: &str, from: Stage, to: Stage) -> Result<bool> {
-        let change = |job: &Job| Ok(Some(Job { stage: if job.stage == from { to } else { job.stage }, ..job.clone() }));
+        let change = |job: &Job| {
+            Ok(Some(Job { stage: if job.stage == from { to } else { job.stage }, ..job.clone() }))
+        };
         Ok(self.0.update(folder.as_bytes(), change).await?.is_some_and(|job| job.stage == from))
     }
 
@@ -76,7 +79,9 @@ impl Jobs {
             let folder = String::from_utf8_lossy(&name).into_owned();
             // A job that has begun to commit may be alive after all, so it gets the full time.
             let is_old = now.millis().saturating_sub(job.started.millis()) > 2 * LONGEST_JOB_MILLIS;
-            if (job.stage != Stage::Committing || is_old) && self.advance(&folder, job.stage, Stage::Abandoned).await? {
+            if (job.stage != Stage::Committing || is_old)
+                && self.advance(&folder, job.stage, Stage::Abandoned).await?
+            {
                 folders.push(folder);
             }
         }

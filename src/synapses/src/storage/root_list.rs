@@ -46,7 +46,9 @@ impl RootList {
         };
         for block in self.newest.chunks(PAIRS_PER_BLOCK) {
             self.blocks.push(block[0].0);
-            file.write_all(&Vec::from_iter(block.iter().flat_map(|pair| [pair.0, pair.1]).flat_map(u64::to_le_bytes)))?;
+            file.write_all(&Vec::from_iter(
+                block.iter().flat_map(|pair| [pair.0, pair.1]).flat_map(u64::to_le_bytes),
+            ))?;
         }
         self.newest.clear();
         Ok(())
@@ -54,10 +56,14 @@ impl RootList {
 
     pub(crate) fn get(&self, supervoxel: u64) -> Result<Option<u64>> {
         let is_newest = self.newest.first().is_some_and(|first| first.0 <= supervoxel);
-        let block = self.blocks.partition_point(|&first| first <= supervoxel).checked_sub(1).filter(|_| !is_newest);
-        let Some((file, block)) = self.file.as_ref().zip(block) else { return Ok(find_in(&self.newest, supervoxel)) };
+        let block =
+            self.blocks.partition_point(|&first| first <= supervoxel).checked_sub(1).filter(|_| !is_newest);
+        let Some((file, block)) = self.file.as_ref().zip(block) else {
+            return Ok(find_in(&self.newest, supervoxel));
+        };
         let mut bytes = [0; PAIRS_PER_BLOCK * PAIR_BYTES];
-        file.read_exact_at(&mut bytes, (block * PAIRS_PER_BLOCK * PAIR_BYTES) as u64).map_err(scratch_failed)?;
+        file.read_exact_at(&mut bytes, (block * PAIRS_PER_BLOCK * PAIR_BYTES) as u64)
+            .map_err(scratch_failed)?;
         let pairs = bytes.as_chunks::<8>().0.as_chunks::<2>().0;
         let found = pairs.binary_search_by_key(&supervoxel, |pair| u64::from_le_bytes(pair[0]));
         Ok(found.ok().map(|index| u64::from_le_bytes(pairs[index][1])))

@@ -75,7 +75,11 @@ impl RunWriter {
     }
 
     fn finish(self) -> Result<Arc<Run>> {
-        Ok(Arc::new(Run { file: self.out.into_inner().map_err(scratch_failed)?, blocks: self.blocks, last: self.last }))
+        Ok(Arc::new(Run {
+            file: self.out.into_inner().map_err(scratch_failed)?,
+            blocks: self.blocks,
+            last: self.last,
+        }))
     }
 }
 
@@ -214,7 +218,9 @@ impl MapReader {
             }
         }
         loop {
-            let heads = runs.iter().filter_map(|run| run.head.as_ref().map(|(key, value)| (key, &run.bytes[value.clone()])));
+            let heads = runs
+                .iter()
+                .filter_map(|run| run.head.as_ref().map(|(key, value)| (key, &run.bytes[value.clone()])));
             let heads = heads.chain(newest.peek().map(|&(key, value)| (key, &**value)));
             let Some((&key, value)) = heads.min_by_key(|head| head.0).filter(|head| *head.0 <= last) else {
                 return Ok(());
@@ -238,9 +244,11 @@ mod tests {
     fn it_answers_as_a_map_in_memory_does() {
         let map = SpillMap::new(std::env::temp_dir());
         let mut expected = BTreeMap::new();
-        let record = |n: u64| ([n % 3, n * 7919 % 5003, n % 2], vec![0; (n * 7919 % 5003 % 900) as usize].into());
+        let record =
+            |n: u64| ([n % 3, n * 7919 % 5003, n % 2], vec![0; (n * 7919 % 5003 % 900) as usize].into());
         for batch in 0..60 {
-            let records: Vec<Record> = (0..[3, 700, 40][batch % 3]).map(|n| record(batch as u64 * 311 + n)).collect();
+            let records: Vec<Record> =
+                (0..[3, 700, 40][batch % 3]).map(|n| record(batch as u64 * 311 + n)).collect();
             expected.extend(records.clone());
             map.extend(records).unwrap();
             let mut reader = map.reader();
@@ -252,7 +260,10 @@ mod tests {
                     Ok(true)
                 };
                 reader.visit(first, last, keep).unwrap();
-                assert_eq!(found, Vec::from_iter(expected.range(first..=last).map(|(&key, value)| (key, value.len()))));
+                assert_eq!(
+                    found,
+                    Vec::from_iter(expected.range(first..=last).map(|(&key, value)| (key, value.len())))
+                );
             }
         }
         let runs = map.contents.read().runs.len();

@@ -46,23 +46,30 @@ impl Remote {
         let (store, anonymous) = match scheme {
             "gs" => {
                 let (builder, anonymous) = credentials::google(host);
-                let project = std::env::var("GOOGLE_CLOUD_QUOTA_PROJECT").ok().filter(|_| anonymous.is_none());
+                let project =
+                    std::env::var("GOOGLE_CLOUD_QUOTA_PROJECT").ok().filter(|_| anonymous.is_none());
                 let billing_project = project.and_then(|project| project.try_into().ok());
                 let builder = settings
-                    .fold(builder, |builder, (key, value)| builder.with_config(GoogleConfigKey::Client(key), value))
+                    .fold(builder, |builder, (key, value)| {
+                        builder.with_config(GoogleConfigKey::Client(key), value)
+                    })
                     .with_http_connector(Connector { billing_project, ..Connector::default() });
                 (builder.with_retry(retry).build().map(boxed), anonymous)
             }
             "s3" => {
                 let (builder, anonymous) = credentials::aws(host);
                 let builder = settings
-                    .fold(builder, |builder, (key, value)| builder.with_config(AmazonS3ConfigKey::Client(key), value))
+                    .fold(builder, |builder, (key, value)| {
+                        builder.with_config(AmazonS3ConfigKey::Client(key), value)
+                    })
                     .with_http_connector(Connector::default());
                 (builder.with_retry(retry).build().map(boxed), anonymous)
             }
             "http" | "https" => {
                 let builder = settings
-                    .fold(HttpBuilder::new().with_url(&origin), |builder, (key, value)| builder.with_config(key, value))
+                    .fold(HttpBuilder::new().with_url(&origin), |builder, (key, value)| {
+                        builder.with_config(key, value)
+                    })
                     .with_http_connector(Connector { is_web_server: true, ..Connector::default() });
                 let anonymous = "web servers are read without logging in".to_owned();
                 (builder.with_retry(retry).build().map(boxed), Some(anonymous))

@@ -80,7 +80,9 @@ pub(super) fn google(bucket: &str) -> Configured<GoogleCloudStorageBuilder> {
             None | Some("service_account" | "authorized_user") => {
                 return (builder.with_application_credentials(file.to_string_lossy()), None);
             }
-            Some(kind) => format!("{} holds credentials of the kind {kind}, which cannot be used", file.display()),
+            Some(kind) => {
+                format!("{} holds credentials of the kind {kind}, which cannot be used", file.display())
+            }
         },
         None if may_ask_metadata_server() => return (builder, None),
         None => "no Google credentials were found".to_owned(),
@@ -120,7 +122,11 @@ fn aws_secret(name: &str) -> BTreeMap<String, String> {
 }
 
 /// Takes the region, the endpoint and, if it is wanted, the key from `settings`, where the builder has none yet.
-fn with_defaults(mut builder: AmazonS3Builder, settings: &BTreeMap<String, String>, wants_key: bool) -> AmazonS3Builder {
+fn with_defaults(
+    mut builder: AmazonS3Builder,
+    settings: &BTreeMap<String, String>,
+    wants_key: bool,
+) -> AmazonS3Builder {
     let mut names = vec![(S3Key::Region, "region"), (S3Key::Region, "aws_default_region")];
     names.push((S3Key::Endpoint, "endpoint_url"));
     // The parts of a key must all come from one place.
@@ -141,7 +147,8 @@ pub(super) fn aws(bucket: &str) -> Configured<AmazonS3Builder> {
     // A profile that is named after a bucket replaces all other settings, so one process can use two services.
     let own_profile = aws_profile(bucket);
     let has_own_profile = own_profile.contains_key(AWS_KEY) || own_profile.contains_key("endpoint_url");
-    let has_role = !has_own_profile && variable("AWS_WEB_IDENTITY_TOKEN_FILE").and(variable("AWS_ROLE_ARN")).is_some();
+    let has_role =
+        !has_own_profile && variable("AWS_WEB_IDENTITY_TOKEN_FILE").and(variable("AWS_ROLE_ARN")).is_some();
     let chosen_profile = variable("AWS_PROFILE").filter(|_| !has_own_profile);
     let builder = if has_own_profile {
         with_defaults(AmazonS3Builder::new(), &own_profile, true)
@@ -152,7 +159,9 @@ pub(super) fn aws(bucket: &str) -> Configured<AmazonS3Builder> {
             Some(name) => places.push(aws_profile(name)),
             None => places.extend([aws_profile("default"), aws_secret("aws-secret.json")]),
         }
-        places.iter().fold(AmazonS3Builder::from_env(), |builder, place| with_defaults(builder, place, !has_role))
+        places
+            .iter()
+            .fold(AmazonS3Builder::from_env(), |builder, place| with_defaults(builder, place, !has_role))
     };
     let builder = builder.with_bucket_name(bucket);
     let may_ask = !has_own_profile && may_ask_metadata_server();

@@ -73,7 +73,11 @@ impl Files {
     }
 
     fn at(remote: Remote, prefix: &str) -> Self {
-        Self(Place::Bucket { remote: Arc::new(remote), prefix: prefix.to_owned(), forbidden_means_missing: false })
+        Self(Place::Bucket {
+            remote: Arc::new(remote),
+            prefix: prefix.to_owned(),
+            forbidden_means_missing: false,
+        })
     }
 
     fn taking_forbidden_as_missing(&self, applies: impl FnOnce(&Remote) -> bool) -> Self {
@@ -148,7 +152,9 @@ impl Files {
     pub(super) fn address(&self, name: &str) -> Result<Address<'_>> {
         Ok(match &self.0 {
             Place::Disk(folder) => Address::Disk(folder.join(name)),
-            Place::Bucket { remote, prefix, .. } => Address::Bucket(&*remote.store, self.object(prefix, name)?),
+            Place::Bucket { remote, prefix, .. } => {
+                Address::Bucket(&*remote.store, self.object(prefix, name)?)
+            }
         })
     }
 
@@ -164,9 +170,10 @@ impl Files {
                 let options = GetOptions { range: range.map(Into::into), ..GetOptions::default() };
                 let found = match store.get_opts(&path, options).await {
                     Err(object_store::Error::NotFound { .. }) => return Ok(None),
-                    Err(object_store::Error::PermissionDenied { .. } | object_store::Error::Unauthenticated { .. })
-                        if matches!(self.0, Place::Bucket { forbidden_means_missing: true, .. }) =>
-                    {
+                    Err(
+                        object_store::Error::PermissionDenied { .. }
+                        | object_store::Error::Unauthenticated { .. },
+                    ) if matches!(self.0, Place::Bucket { forbidden_means_missing: true, .. }) => {
                         return Ok(None);
                     }
                     other => other.map_err(|error| self.request_failed(name, error))?,
@@ -181,7 +188,8 @@ impl Files {
     }
 
     fn decoded(&self, name: &str, file: Encoded) -> Result<Bytes> {
-        let damaged = |error| VolumeError::invalid(self.join(name), format!("is truncated or damaged ({error})"));
+        let damaged =
+            |error| VolumeError::invalid(self.join(name), format!("is truncated or damaged ({error})"));
         if file.gzipped { gunzip(&file.bytes).map_err(damaged) } else { Ok(file.bytes) }
     }
 
@@ -252,9 +260,11 @@ impl Files {
     pub async fn write(&self, name: &str, bytes: Bytes) -> Result<()> {
         match self.address(name)? {
             Address::Disk(path) => disk::write(&path, &*bytes).map_err(|error| self.failed(name, error)),
-            Address::Bucket(store, path) => {
-                store.put(&path, bytes.into()).await.map(drop).map_err(|error| self.request_failed(name, error))
-            }
+            Address::Bucket(store, path) => store
+                .put(&path, bytes.into())
+                .await
+                .map(drop)
+                .map_err(|error| self.request_failed(name, error)),
         }
     }
 
@@ -294,7 +304,8 @@ impl Files {
                     .map_err(|error| VolumeError::access(self, error))?;
             }
             Place::Bucket { remote, prefix, .. } => {
-                let paths = remote.store.list(Some(&self.object(prefix, "")?)).map_ok(|object| object.location);
+                let paths =
+                    remote.store.list(Some(&self.object(prefix, "")?)).map_ok(|object| object.location);
                 let mut deletions = remote.store.delete_stream(paths.boxed());
                 while let Some(deletion) = deletions.next().await {
                     self.unless_gone("", deletion.map(drop))?;
@@ -318,9 +329,9 @@ impl Files {
     /// Fails if the folder or the bucket cannot be written to.
     pub async fn delete(&self, name: &str) -> Result<()> {
         match self.address(name)? {
-            Address::Disk(path) => {
-                disk::unless_missing(std::fs::remove_file(path)).map(drop).map_err(|error| self.failed(name, error))
-            }
+            Address::Disk(path) => disk::unless_missing(std::fs::remove_file(path))
+                .map(drop)
+                .map_err(|error| self.failed(name, error)),
             Address::Bucket(store, path) => self.unless_gone(name, store.delete(&path).await),
         }
     }

@@ -28,8 +28,14 @@ impl Weighter<Key, Option<Bytes>> for ByBytes {
 
 static PARTS: LazyLock<Cache<Key, Option<Bytes>, ByBytes>> = LazyLock::new(|| {
     // With one shard, a part may be nearly as large as the whole cache.
-    let options = OptionsBuilder::new().shards(1).estimated_items_capacity(1024).weight_capacity(CAPACITY).build();
-    Cache::with_options(options.expect("the options are complete"), ByBytes, Default::default(), Default::default())
+    let options =
+        OptionsBuilder::new().shards(1).estimated_items_capacity(1024).weight_capacity(CAPACITY).build();
+    Cache::with_options(
+        options.expect("the options are complete"),
+        ByBytes,
+        Default::default(),
+        Default::default(),
+    )
 });
 
 /// One scale's share of the cache. A scale that is opened again gets a new one, and so sees changed files.
