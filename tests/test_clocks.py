@@ -22,6 +22,7 @@ def assert_a_merge_shows_at_once(server, demo, pair):
     assert server.roots(pair, timestamp=time.time()) == [root, root]
 
 
+@pytest.mark.both_stores
 def test_commands_with_a_fast_clock_leave_later_edits_in_the_present(synapses, server, site, demo, tmp_path):
     laptop = with_clock(site, "+1h")
     assert_a_merge_shows_at_once(server, demo, demo.false_splits[0])

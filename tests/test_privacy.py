@@ -62,6 +62,17 @@ def test_no_route_shows_a_private_table_or_sandbox_to_a_viewer(server, site, dem
     assert viewer.get(tables_path(viewer)) == ["tags"]
 
 
+def test_a_refusal_does_not_name_the_private_table_behind_a_summary(server, site, oracle, tmp_path):
+    oracle.synapses(10).to_csv(tmp_path / "synapses.csv", index=False)
+    site.run("synapses", "import", "demo", tmp_path / "synapses.csv", "--table", "hidden_table")
+    server.ask(
+        "PUT", tables_path(server), {"table_name": "hidden_table", "metadata": {"read_permission": "PRIVATE"}}
+    )
+    server.post("releases")
+    reply = server.acting_as(site.token("viewer", "view")).send("GET", "releases/1/connectivity.parquet")
+    assert reply.status_code == 403 and "hidden_table" not in reply.text
+
+
 def test_a_stored_state_loses_the_signed_urls_of_its_author(server, site):
     sources = server.get("/info/api/v2/datastack/full/demo")
     data = server.get("/segmentation/table/demo/info")["data_dir"]

@@ -29,7 +29,10 @@ pub(crate) struct Invitations {
 }
 
 fn used_or_expired() -> Error {
-    Error::NotFound("this invitation has been used or has expired: ask an admin for another".into())
+    Error::NotFound(
+        "this invitation has been used or has expired: log in at /auth/login, or ask an admin for another"
+            .into(),
+    )
 }
 
 impl Invitations {

@@ -51,7 +51,7 @@ impl Storage {
         self.retry_time().into_iter().for_each(volume::retry_remote_files_for);
     }
 
-    /// Sets whether this process must have its clock checked before it may use the embedded store.
+    /// Sets whether this process must have its clock checked before it may use the store.
     pub(crate) fn set_records_times(&mut self, records_times: bool) {
         self.records_times = records_times;
     }
@@ -87,12 +87,15 @@ impl Storage {
         let files = self.folder()?;
         let seed = RandomState::new().hash_one(std::process::id());
         let failed = || format!("cannot open {self}");
+        let checks_clock = self.records_times && !self.trust_clock;
         let store: Arc<dyn Store> = match self.store.clone() {
             Some(address) => {
                 let emulator = std::env::var("BIGTABLE_EMULATOR_HOST").ok().filter(|host| !host.is_empty());
+                let through = emulator.as_ref().map(|host| format!(" at BIGTABLE_EMULATOR_HOST={host}"));
+                let failed = || failed() + &through.unwrap_or_default();
                 let mut options = BigtableOptions::default();
                 options.retry_time = self.retry_time();
-                options.clock = (!self.trust_clock).then_some(|| SystemClock.now());
+                options.clock = checks_clock.then_some(|| SystemClock.now());
                 Arc::new(
                     BigtableStore::open_with(address, emulator, seed, options).await.with_context(failed)?,
                 )
@@ -100,7 +103,7 @@ impl Storage {
             None => {
                 let folder = PathBuf::from(files.to_string());
                 let store = LocalStore::open(&folder).await.with_context(failed)?;
-                if self.records_times && !self.trust_clock {
+                if checks_clock {
                     clock::ensure_agrees_with(&folder).with_context(failed)?;
                 }
                 Arc::new(store)

@@ -106,8 +106,10 @@ async fn for_each_table(
     work: impl AsyncFn(Arc<Graph>) -> graph::Result<()>,
 ) -> graph::Result<()> {
     for name in app.catalog.names().await? {
-        if let Err(error) = async { work(app.catalog.open(&name).await?).await }.await {
-            tracing::warn!("cannot {what} of {name}: {error}");
+        match async { work(app.catalog.open(&name).await?).await }.await {
+            // A table that is being repaired or deleted is not found, which is no fault.
+            Ok(()) | Err(graph::Error::NotFound(_)) => {}
+            Err(error) => tracing::warn!("cannot {what} of {name}: {error}"),
         }
     }
     Ok(())

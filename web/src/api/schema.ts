@@ -196,7 +196,7 @@ export interface components {
       synapses: number[][];
     };
     /** @description The area of a site. With `areas_only=false`, the low and the high corner of a chunk there come first, in nanometres. */
-    ContactSite: number | [number[], number[], number];
+    ContactSite: number | [[number[], number[], number], [number[], number[], number], [number[], number[], number]];
     /** @description The sites where others touch a node, by the partner's root or by a running number. */
     ContactSites: {
       [key: string]: components["schemas"]["ContactSite"][];
@@ -739,7 +739,7 @@ export interface components {
     /** @description The sites where two roots touch. */
     PairContactSites: {
       /** @description The position of each site in nanometres, and its area. */
-      contact_sites: [number[], number][];
+      contact_sites: [[number[], number], [number[], number]][];
       /** @description The names of those two values. */
       contact_sites_key: string[];
       root_ids: [number | string, number | string];
@@ -802,7 +802,6 @@ export interface components {
       [components["schemas"]["Id"], number, number, number],
       [components["schemas"]["Id"], number, number, number],
       [components["schemas"]["Id"], number, number, number],
-      ...[components["schemas"]["Id"], number, number, number][],
     ];
     /** @description A list of at most 1,000 points. A merge or a path takes exactly two. */
     Points: components["schemas"]["Point"][];
@@ -1130,7 +1129,12 @@ export interface components {
       body: components["schemas"]["SuggestedBody"];
     };
     /** @description A supervoxel, followed by a position x, y, z in nanometres. */
-    SuggestedPoint: [number | string, number, number, number];
+    SuggestedPoint: [
+      [number | string, number, number, number],
+      [number | string, number, number, number],
+      [number | string, number, number, number],
+      [number | string, number, number, number],
+    ];
     /** @description A likely error of the segmentation. */
     Suggestion: {
       kind: components["schemas"]["Correction"];

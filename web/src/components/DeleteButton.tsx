@@ -11,13 +11,15 @@ export function DeleteButton({ name, onDelete }: { name: string; onDelete: () =>
   };
   if (!isAsking) return <button onClick={() => setAsking(true)}>Delete</button>;
   return (
-    <Form submitLabel="Delete for good" onSubmit={confirm}>
-      <label>
-        This cannot be undone. To go ahead, type {name} <input name="confirmation" required />
-      </label>
-      <button type="button" onClick={() => setAsking(false)}>
-        Keep it
-      </button>
-    </Form>
+    <div style="flex-basis: 100%; order: 1">
+      <Form submitLabel="Delete for good" onSubmit={confirm}>
+        <label>
+          This cannot be undone. To go ahead, type {name} <input name="confirmation" required />
+        </label>
+        <button type="button" onClick={() => setAsking(false)}>
+          Keep it
+        </button>
+      </Form>
+    </div>
   );
 }

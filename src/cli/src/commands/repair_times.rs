@@ -29,7 +29,7 @@ impl RepairTimes {
             let ahead = latest.millis().saturating_sub(now.millis()) / 1000;
             let now = jiff::Timestamp::from_millisecond(now.millis() as i64)?;
             let what = format!(
-                "moves {} times, the latest of which is {ahead} s ahead, to the present. That is {now} by this \
+                "moves all that is dated at {} moments, up to {ahead} s ahead, to the present. That is {now} by this \
                  machine's clock, which must be right",
                 preview.times().len()
             );

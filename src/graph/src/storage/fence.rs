@@ -72,7 +72,7 @@ impl SnapshotFence {
         if generation % 2 == 1 || generation != *self.known.generation.lock().get_or_insert(generation) {
             self.known.is_outdated.store(true, Ordering::Relaxed);
             return Err(Error::NotFound(format!(
-                "table {} has been closed by the command delete or repair-times; if that was interrupted, run it again",
+                "table {} is being repaired or has been deleted; if repair-times was interrupted, run it again",
                 self.table.name()
             )));
         }

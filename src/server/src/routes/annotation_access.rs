@@ -106,7 +106,8 @@ impl Annotations {
         if self.allows(table, access, role) {
             return Ok(());
         }
-        let message = format!("the owner of the annotation table {} does not allow you that", table.name());
-        Err(ApiError::forbidden(message))
+        // The caller may have come by way of a summary or a reference, and must not learn a private table's name.
+        let name = if self.may_read(table) { format!(" {}", table.name()) } else { String::new() };
+        Err(ApiError::forbidden(format!("the owner of the annotation table{name} does not allow you that")))
     }
 }

@@ -23,7 +23,29 @@ pub(super) fn routes() -> Vec<Route> {
 async fn document(State(app): State<AppState>, head: RequestHead) -> Result<RawJson<AnyObject>> {
     let mut document = app.api.clone();
     document.servers = Some(vec![Server::new(head.base_url()?)]);
-    Ok(RawJson::new(document.to_json().expect("the document can be serialized")))
+    let json = document.to_json().expect("the document can be serialized");
+    let mut document: Value = serde_json::from_str(&json).expect("the document is JSON");
+    state_tuple_lengths(&mut document);
+    Ok(RawJson::new(document.to_string()))
+}
+
+/// Gives each tuple its exact length, which the derived schemas lack. A tuple of equal items becomes a plain array
+/// of that length, which more tools understand.
+fn state_tuple_lengths(value: &mut Value) {
+    if let Some(schema) = value.as_object_mut()
+        && let Some(Value::Array(items)) = schema.get("prefixItems").cloned()
+    {
+        schema.extend(["minItems", "maxItems"].map(|key| (key.to_owned(), items.len().into())));
+        if items.iter().all(|item| *item == items[0]) {
+            schema.shift_remove("prefixItems");
+            schema.insert("items".into(), items[0].clone());
+        }
+    }
+    match value {
+        Value::Array(values) => values.iter_mut().for_each(state_tuple_lengths),
+        Value::Object(values) => values.values_mut().for_each(state_tuple_lengths),
+        _ => {}
+    }
 }
 
 async fn page(State(app): State<AppState>, pages: Pages) -> Result<Page> {

@@ -117,7 +117,7 @@ async fn remove(
     let is_own = states.is_listed(id, caller.user_id()).await?;
     let owner = if is_own { caller.user_id() } else { states.get(id).await?.owner };
     if !may_change(&caller, owner) {
-        return Err(ApiError::bad_request(format!("state {id} is someone else's")));
+        return Err(ApiError::forbidden(format!("state {id} is someone else's")));
     }
     states.delete(id, owner).await.map(|()| Json(Deleted(true)))
 }

@@ -76,6 +76,7 @@ pub(crate) struct ScoreMatrix {
     /// The tree of clusters as SciPy's linkage matrix, if clusters were asked for.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
+    #[schema(value_type = Option<Vec<(f64, f64, f64, f64)>>)]
     pub linkage: Option<Vec<(usize, usize, f64, usize)>>,
     pub root_ids: ReplyIds,
     /// There is one row for each query neuron, and one column for each target.
