@@ -34,7 +34,8 @@ class Reply(NamedTuple):
 class Deployment:
     """A data folder, and at most one server of it. The server asks for tokens."""
 
-    def __init__(self, folder: str, cache_mib: int) -> None:
+    def __init__(self, folder: str, cache_mib: int, options: tuple[str, ...]) -> None:
+        self.options = options
         self.command = [BINARY, "--data", folder, "--json", "--cache-mib", str(cache_mib)]
         self.server: subprocess.Popen[bytes] | None = None
         self.port: int | None = None
@@ -51,7 +52,7 @@ class Deployment:
 
     def start(self) -> None:
         self.server = subprocess.Popen(
-            [*self.command, "serve", "--listen", "127.0.0.1:0"], stdout=subprocess.PIPE
+            [*self.command, "serve", "--listen", "127.0.0.1:0", *self.options], stdout=subprocess.PIPE
         )
         assert self.server.stdout
         if not select.select([self.server.stdout], [], [], 120)[0] or not (
@@ -88,10 +89,10 @@ class Deployment:
 
 
 @contextlib.contextmanager
-def deployed(dataset: Path, cache_mib: int = 1024) -> Iterator[Deployment]:
+def deployed(dataset: Path, cache_mib: int = 1024, *serve_options: str) -> Iterator[Deployment]:
     """Imports the dataset in a folder as `TABLE`, and starts a server."""
     with tempfile.TemporaryDirectory() as folder:
-        deployment = Deployment(folder, cache_mib)
+        deployment = Deployment(folder, cache_mib, serve_options)
         try:
             deployment.run("import", str(dataset / "dataset.yml"), "--name", TABLE)
             deployment.start()

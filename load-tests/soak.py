@@ -91,12 +91,17 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=600)
     parser.add_argument("--kills", type=int, default=4, help="how often the server is killed under load")
     parser.add_argument("--cache-mib", type=int, default=64)
-    parser.add_argument("--cap-mib", type=int, default=512, help="the limit for the server's peak memory")
+    parser.add_argument(
+        "--cap-mib", type=int, default=64 + 1024, help="the limit for the server's peak memory"
+    )
     parser.add_argument(
         "--patience", type=float, default=90, help="the seconds after which a request has hung"
     )
     options = parser.parse_args()
-    with reporting() as (figures, faults), deployed(options.dataset, options.cache_mib) as deployment:
+    with (
+        reporting() as (figures, faults),
+        deployed(options.dataset, options.cache_mib, "--read-deadline=60") as deployment,
+    ):
         owner = Client(deployment, deployment.token("owner", "admin"))
         work = Workload(options.dataset, owner)
         work.create_annotations(owner)

@@ -196,7 +196,7 @@ export interface components {
       synapses: number[][];
     };
     /** @description The area of a site. With `areas_only=false`, the low and the high corner of a chunk there come first, in nanometres. */
-    ContactSite: number | [[number[], number[], number], [number[], number[], number], [number[], number[], number]];
+    ContactSite: number | [number[], number[], number];
     /** @description The sites where others touch a node, by the partner's root or by a running number. */
     ContactSites: {
       [key: string]: components["schemas"]["ContactSite"][];
@@ -268,7 +268,7 @@ export interface components {
     /** @description An answer that someone has given to a suggestion. */
     Decision: {
       kind: components["schemas"]["Correction"];
-      supervoxel_ids: [number | string, number | string];
+      supervoxel_ids: [string, string];
       decision: components["schemas"]["Verdict"];
       /** Format: int64 */
       user_id: number;
@@ -410,7 +410,7 @@ export interface components {
     /** @description The graph of a node's L2 nodes. */
     L2Graph: {
       /** @description The pairs of L2 nodes that an active edge joins. */
-      edge_graph: [number | string, number | string][];
+      edge_graph: [string, string][];
     };
     /** @description The L2 nodes to measure. */
     L2Ids: {
@@ -739,10 +739,10 @@ export interface components {
     /** @description The sites where two roots touch. */
     PairContactSites: {
       /** @description The position of each site in nanometres, and its area. */
-      contact_sites: [[number[], number], [number[], number]][];
+      contact_sites: [number[], number][];
       /** @description The names of those two values. */
       contact_sites_key: string[];
-      root_ids: [number | string, number | string];
+      root_ids: [string, string];
     };
     /** @description A neuron that another has synapses with. */
     Partner: {
@@ -797,12 +797,7 @@ export interface components {
       role: string;
     };
     /** @description The id of a node, followed by a position x, y, z in nanometres. */
-    Point: [
-      [components["schemas"]["Id"], number, number, number],
-      [components["schemas"]["Id"], number, number, number],
-      [components["schemas"]["Id"], number, number, number],
-      [components["schemas"]["Id"], number, number, number],
-    ];
+    Point: [components["schemas"]["Id"], number, number, number];
     /** @description A list of at most 1,000 points. A merge or a path takes exactly two. */
     Points: components["schemas"]["Point"][];
     /** @description A list of at most 5,000,000 positions, each x, y, z in nanometres. */
@@ -1104,7 +1099,7 @@ export interface components {
     /** @description The known edges among a node's supervoxels. The three lists are parallel. */
     Subgraph: {
       /** @description The two supervoxels of each edge. */
-      nodes: [number | string, number | string][];
+      nodes: [string, string][];
       /** @description An infinite affinity is written as the bare word `Infinity`, which Python reads but strict JSON parsers do not. */
       affinities: number[];
       areas: number[];
@@ -1129,12 +1124,7 @@ export interface components {
       body: components["schemas"]["SuggestedBody"];
     };
     /** @description A supervoxel, followed by a position x, y, z in nanometres. */
-    SuggestedPoint: [
-      [number | string, number, number, number],
-      [number | string, number, number, number],
-      [number | string, number, number, number],
-      [number | string, number, number, number],
-    ];
+    SuggestedPoint: [string, number, number, number];
     /** @description A likely error of the segmentation. */
     Suggestion: {
       kind: components["schemas"]["Correction"];
@@ -1144,7 +1134,7 @@ export interface components {
        */
       score: number;
       /** @description The ends of the edge that stands for this suggestion in a decision. */
-      supervoxel_ids: [number | string, number | string];
+      supervoxel_ids: [string, string];
       /** @description The two roots of a merge, or the one root of a split. */
       root_ids: components["schemas"]["ReplyIds"];
       position_nm: [number, number, number];
