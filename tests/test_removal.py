@@ -23,7 +23,8 @@ def test_a_table_is_deleted_only_when_confirmed_and_after_its_sandboxes(synapses
     server.post("fork", {"name": "sandbox"})
     server.post("releases")
     sandbox, editor = server.on("sandbox"), server.acting_as(site.token("Ed", "edit", "--table", "demo"))
-    sandbox.post("merge", demo.merge(demo.false_splits[0]))
+    (root,) = sandbox.post("merge", demo.merge(demo.false_splits[0]), remesh=False)["new_root_ids"]
+    assert len(sandbox.mesh(root).faces)
     assert "--yes" in site.refusal("delete", "demo")
     assert "sandbox" in site.refusal("delete", "demo", "--yes")
     assert "confirm=sandbox" in sandbox.send("DELETE", "", confirm="demo").text

@@ -173,7 +173,10 @@ impl Mesher {
             return Ok(fragment);
         }
         let fragment = self.build(self.graph.layout().chunk_of(id), &[id]).await?.remove(0);
-        if let Err(error) = self.store.write(id, &fragment).await {
+        // The table may have been deleted meanwhile, and nothing would then remove the file.
+        if !self.graph().is_outdated()
+            && let Err(error) = self.store.write(id, &fragment).await
+        {
             graph::report(format_args!("the mesh of node {id} is served but not stored: {error}"));
         }
         Ok(fragment)

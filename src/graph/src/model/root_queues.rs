@@ -103,6 +103,10 @@ struct Place {
     wait: Option<BoxFuture<'static, (QueueGuard, bool)>>,
 }
 
+// `Editor` had these two traits before it held a place. A panic cannot leave a place half changed.
+impl std::panic::UnwindSafe for QueuePlace {}
+impl std::panic::RefUnwindSafe for QueuePlace {}
+
 impl QueuePlace {
     /// Returns whether the edit has stopped in order to wait.
     pub fn is_waiting(&self) -> bool {
