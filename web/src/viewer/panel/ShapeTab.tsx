@@ -6,7 +6,6 @@ import { buildUrl } from "../../api/client";
 import type { Id, Schemas } from "../../api/types";
 import { Await, useRequest } from "../../components/Await";
 import { formatQuantity } from "../../format";
-import type { Vector } from "../../geometry";
 import { COLOURS, lineMark, type Mark } from "../marks";
 import {
   ColourDot,
