@@ -203,6 +203,8 @@ def main() -> None:
             began = time.monotonic()
             queries = log.grow_to(size)
             seconds = round(time.monotonic() - began, 1)
+            # The server indexes new edits once a second, and a query reads whatever is not indexed yet.
+            time.sleep(3)
             # The restart empties the caches, so that a query cannot profit from the edits having passed through.
             deployment.restart()
             log.admin.ask("oldest_timestamp")
