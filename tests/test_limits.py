@@ -16,6 +16,10 @@ from points import create_tags, live, post_tags, tables_path
 TABLE = "/segmentation/api/v1/table/demo"
 
 
+def few_descriptors():
+    resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))
+
+
 def connect(server):
     return socket.create_connection(("127.0.0.1", urlsplit(server.url).port), timeout=60)
 
@@ -57,10 +61,6 @@ def test_many_edits_of_one_neuron_queue_without_using_up_the_permits(site, demo)
 
 def test_idle_connections_make_room_for_new_ones(site, demo):
     site.load(demo)
-
-    def few_descriptors():
-        resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))
-
     with site.serve(preexec_fn=few_descriptors) as server, ExitStack() as idle:
         sockets = [idle.enter_context(connect(server)) for _ in range(300)]
         assert server.post("merge", demo.merge(demo.false_splits[0]))["new_root_ids"]
@@ -69,10 +69,6 @@ def test_idle_connections_make_room_for_new_ones(site, demo):
 
 def test_streams_of_events_are_limited_and_a_closed_one_frees_its_place(site, demo):
     site.load(demo)
-
-    def few_descriptors():
-        resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))
-
     with site.serve(preexec_fn=few_descriptors) as server, ExitStack() as streams:
 
         def follow():
